@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import groupby
 
-from mortlab.core.catalogue import Entry
+from mortlab.core.registry.catalogue import Entry
 
 from . import output
 

@@ -29,7 +29,7 @@ def stdout_to_stderr() -> Iterator[None]:
 @contextmanager
 def import_deadline(timeout: float | None) -> Iterator[None]:
     """Under a timeout, a plugin that hangs while it loads fails, as one that raises there does."""
-    from mortlab.backtest.execution.lane import LEAST_START
+    from mortlab.backtest.execution.worker import LEAST_START
 
     if not (
         timeout and hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
@@ -42,7 +42,7 @@ def import_deadline(timeout: float | None) -> Iterator[None]:
     def look(signum: int, frame: FrameType | None) -> None:
         """Each plugin has its own time: that of the outermost module being run."""
         frames = [each for each, _ in traceback.walk_stack(frame)]
-        ours = [each.f_globals.get("__name__") == "mortlab.core.plugins" for each in frames]
+        ours = [each.f_globals.get("__name__") == "mortlab.core.interfaces.plugins" for each in frames]
         inside = frames[: ours.index(True)] if any(ours) else []
         modules = [each for each in inside if each.f_code.co_name == "<module>"]
         if modules and time.monotonic() - seen.setdefault(modules[-1], time.monotonic()) > seconds:

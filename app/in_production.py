@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from . import output
 from .options import Modelling
-from .sources import Source
+from .sources import DataOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ Production = Annotated[
 
 
 def open_version(
-    name: str, source: Source, modelling: Modelling, *, uses: tuple[str, ...] = (), **others: Any
+    name: str, source: DataOptions, modelling: Modelling, *, uses: tuple[str, ...] = (), **others: Any
 ) -> "Version":
     """The version, unless an option was given that would make it another table.
 
@@ -46,7 +46,7 @@ def open_version(
     return production(name, modelling.registry)
 
 
-def selected(frame: "pd.DataFrame", version: "Version", source: Source) -> "pd.DataFrame":
+def selected(frame: "pd.DataFrame", version: "Version", source: DataOptions) -> "pd.DataFrame":
     """The rows of the populations and ages asked for."""
     table = version.table.select(ages=source.ages, sex=source.sex, population=source.population or None)
     if table.labels != version.table.labels:

@@ -68,8 +68,8 @@ def _paragraph(text: str) -> None:
 
 
 def _listing(title: str, lines: Iterable[str]) -> None:
-    for place, line in enumerate(lines):
-        if not place:
+    for position, line in enumerate(lines):
+        if not position:
             _paragraph(f"{title}:")
         output.say(f"  {line}", indent="    ")
 
@@ -127,9 +127,9 @@ def _breakdown(run: "Tournament", ok: "pd.DataFrame", by: "By") -> None:
 def _gates_missed(run: "Tournament", names: Iterable[str]) -> Iterator[str]:
     """In full for the best few that miss any, and by name for the rest."""
     gates = {each["model"]: each.get("gates", {}) for each in run.entrants}
-    for place, name in enumerate(name for name in names if gates[name]):
+    for position, name in enumerate(name for name in names if gates[name]):
         (gate, why), *others = gates[name].items()
-        if place >= _EXPLAINED:
+        if position >= _EXPLAINED:
             yield f"{name}: {', '.join(gates[name])}"
         else:
             yield f"{name}, {gate}: {why}" + f" Also: {', '.join(dict(others))}." * bool(others)
@@ -180,7 +180,7 @@ def _no_winner(run: "Tournament", leader: str, missed: str) -> str:
 
 def _outcome(run: "Tournament") -> tuple[str, str] | None:
     """Who won, and the command to run next."""
-    from mortlab.core.shocks import pandemic_years
+    from mortlab.core.data.shocks import pandemic_years
 
     ranked = run.leaderboard.dropna(subset="rank").set_index("model")
     promote = f"mortlab promote {shlex.quote(str(run.folder))} --as "

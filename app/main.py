@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from mortlab.core.errors import MortlabError, MortlabWarning
+from mortlab.core.base.errors import MortlabError, MortlabWarning
 
 from . import output
 from .groups import expand
@@ -72,7 +72,7 @@ def run(arguments: Sequence[str]) -> int:
         output.error(str(error))
         return error.exit_status
     except Exception as error:
-        from mortlab.core.plugin_faults import plugin_fault
+        from mortlab.core.interfaces.plugin_faults import plugin_fault
 
         if (fault := plugin_fault(error)) is None:
             raise

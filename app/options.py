@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from . import output
 
 if TYPE_CHECKING:
-    from mortlab.core.model import Model
-    from mortlab.core.registry import Registry
+    from mortlab.core.model.model import Model
+    from mortlab.core.registry.registry import Registry
 
 Format = Annotated[
     Literal["table", "csv", "json"],
@@ -45,7 +45,7 @@ class Catalogue:
 
     @cached_property
     def registry(self) -> "Registry":
-        from mortlab.core.registry import Registry
+        from mortlab.core.registry.registry import Registry
 
         return Registry(self.registry_path, self.plugin or ())
 

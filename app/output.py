@@ -61,7 +61,7 @@ def _plain(value: Any) -> Any:
 def records(frame: "pd.DataFrame", format: str, digits: Mapping[str, str] | None = None) -> None:
     """A frame as unrounded `csv` or `json`, or as a `table` for people."""
     if format == "csv":
-        from mortlab.core.text import to_csv
+        from mortlab.core.base.text import to_csv
 
         sys.stdout.write(to_csv(frame))
     elif format == "json":
@@ -97,9 +97,9 @@ def table(frame: "pd.DataFrame", digits: Mapping[str, str] | None = None) -> Non
     widths = [max(map(len, (name, *cells))) for name, cells in zip(names, columns, strict=True)]
     while sum(widths) + 2 * (len(widths) - 1) > width():
         text = [
-            place
-            for place, size in enumerate(widths)
-            if not numeric[place] and size > max(14, len(names[place]))
+            position
+            for position, size in enumerate(widths)
+            if not numeric[position] and size > max(14, len(names[position]))
         ]
         if not text:
             break

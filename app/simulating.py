@@ -8,7 +8,7 @@ import typer
 from . import output
 
 if TYPE_CHECKING:
-    from mortlab.core.noise import Noise
+    from mortlab.core.interfaces.noise import Noise
 
 _PANEL = "Uncertainty"
 
@@ -31,7 +31,7 @@ class Simulating:
 
     @property
     def noise(self) -> "Noise":
-        from mortlab.core.noise import Noise
+        from mortlab.core.interfaces.noise import Noise
 
         return Noise(self.process_noise, self.drift_error, self.bootstrap, self.refits)
 

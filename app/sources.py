@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from . import output
 
 if TYPE_CHECKING:
-    from mortlab.core.experience import Experience
-    from mortlab.core.plugins import Plugins
+    from mortlab.core.data.experience import Experience
+    from mortlab.core.interfaces.plugins import Plugins
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -27,7 +27,7 @@ def _pairs(option: str, texts: list[str] | None, example: str) -> dict[str, str]
 
 
 @dataclass
-class Source:
+class DataOptions:
     data: Annotated[
         list[str] | None,
         typer.Argument(
@@ -76,7 +76,9 @@ class Source:
     def options(self) -> dict[str, Any]:
         """The options that were given, as `read` takes them."""
         renamed = ("data", "ages", "sex", "population", "column", "code", "group_by")
-        given = {each.name: getattr(self, each.name) for each in fields(Source) if each.name not in renamed}
+        given = {
+            each.name: getattr(self, each.name) for each in fields(DataOptions) if each.name not in renamed
+        }
         given["columns"] = {k.lower(): v for k, v in _pairs("--column", self.column, "birth=DOB").items()}
         given["codes"] = {k: v.lower() for k, v in _pairs("--code", self.code, "D=dead").items()}
         given["group_by"] = self.group_by or None
@@ -101,7 +103,7 @@ class Source:
         return self._read(plugins, self.ages)
 
     def _read(self, plugins: "Plugins", ages: str | None) -> "Experience":
-        from mortlab.core.reading import read
+        from mortlab.core.io.reading import read
 
         data = read(*(self.data or ["denmark"]), plugins=plugins, ages=ages, **self.options)
         output.notes(data.notes)

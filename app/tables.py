@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from .in_production import Production, open_version
 from .options import MODEL_HELP, Modelling
-from .sources import Source
+from .sources import DataOptions
 
 if TYPE_CHECKING:
     from mortlab.backtest.production import Version
-    from mortlab.core.model import Model
-    from mortlab.core.surface import Surface
+    from mortlab.core.data.surface import Surface
+    from mortlab.core.model.model import Model
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Basis:
     ] = None
     production: Production = None
 
-    def version(self, source: Source, modelling: Modelling, uses: tuple[str, ...]) -> "Version | None":
+    def version(self, source: DataOptions, modelling: Modelling, uses: tuple[str, ...]) -> "Version | None":
         """The production version, if one is named."""
         if self.production is None:
             return None
@@ -36,7 +36,7 @@ class Basis:
         )
 
     def subject(
-        self, source: Source, modelling: Modelling, only_year: int | None = None
+        self, source: DataOptions, modelling: Modelling, only_year: int | None = None
     ) -> "Model | Surface":
         """The fitted model, or else the table as given. A closer need only close `only_year`, if named."""
         registry = modelling.registry

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from . import output
 from .options import Modelling
-from .sources import Source
+from .sources import DataOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mortlab.core.methods import Valuer
+    from mortlab.core.interfaces.valuer import Valuer
 
 # What --column can name in a member file. Its other roles are those of a table.
 _MEMBER_ROLES = (
@@ -93,9 +93,9 @@ class Valuing:
             options["reading"] = dict(reading) | {"columns": columns}
         return {"name": self.valuer} | options | dict(settings)
 
-    def build(self, modelling: Modelling, source: Source) -> "Valuer":
+    def build(self, modelling: Modelling, source: DataOptions) -> "Valuer":
         """The valuer, with a missing parameter named as its option, and needless interest let pass."""
-        from mortlab.core.method import parameters
+        from mortlab.core.interfaces.method import parameters
 
         given = self.specification(modelling.parameters("valuer"), source.member_options)
         known = parameters(modelling.registry.plugins.get("valuer", given["name"]))
@@ -112,7 +112,7 @@ class Valuing:
         valuer: Valuer = modelling.registry.method("valuer", given)
         return valuer
 
-    def data(self, source: Source, modelling: Modelling) -> Source:
+    def data(self, source: DataOptions, modelling: Modelling) -> DataOptions:
         """The options for DATA. --column serves --members too, so a table need not have their columns."""
         own = [text for text in source.column or () if text.partition("=")[0].lower() not in _MEMBER_ROLES]
         if self.members is None or own == (source.column or []):

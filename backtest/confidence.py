@@ -13,7 +13,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, Ints
+from mortlab.core.base.arrays import Bools, Floats, Ints
 
 RESAMPLES = 1000
 _CHUNK = 2**20

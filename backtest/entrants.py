@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mortlab.core.errors import InputError, reason
-from mortlab.core.experience import Experience
-from mortlab.core.method import Method
-from mortlab.core.model import Model
-from mortlab.core.nesting import walk
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
+from mortlab.core.base.errors import InputError, reason
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.method import Method
+from mortlab.core.interfaces.nesting import walk
+from mortlab.core.model.model import Model
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
 
 Models = str | Iterable[str | Model] | Mapping[str, str | Model]
 

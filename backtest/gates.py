@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import MortlabWarning, UnsupportedError, reason
-from mortlab.core.experience import Experience
-from mortlab.core.grid import Grid
-from mortlab.core.model import Model
-from mortlab.core.population import pools
-from mortlab.core.protocol import Gates
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import MortlabWarning, UnsupportedError, reason
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.population import pools
+from mortlab.core.data.surface import Surface
+from mortlab.core.model.model import Model
+from mortlab.core.registry.protocol import Gates
 
 BAND = 10
 DECADE = 10
@@ -118,10 +118,10 @@ def _improvement(table: Surface, least: float, most: float) -> str:
     room = np.minimum(yearly - least, most - yearly)
     if room.min() >= -1e-9:
         return ""
-    population, band, year = place = _least(room)
+    population, band, year = cell = _least(room)
     return (
         f"From {table.years[year]} to {table.years[year + span]} the rates of {table.labels[population]} at "
-        f"ages {bands.names[band]} improve by {yearly[place]:.1%} a year, outside {least:.1%} to {most:.1%}."
+        f"ages {bands.names[band]} improve by {yearly[cell]:.1%} a year, outside {least:.1%} to {most:.1%}."
     )
 
 
@@ -163,7 +163,7 @@ def _table(model: Model, youngest: int | None) -> Surface:
     """
     last = model.fits_[0].surface().take(years=slice(-1, None))
     try:
-        shape, closed = model.closed().close(last), True
+        shape, closed = model.closed().steps.close(last), True
     except UnsupportedError:
         if model.closer is not None:
             raise

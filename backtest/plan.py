@@ -6,15 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, Ints
-from mortlab.core.certain import without_certain_death
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.folds import Fold, rolling_origin, shrunk
-from mortlab.core.protocol import Protocol
-from mortlab.core.shocks import pandemic_note
-from mortlab.core.spans import format_runs
-from mortlab.core.training import Training, common_years
+from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.errors import InputError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.folds import Fold, rolling_origin, shrunk
+from mortlab.core.data.shocks import pandemic_note
+from mortlab.core.data.training import Training, common_years, without_certain_death
+from mortlab.core.registry.protocol import Protocol
 
 SPARSE = 0.05
 """Above this share of held-out cells without a death, AMAPE says little and deviance ranks by default."""

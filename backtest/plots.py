@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 import pandas as pd
 
-from mortlab.core.errors import NoResultError, unknown
-from mortlab.core.plots.card import card
-from mortlab.core.plots.chart import GREY, PALETTE, Chart, Dots, Lines, Row, Series
-from mortlab.core.plots.rates import AGE
+from mortlab.core.analysis.plots.card import card
+from mortlab.core.analysis.plots.chart import GREY, PALETTE, Chart, Dots, Lines, Row, Series
+from mortlab.core.analysis.plots.rates import AGE
+from mortlab.core.base.errors import NoResultError, unknown
 
 from .totals import By
 
@@ -80,7 +80,9 @@ def breakdown(run: "Tournament", by: By) -> tuple[pd.DataFrame, str]:
     means, groups = run.totals.means(by)
     names = ranked(run)
     means = means[[run.totals.models.index(name) for name in names]]
-    split = [score for place, score in enumerate(run.totals.scores) if np.isfinite(means[:, place]).any()]
+    split = [
+        score for position, score in enumerate(run.totals.scores) if np.isfinite(means[:, position]).any()
+    ]
     if not split:
         raise NoResultError("No model has a held-out score.")
     score = next(each for each in (run.rank_by, run.plan.default_score, *split) if each in split)
@@ -123,7 +125,7 @@ def _population_charts(run: "Tournament") -> list[Chart]:
 
 
 def plot(run: "Tournament", kind: Any) -> "Figure":
-    from mortlab.core.plots.figure import draw
+    from mortlab.core.analysis.plots.figure import draw
 
     if kind not in (kinds := ("leaderboard", *get_args(By))):
         raise unknown("plot", kind, kinds)

@@ -4,8 +4,8 @@ import hashlib
 import inspect
 from typing import Any
 
-from mortlab.core.method import Method
-from mortlab.core.nesting import walk
+from mortlab.core.interfaces.method import Method
+from mortlab.core.interfaces.nesting import walk
 
 
 def foreign_classes(models: Any) -> set[type[Method]]:

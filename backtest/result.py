@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 import pandas as pd
 
-from mortlab.core.errors import InputError, NoResultError, unknown
-from mortlab.core.experience import Experience
-from mortlab.core.grid import Grid
-from mortlab.core.model import Model
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
+from mortlab.core.base.errors import InputError, NoResultError, unknown
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.model.model import Model
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
 
 from .plan import Plan
 from .scores import STANDARD_SCORES
@@ -96,9 +96,11 @@ class Tournament:
         observed by then, and from that origin its `score`, rank 1's (`hindsight`) and the `median` model's.
         """
         names = self.leaderboard.dropna(subset="rank")["model"]
-        places = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
+        positions = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
         # In the order of entry, so that a tie is not settled by the final ranks.
-        return winner_so_far(self.totals, self.rank_by, np.sort(places), places[0] if len(places) else 0)
+        return winner_so_far(
+            self.totals, self.rank_by, np.sort(positions), positions[0] if len(positions) else 0
+        )
 
     def by(self, axis: By | None) -> pd.DataFrame:
         """The leaderboard within each `origin`, `horizon`, `population` or `age`.
@@ -111,11 +113,11 @@ class Tournament:
         records = pd.DataFrame(self.entrants)
         ok = (records["status"] == "ok").to_numpy()
         boards = []
-        for place, group in enumerate(groups):
-            if axis is not None and np.isnan(means[..., place]).all() and ok.any():
+        for position, group in enumerate(groups):
+            if axis is not None and np.isnan(means[..., position]).all() and ok.any():
                 continue
             board = pd.DataFrame({"model": records["model"], **({} if axis is None else {str(axis): group})})
-            scores = dict(zip(self.totals.scores, means[..., place].T, strict=True))
+            scores = dict(zip(self.totals.scores, means[..., position].T, strict=True))
             for name in dict.fromkeys((*STANDARD_SCORES, *scores)):
                 board[name] = np.where(ok, scores.get(name, np.nan), np.nan)
             board[["aic", "bic"]] = records[["aic", "bic"]].astype(float)

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortlab.core import storage
-from mortlab.core.certain import without_certain_death
-from mortlab.core.errors import InputError, reason
-from mortlab.core.folds import Fold
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry_file import checked
-from mortlab.core.text import to_csv
-from mortlab.core.training import Training
+from mortlab.core.base.errors import InputError, reason
+from mortlab.core.base.text import to_csv
+from mortlab.core.data.folds import Fold
+from mortlab.core.data.training import Training, without_certain_death
+from mortlab.core.io import storage
+from mortlab.core.registry.file import checked
+from mortlab.core.registry.protocol import Protocol
 
 from .execution.journal import UNFINISHED
 from .plan import Plan

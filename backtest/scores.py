@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mortlab.core.errors import InputError, unknown
-from mortlab.core.method import parameters
-from mortlab.core.methods import Score
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
-from mortlab.core.scoring import PathScore, ValueScore
-from mortlab.core.surface import Surface
+from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.method import parameters
+from mortlab.core.interfaces.score import Score
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
+from mortlab.core.toolkit.scoring import PathScore, ValueScore
 
 from .plan import Plan
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.core.arrays import Floats, Ints, ratio
+from mortlab.core.base.arrays import Floats, Ints, ratio
 
 from .confidence import Evidence, compare
 from .totals import Totals, mean_of_known
@@ -21,8 +21,8 @@ _LARGEST = 1e100
 
 def _by_horizon(totals: Totals, score: str, models: Ints) -> tuple[Floats, Floats]:
     """Losses and weights [model, origin, population, horizon]."""
-    place, ages = totals.scores.index(score), len(totals.plan.scored_ages)
-    return totals.loss[:, :, place, :, ages:][models], totals.weight[:, :, place, :, ages:][models]
+    position, ages = totals.scores.index(score), len(totals.plan.scored_ages)
+    return totals.loss[:, :, position, :, ages:][models], totals.weight[:, :, position, :, ages:][models]
 
 
 def evidence(totals: Totals, score: str, models: Ints) -> Evidence:
@@ -83,12 +83,12 @@ class Standing:
         note = f"The data cannot tell the models apart, so all are in the confidence set: {why}."
         return cls(scores, se, p_values, confidence, note)
 
-    def record(self, place: int) -> dict[str, Any]:
+    def record(self, position: int) -> dict[str, Any]:
         """An entrant's `gap`, `gap_se`, `p_value` and `in_set`."""
-        if np.isnan(self.scores[place]):
+        if np.isnan(self.scores[position]):
             return dict.fromkeys(("gap", "gap_se", "p_value", "in_set"))
-        best, p_value = int(np.nanargmin(self.scores)), self.p_values[place]
-        figures = {"gap": self.scores[place] - self.scores[best], "gap_se": self.se[place, best]}
+        best, p_value = int(np.nanargmin(self.scores)), self.p_values[position]
+        figures = {"gap": self.scores[position] - self.scores[best], "gap_se": self.se[position, best]}
         known = {
             key: None if np.isnan(x) else float(x) for key, x in (figures | {"p_value": p_value}).items()
         }
@@ -105,11 +105,15 @@ def winner_so_far(totals: Totals, score: str, models: Ints, overall: int) -> pd.
         loss, weight = _by_horizon(totals, score, models)
         target = np.array(totals.plan.origins)[:, None, None] + totals.plan.horizons
         later = totals.means("origin")[0][:, totals.scores.index(score)]
-        for place, origin in enumerate(totals.plan.origins[1:], start=1):
+        for position, origin in enumerate(totals.plan.origins[1:], start=1):
             seen = target <= origin
             known = mean_of_known(mean_of_known(ratio((loss * seen).sum(-1), (weight * seen).sum(-1)), 1), 1)
-            if not np.isnan(known).all() and not np.isnan(later[overall, place]):
+            if not np.isnan(known).all() and not np.isnan(later[overall, position]):
                 pick = models[np.nanargmin(totals.distance(score, known))]
-                figures = later[pick, place], later[overall, place], np.nanmedian(later[models, place])
+                figures = (
+                    later[pick, position],
+                    later[overall, position],
+                    np.nanmedian(later[models, position]),
+                )
                 rows.append((origin, totals.models[pick], *figures))
     return pd.DataFrame(rows, columns=["origin", "model", "score", "hindsight", "median"])

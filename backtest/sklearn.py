@@ -7,16 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortlab.core import losses
-from mortlab.core.arrays import Ints
-from mortlab.core.errors import InputError
-from mortlab.core.folds import Fold, rolling_origin, shrunk
-from mortlab.core.methods import Score
-from mortlab.core.model import Model
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
-from mortlab.core.registry_file import checked
-from mortlab.core.scoring import PathScore, simulated_observations
+from mortlab.core.base.arrays import Ints
+from mortlab.core.base.errors import InputError
+from mortlab.core.data import losses
+from mortlab.core.data.folds import Fold, rolling_origin, shrunk
+from mortlab.core.interfaces.score import Score
+from mortlab.core.model.model import Model
+from mortlab.core.registry.file import checked
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
+from mortlab.core.toolkit.scoring import PathScore, simulated_observations
 
 _MIN_YEARS = 20
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .job import Job, Outcome, Task
+from .job import Job
+from .tasks import Outcome, Task
 from .totals import Totals
 
 
@@ -18,9 +19,11 @@ class Tally:
         plan = job.plan
         models, scores = [each.name for each in job.entrants], [each.name for each in job.scores]
         self._totals = Totals(models, scores, plan, *np.zeros((2, *Totals.shape(models, scores, plan))))
-        self.failed = {place: entrant.error for place, entrant in enumerate(job.entrants) if entrant.error}
+        self.failed = {
+            position: entrant.error for position, entrant in enumerate(job.entrants) if entrant.error
+        }
         self.whole: dict[int, Outcome] = {}
-        self._origins = {origin: place for place, origin in enumerate(plan.origins)}
+        self._origins = {origin: position for position, origin in enumerate(plan.origins)}
         # Most windows have a loss in every cell. They are counted, and weighed at the end.
         self._full = np.zeros((len(models), len(plan.origins), len(plan.data.populations)))
 
@@ -44,21 +47,21 @@ class Tally:
         totals, plan = self._totals, self._totals.plan
         ages = len(plan.scored_ages)
         for fold in {fold.origin: fold for fold in plan.folds}.values():
-            weights, place = plan.year_weights(fold), self._origins[fold.origin]
+            weights, position = plan.year_weights(fold), self._origins[fold.origin]
             full = np.append(np.full(ages, weights.sum()), ages * weights.sum(0))
-            totals.weight[:, place] += self._full[:, place, None, :, None] * full
-        standing = [place for place in range(len(totals.models)) if place not in self.failed]
+            totals.weight[:, position] += self._full[:, position, None, :, None] * full
+        standing = [position for position in range(len(totals.models)) if position not in self.failed]
         most = np.zeros(totals.weight.shape[1:])
-        for place in standing:
-            np.maximum(most, totals.weight[place], out=most)
-        for place in standing:
-            if (short := totals.weight[place] < most * (1 - 1e-9)).any():
+        for position in standing:
+            np.maximum(most, totals.weight[position], out=most)
+        for position in standing:
+            if (short := totals.weight[position] < most * (1 - 1e-9)).any():
                 origin, score, population, _ = np.unravel_index(short.argmax(), short.shape)
-                self.failed[place] = (
+                self.failed[position] = (
                     f"Its {totals.scores[score]} has no value in cells where another model's has one. "
                     f"[{plan.data.labels[population]}, origin {plan.origins[origin]}]"
                 )
-        for place in self.failed:
-            totals.loss[place] = totals.weight[place] = 0
-            self.whole.pop(place, None)
+        for position in self.failed:
+            totals.loss[position] = totals.weight[position] = 0
+            self.whole.pop(position, None)
         return totals

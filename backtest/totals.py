@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortlab.core.arrays import Floats, ratio
+from mortlab.core.base.arrays import Floats, ratio
 
 from .plan import Plan
 
@@ -75,9 +75,9 @@ class Totals:
             name: pd.Categorical.from_codes(code, pd.Index(list(labels)))
             for (name, labels), code in zip(axes.items(), codes, strict=True)
         }
-        for place, score in enumerate(self.scores):
-            columns[f"{score} sum"] = self.loss[models, :, place].ravel()
-            columns[f"{score} cells"] = self.weight[models, :, place].ravel()
+        for position, score in enumerate(self.scores):
+            columns[f"{score} sum"] = self.loss[models, :, position].ravel()
+            columns[f"{score} cells"] = self.weight[models, :, position].ravel()
         return pd.DataFrame(columns)
 
     @classmethod

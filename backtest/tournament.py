@@ -10,15 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from mortlab.core import storage
-from mortlab.core.experience import Experience
-from mortlab.core.frames import as_experience
-from mortlab.core.grid import Grid
-from mortlab.core.nesting import describe
-from mortlab.core.plugins import KINDS, Plugins
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.frames import as_experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.interfaces.nesting import describe
+from mortlab.core.interfaces.plugins import KINDS, Plugins
+from mortlab.core.io import storage
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
 
+from .champion import Champion, measures, scheme_level
+from .entrant_records import add_standing, entrant_records
 from .entrants import Models, gather
 from .execution.journal import Journal, check_same
 from .execution.schedule import Resources, execute
@@ -30,9 +32,7 @@ from .provenance import code_hashes, foreign_classes
 from .result import Tournament
 from .run_folder import RECORD, open_run, save_run
 from .scores import SETTINGS, choose_scores
-from .stakes import Champion, measures, scheme_level
 from .tally import Tally
-from .verdicts import judge, verdicts
 
 
 def _loaded(plugins: Plugins) -> dict[str, str]:
@@ -126,8 +126,8 @@ def tournament(
         tally = Tally(job)
         execute(job, resources, journal, tally.add, progress)
         totals = replace(tally.close(), targets=scoring.targets)
-        records, more = verdicts(job, tally.whole, tally.failed)
-        standing = judge(records, totals, rules, rank_by)
+        records, more = entrant_records(job, tally.whole, tally.failed)
+        standing = add_standing(records, totals, rules, rank_by)
         more += filter(None, [standing.note])
         run = Tournament(
             data=data.take(years=data.years.searchsorted(plan.data.years)),

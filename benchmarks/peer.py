@@ -18,7 +18,7 @@ from scipy.stats import poisson
 from threadpoolctl import threadpool_limits
 
 import mortlab
-from mortlab.core.frames import as_experience
+from mortlab.core.data.frames import as_experience
 
 TOLERANCE = 0.01
 REFITS, PATHS, HORIZON = 20, 1000, 50

@@ -5,10 +5,10 @@ import sys
 import numpy as np
 from _harness import best_time, mortlab, report
 
-from mortlab.core.experience import Experience
-from mortlab.core.noise import Noise
-from mortlab.core.reading import read
-from mortlab.core.registry import Registry
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.noise import Noise
+from mortlab.core.io.reading import read
+from mortlab.core.registry.registry import Registry
 
 REGISTRY = Registry.shipped()
 

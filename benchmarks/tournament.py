@@ -31,7 +31,7 @@ MODELS = [*DEEP, *WIDE]
 def harness_share(countries):
     """The share of a run spent outside the methods: the fitters, the projectors and the scores."""
     import mortlab
-    from mortlab.core.plugins import Plugins
+    from mortlab.core.interfaces.plugins import Plugins
 
     spent = Counter()
 

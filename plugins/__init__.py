@@ -7,8 +7,8 @@ Files that start with an underscore hold what several methods share.
 import pkgutil
 from importlib import import_module
 
-from mortlab.core.method import Method
-from mortlab.core.plugins import hookimpl, methods_in
+from mortlab.core.interfaces.method import Method
+from mortlab.core.interfaces.plugins import hookimpl, methods_in
 
 
 def _folder(name: str) -> list[type[Method]]:

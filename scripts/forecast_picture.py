@@ -5,8 +5,8 @@ from pathlib import Path
 from PIL import Image
 
 import mortlab
-from mortlab.core.plots import figure, rates
-from mortlab.core.plots.chart import PALETTE, Lines, Series
+from mortlab.core.analysis.plots import figure, rates
+from mortlab.core.analysis.plots.chart import PALETTE, Lines, Series
 
 ORIGIN, END, AGES = 2002, 2030, (60, 70, 80)
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "images" / "forecast.png"

@@ -1,6 +1,6 @@
 """Write the built-in `sample-scheme`: simulated members, whose deaths are drawn from the Danish rates.
 
-Run `uv run python scripts/sample_scheme.py > core/reading/builtin/sample-scheme.csv`.
+Run `uv run python scripts/sample_scheme.py > core/io/reading/builtin/sample-scheme.csv`.
 """
 
 import sys
@@ -8,7 +8,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from mortlab.core.reading import dates, read
+from mortlab.core.io.reading import read
+from mortlab.core.io.reading.files import dates
 
 MEMBERS, SEED = 6_000, 2012
 START, END = 2001, 2013  # observation runs from the first of these New Year's Days to the second

@@ -12,10 +12,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from mortlab.core.experience import Experience
-from mortlab.core.frames import as_experience
-from mortlab.core.population import Population
-from mortlab.core.registry import Registry
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.frames import as_experience
+from mortlab.core.data.population import Population
+from mortlab.core.registry.registry import Registry
 
 settings.register_profile(
     "seeded",
@@ -66,7 +66,7 @@ def england(shared):
 
 @pytest.fixture(scope="session")
 def denmark():
-    from mortlab.core.reading import read
+    from mortlab.core.io.reading import read
 
     return read("denmark")
 

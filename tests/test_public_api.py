@@ -14,11 +14,11 @@ import typer
 import mortlab
 from mortlab.app.main import build
 from mortlab.backtest.production import Version
-from mortlab.core.method import parameters
-from mortlab.core.plugins import KINDS, Hooks
-from mortlab.core.protocol import Protocol
-from mortlab.core.registry import Registry
-from mortlab.core.registry_file import ModelEntry
+from mortlab.core.interfaces.method import parameters
+from mortlab.core.interfaces.plugins import KINDS, Hooks
+from mortlab.core.registry.file import ModelEntry
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
 
 PINNED = Path(__file__).with_name("public_api.txt")
 GRID = "select to_frame plot"

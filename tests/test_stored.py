@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mortlab
-from mortlab.core import storage
+from mortlab.core.io import storage
 
 STORED = Path(__file__).with_name("stored")
 

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from mortlab.core.errors import InputError, NoResultError, unknown
+from mortlab.core.base.errors import InputError, NoResultError, unknown
 
 from .. import output
 from ..options import Catalogue, Format, Modelling
@@ -30,8 +30,8 @@ def check_plugin(
     """
     import pandas as pd
 
-    from mortlab.core.checks import example, run_checks
-    from mortlab.core.plugins import KINDS, Plugins
+    from mortlab.core.analysis.checks import example, run_checks
+    from mortlab.core.interfaces.plugins import KINDS, Plugins
 
     registry, given = catalogue.registry, Modelling(set_=set_)
     is_file = target.endswith(".py") or Path(target).name != target

@@ -4,22 +4,22 @@ from typing import TYPE_CHECKING
 
 from .. import output
 from ..options import Catalogue, Format
-from ..sources import Source
+from ..sources import DataOptions
 
 if TYPE_CHECKING:
-    from mortlab.core.experience import Experience
+    from mortlab.core.data.experience import Experience
 
 _MOST_GRIDS, _MOST_AGES = 4, 25
 
 
-def data(source: Source, catalogue: Catalogue, format: Format = "table") -> None:
+def data(source: DataOptions, catalogue: Catalogue, format: Format = "table") -> None:
     """Show data as mortlab reads it: deaths, exposure and rates.
 
     A spot curve or an improvement scale is shown as it is read too.
 
     Example: mortlab data sample-scheme --years 2005-2012
     """
-    from mortlab.core.reading.dispatch import NotExperienceError
+    from mortlab.core.io.reading.dispatch import NotExperienceError
 
     try:
         experience = source.read(catalogue.registry.plugins)
@@ -62,7 +62,7 @@ def _summary(experience: "Experience") -> None:
     import numpy as np
     import pandas as pd
 
-    from mortlab.core.spans import format_runs
+    from mortlab.core.base.spans import format_runs
 
     present = experience.present
     frame = pd.DataFrame({"population": experience.labels})
@@ -76,8 +76,8 @@ def _summary(experience: "Experience") -> None:
     output.table(frame, {"cells": ",", "no deaths": ",", "deaths": ",.0f", "exposure": ",.1f"})
 
 
-def _assumption(kind: str, path: str, source: Source, format: str) -> None:
-    from mortlab.core.reading import read_curve, read_scale
+def _assumption(kind: str, path: str, source: DataOptions, format: str) -> None:
+    from mortlab.core.io.reading import read_curve, read_scale
 
     found = read_curve(path, **source.options) if kind == "curve" else read_scale(path, **source.options)
     output.notes(found.notes)

@@ -3,18 +3,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.errors import InputError, UnsupportedError
+from mortlab.core.base.errors import InputError, UnsupportedError
 
 from .. import output
 from ..options import MODEL_HELP, Format, Modelling
 from ..plotting import Plot
-from ..sources import Source
+from ..sources import DataOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mortlab.core.model import Model
-    from mortlab.core.registry import Registry
+    from mortlab.core.model.model import Model
+    from mortlab.core.registry.registry import Registry
 
 _DIGITS = dict.fromkeys(("loglik", "deviance", "chi2", "aic", "bic"), ".2f") | {
     "n_params": ".6g",
@@ -52,9 +52,9 @@ class Diagnosing:
 
     def run(self, model: "Model", registry: "Registry") -> tuple[dict[str, "pd.DataFrame"], str]:
         """The diagnostics by name, and what the sensitivities are of."""
-        from mortlab.core.diagnostics import DIAGNOSTICS, diagnose
-        from mortlab.core.diagnostics.outlook import chosen_age
-        from mortlab.core.reading import read
+        from mortlab.core.analysis.diagnostics import DIAGNOSTICS, diagnose
+        from mortlab.core.analysis.diagnostics.outlook import chosen_age
+        from mortlab.core.io.reading import read
 
         age = chosen_age(model, self.age)
         valuer, value = None, f"the curtate cohort life expectancy at {age}"
@@ -85,7 +85,7 @@ class Diagnosing:
 
 
 def fit(
-    source: Source,
+    source: DataOptions,
     modelling: Modelling,
     model: Annotated[str, typer.Option(help=MODEL_HELP)],
     diagnosing: Diagnosing,
@@ -108,7 +108,7 @@ def fit(
     fitted = modelling.model(model).fit(source.read(modelling.registry.plugins))
     output.notes(fitted.notes)
     if plot is not None:
-        from mortlab.core.plots import figure, fits
+        from mortlab.core.analysis.plots import figure, fits
 
         figure.save(*fits.fit_charts(fitted.fits_), plot)
     found, value = diagnosing.run(fitted, modelling.registry) if diagnosed else ({}, "")
@@ -127,7 +127,7 @@ def fit(
         output.say()
         output.table(records[["population", "deviance", "chi2", "df"]], _DIGITS)
     if parameters or diagnosed:
-        from mortlab.core.diagnostics import fitted_parameters
+        from mortlab.core.analysis.diagnostics import fitted_parameters
 
         from ..diagnostics import show, show_parameters
 

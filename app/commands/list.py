@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from mortlab.core.errors import unknown
+from mortlab.core.base.errors import unknown
 
 from .. import output
 from ..options import Catalogue
@@ -29,7 +29,7 @@ def list_(
     """
     import pandas as pd
 
-    from mortlab.core.catalogue import SECTIONS, entries
+    from mortlab.core.registry.catalogue import SECTIONS, entries
 
     from ..catalogue import markdown, show
 
@@ -59,7 +59,7 @@ def list_(
         output.say()
         output.say("`mortlab list NAME` explains one.")
     else:
-        for place, entry in enumerate(found):
-            if place:
+        for position, entry in enumerate(found):
+            if position:
                 output.say()
             show(entry)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from .. import output
 
@@ -27,8 +27,8 @@ def new_plugin(
 
     Example: mortlab new-plugin my-model --kind fitter
     """
-    from mortlab.core.registry import Registry
-    from mortlab.core.storage import writing
+    from mortlab.core.io.storage import writing
+    from mortlab.core.registry.registry import Registry
 
     from .. import scaffold
 

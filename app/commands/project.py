@@ -2,21 +2,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from .. import output
 from ..in_production import Production, open_version, selected
 from ..options import MODEL_HELP, Format, Modelling
 from ..plotting import Plot
 from ..simulating import Simulating
-from ..sources import Source
+from ..sources import DataOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def project(
-    source: Source,
+    source: DataOptions,
     modelling: Modelling,
     simulating: Simulating,
     to: Annotated[int, typer.Option(metavar="YEAR", help="The last year.")],
@@ -60,7 +60,7 @@ def project(
         frame = selected(frame, version, source)
     output.notes(notes)
     if plot is not None:
-        from mortlab.core.plots import figure, rates
+        from mortlab.core.analysis.plots import figure, rates
 
         band = "" if simulating.level is None else f", with its {100 * simulating.level:g}% interval"
         title = f"{model or production}{band}{rates.left_out(frame['population'].unique().tolist())}"

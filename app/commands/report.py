@@ -34,7 +34,7 @@ def report(
     Example: mortlab report runs/20250131-093000 --rate 2.25%
     """
     from mortlab.backtest.run_folder import open_run
-    from mortlab.core.reading import read
+    from mortlab.core.io.reading import read
 
     from ..report.study import Study
 

@@ -3,22 +3,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 from .. import output
 from ..options import Format, Modelling
-from ..sources import Source
+from ..sources import DataOptions
 from ..tables import Basis
 
 if TYPE_CHECKING:
-    from mortlab.core.model import Model
-    from mortlab.core.surface import Surface
+    from mortlab.core.data.surface import Surface
+    from mortlab.core.model.model import Model
 
 _DIGITS = {"q": ".6f", "lx": ",.0f", "dx": ",.0f", "ex": ".2f"}
 
 
 def table(
-    source: Source,
+    source: DataOptions,
     basis: Basis,
     modelling: Modelling,
     year: Annotated[
@@ -39,9 +39,9 @@ def table(
 
     Example: mortlab table denmark --model poisson-lee-carter --ages 55-89 --cohort 1950 --out cohort.xlsx
     """
-    from mortlab.core.model import Model
-    from mortlab.core.spans import parse_years
-    from mortlab.core.writing import check_format, table_rows, write_table
+    from mortlab.core.base.spans import parse_years
+    from mortlab.core.io.writing import check_format, table_rows, write_table
+    from mortlab.core.model.model import Model
 
     years, cohorts = parse_years(year or ()), parse_years(cohort or ())
     if out is not None:

@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from mortlab.core.errors import InputError, NoResultError
+from mortlab.core.base.errors import InputError, NoResultError
 
 from .. import leaderboard, output
 from ..guarding import import_deadline, stdout_to_stderr
 from ..options import MODEL_HELP, Format, Modelling
-from ..sources import Source
+from ..sources import DataOptions
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def _folder(out: Path | None, resume: bool) -> Iterator[Path | None]:
 
 def tournament(
     context: typer.Context,
-    source: Source,
+    source: DataOptions,
     modelling: Modelling,
     model: Annotated[list[str] | None, typer.Option(help=f"{MODEL_HELP} Repeats, and takes globs.")] = None,
     protocol: Annotated[str, typer.Option(help="The rules: see `mortlab list protocols`.")] = "standard",

@@ -8,7 +8,7 @@ from .. import output
 from ..in_production import selected
 from ..options import Format, Modelling
 from ..simulating import Simulating
-from ..sources import Source
+from ..sources import DataOptions
 from ..tables import Basis
 from ..valuation import Valuing, show
 
@@ -27,7 +27,7 @@ _MEMBER_OPTIONS = (
 
 def value(
     context: typer.Context,
-    source: Source,
+    source: DataOptions,
     basis: Basis,
     valuing: Valuing,
     modelling: Modelling,
@@ -48,9 +48,9 @@ def value(
     Example: mortlab value denmark --model poisson-lee-carter --valuer annuity --age 65 --rate 0.0225
     """
     from mortlab.backtest.production.audit import check_new, record_valuation
-    from mortlab.core.model import Model
-    from mortlab.core.surface import Surface
-    from mortlab.core.valuation import Within, values
+    from mortlab.core.data.surface import Surface
+    from mortlab.core.model.model import Model
+    from mortlab.core.model.valuation import Within, values
 
     if out is not None:
         check_new(out)

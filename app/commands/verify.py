@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from mortlab.core.errors import InputError, NoResultError
+from mortlab.core.base.errors import InputError, NoResultError
 
 from .. import output
 from ..options import Catalogue, Format

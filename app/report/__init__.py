@@ -7,13 +7,13 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mortlab.core.errors import reason
+from mortlab.core.base.errors import reason
 
 from .. import output
 
 if TYPE_CHECKING:
     from mortlab.backtest.result import Tournament
-    from mortlab.core.registry import Registry
+    from mortlab.core.registry.registry import Registry
 
     from .study import Study
 
@@ -29,7 +29,7 @@ def _quietly() -> Iterator[None]:
 
 
 def write_report(study: "Study", folder: Path, *, workbook: bool = False) -> None:
-    from mortlab.core.storage import writing
+    from mortlab.core.io.storage import writing
 
     from .contents import contents
     from .page import render

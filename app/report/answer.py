@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mortlab.backtest.plots import margins, score_name, score_unit
-from mortlab.core.diagnostics.outlook import HORIZON
-from mortlab.core.errors import NoResultError, reason
-from mortlab.core.shocks import pandemic_note
+from mortlab.core.analysis.diagnostics.outlook import HORIZON
+from mortlab.core.base.errors import NoResultError, reason
+from mortlab.core.data.shocks import pandemic_note
 
-from .blocks import Block, Table, Text, attempt, listed
+from .blocks import Block, TableBlock, Text, attempt, listed
 from .study import LEVEL, Study
 
 _TESTED_TO = 79
@@ -29,8 +29,8 @@ def figures(score: str, *values: float) -> list[str]:
     scale, unit = (100, "%") if score == "coverage" else (1, score_unit(score))
     least = {"aic": 0, "bic": 0, "coverage": 1}.get(score, 2 if abs(values[0]) >= 0.1 else 4)
     apart = (n for n in range(least, least + 3) if len({round(scale * each, n) for each in values[:2]}) > 1)
-    places = next(apart, least)
-    return [f"{scale * each:,.{places}f}{unit if unit in ('%', '') else f' {unit}'}" for each in values]
+    positions = next(apart, least)
+    return [f"{scale * each:,.{positions}f}{unit if unit in ('%', '') else f' {unit}'}" for each in values]
 
 
 def _which(study: Study) -> str:
@@ -141,7 +141,7 @@ def _meaning(study: Study) -> Iterator[Block]:
     if frame.shape[1] > 3:
         caption += " The interval is the model's own, and leaves out the risk that another model is right."
         caption += " It is simulated for the populations that are drawn." * (len(study.shown) < len(frame))
-    yield Table(f"Values by “{name}”", frame, {}, caption, "Values", fold=6)
+    yield TableBlock(f"Values by “{name}”", frame, {}, caption, "Values", fold=6)
 
 
 def _with_interval(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
@@ -187,7 +187,7 @@ def _champion(study: Study) -> Iterator[Block]:
         if not values.empty:
             title = f"Switching from {champion['label']} to “{champion['challenger']}”"
             caption = "Refitted is the production model on this run's data."
-            yield Table(title, values.rename(columns=str.capitalize), {}, caption, "Champion")
+            yield TableBlock(title, values.rename(columns=str.capitalize), {}, caption, "Champion")
 
 
 def blocks(study: Study) -> list[Block]:

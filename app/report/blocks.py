@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from mortlab.core.errors import reason
-from mortlab.core.plots.chart import Chart
+from mortlab.core.analysis.plots.chart import Chart
+from mortlab.core.base.errors import reason
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Text:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TableBlock:
     """`digits` gives a format by column. The page folds what comes after `fold` rows."""
 
     title: str
@@ -47,7 +47,7 @@ class Sheet:
     make: Callable[[], pd.DataFrame]
 
 
-Block = Text | Table | Figure | Sheet
+Block = Text | TableBlock | Figure | Sheet
 
 
 @dataclass(frozen=True)

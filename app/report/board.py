@@ -7,7 +7,7 @@ import pandas as pd
 from mortlab.backtest import plots
 
 from .answer import figures
-from .blocks import Block, Figure, Sheet, Table, Text, attempt, counted
+from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, counted
 from .study import Study
 
 _MEANINGS = {
@@ -67,7 +67,7 @@ def _ranking(study: Study) -> Iterator[Block]:
     said.append(
         "Gates check that a model's table stays plausible." if gated else "This protocol has no gates."
     )
-    yield Table("All the scores", frame, digits, " ".join(said), fold=25, sortable=True)
+    yield TableBlock("All the scores", frame, digits, " ".join(said), fold=25, sortable=True)
 
 
 def _so_far(study: Study) -> Iterator[Block]:
@@ -91,12 +91,12 @@ def _setbacks(study: Study) -> Iterator[Block]:
             "A model that misses a gate keeps its rank, but cannot win: its table is not fit for long use."
         )
         frame = pd.DataFrame(missed, columns=["Model", "Gate", "Finding"])
-        yield Table("Gates missed", frame, caption=caption, sheet="Gates")
+        yield TableBlock("Gates missed", frame, caption=caption, sheet="Gates")
     if flagged := [(each["model"], each["flag"]) for each in ok if each["flag"]]:
-        yield Table("Flagged", pd.DataFrame(flagged, columns=["Model", "Flag"]))
+        yield TableBlock("Flagged", pd.DataFrame(flagged, columns=["Model", "Flag"]))
     if failed := [(each["model"], each["reason"]) for each in order if each["status"] != "ok"]:
         frame = pd.DataFrame(failed, columns=["Model", "Reason"])
-        yield Table(f"Failed, and not ranked: {counted(len(failed), 'model')}", frame, sheet="Failures")
+        yield TableBlock(f"Failed, and not ranked: {counted(len(failed), 'model')}", frame, sheet="Failures")
     else:
         yield Text("No model failed.", "note")
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from mortlab.core.arrays import ratio
-from mortlab.core.diagnostics import diagnose
-from mortlab.core.diagnostics.cells import LEAST_EXPECTED
-from mortlab.core.errors import MortlabError, reason
-from mortlab.core.plots.chart import Dots, Row
-from mortlab.core.spans import format_runs
+from mortlab.core.analysis.diagnostics import diagnose
+from mortlab.core.analysis.diagnostics.cells import LEAST_EXPECTED
+from mortlab.core.analysis.plots.chart import Dots, Row
+from mortlab.core.base.arrays import ratio
+from mortlab.core.base.errors import MortlabError, reason
+from mortlab.core.base.spans import format_runs
 
-from .blocks import Block, Figure, Sheet, Table, listed
+from .blocks import Block, Figure, Sheet, TableBlock, listed
 from .study import LEVEL, Study
 
 
@@ -158,4 +158,4 @@ def blocks(study: Study, name: str) -> Iterator[Block]:
             findings = [f"{label}: " * (label != "all") + read(rows) for label, rows in groups]
             made.append((title, "\n".join(findings)))
     made += [("\n".join(titles), f"Not made: {why}") for why, titles in unmade.items()]
-    yield Table("Validation", pd.DataFrame(made, columns=["Check", "Finding"]), sheet="Validation")
+    yield TableBlock("Validation", pd.DataFrame(made, columns=["Check", "Finding"]), sheet="Validation")

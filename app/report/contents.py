@@ -22,8 +22,8 @@ def contents(study: Study) -> list[Section]:
         )
         if anchor == "leaders":
             sections += [
-                Section(f"model-{place}", name, attempt("This model", leaders.blocks, study, name), name)
-                for place, name in enumerate(study.leaders, 1)
+                Section(f"model-{position}", name, attempt("This model", leaders.blocks, study, name), name)
+                for position, name in enumerate(study.leaders, 1)
             ]
     sections.append(Section("record", "Data and method", record.blocks(study)))
     blocks = [block for section in sections for block in section.blocks]

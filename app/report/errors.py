@@ -7,13 +7,13 @@ import pandas as pd
 
 from mortlab.backtest import plots
 from mortlab.backtest.totals import By
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.errors import NoResultError
-from mortlab.core.experience import Experience
-from mortlab.core.plots.chart import INK, Lines, Series
-from mortlab.core.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.analysis.plots.chart import INK, Lines, Series
+from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import NoResultError
+from mortlab.core.data.experience import Experience
 
-from .blocks import Block, Figure, Sheet, Table, Text, attempt, listed
+from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, listed
 from .study import Study
 
 _BAND = 5
@@ -45,7 +45,7 @@ def _breakdowns(study: Study) -> Iterator[Block]:
         digits = dict.fromkeys(study.colours, plots.digits(run)) if score == run.rank_by else {}
         frame.insert(0, "Population", frame.index, allow_duplicates=True)
         frame.insert(frame.shape[1], "Best of all", _best(study, "population"), allow_duplicates=True)
-        yield Table(f"{plots.score_label(score)} by population", frame, digits, sortable=len(frame) > 3)
+        yield TableBlock(f"{plots.score_label(score)} by population", frame, digits, sortable=len(frame) > 3)
     for by in (*axes, "population"):
         yield Sheet(f"By {by}", lambda by=by: _scores(study, by))  # type: ignore[misc]
 
@@ -60,12 +60,12 @@ def _through_time(study: Study, forecasts: dict[str, Floats], cells: Experience)
         years=(study.data.years > study.fold.origin - 15) & (study.data.years <= study.fold.end)
     )
     charts = []
-    for place, label in enumerate(cells.labels):
+    for position, label in enumerate(cells.labels):
         for age in study.ages:
             row = cells.ages.searchsorted(age)
             series = observed(recent, label, age)
             series += [
-                Series(name, cells.years, 1000 * m[place, row], study.colours[name])
+                Series(name, cells.years, 1000 * m[position, row], study.colours[name])
                 for name, m in forecasts.items()
             ]
             title = f"{label}, {age_name(cells, age)}"
@@ -84,9 +84,9 @@ def _along_ages(study: Study, forecasts: dict[str, Floats], cells: Experience, b
         return 1000 * ratio(top, bottom)
 
     charts = []
-    for place, label in enumerate(cells.labels):
-        series = [Series("observed", x, pooled(cells.m)[place], INK, "dots")]
-        series += [Series(name, x, pooled(m)[place], study.colours[name]) for name, m in forecasts.items()]
+    for position, label in enumerate(cells.labels):
+        series = [Series("observed", x, pooled(cells.m)[position], INK, "dots")]
+        series += [Series(name, x, pooled(m)[position], study.colours[name]) for name, m in forecasts.items()]
         title = f"{label}, {cells.year_range}" if cells.dated else label
         charts.append(Lines(title, AGE, RATE, series, log=True))
     return charts

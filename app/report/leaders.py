@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortlab.core.diagnostics import fitted_parameters, index_band
-from mortlab.core.diagnostics.outlook import HORIZON
-from mortlab.core.diagnostics.parameters import AXES
-from mortlab.core.errors import MortlabError, NoResultError, UnsupportedError
-from mortlab.core.plots import fits
-from mortlab.core.plots.chart import Lines, Series, Style
-from mortlab.core.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.analysis.diagnostics import fitted_parameters, index_band
+from mortlab.core.analysis.diagnostics.outlook import HORIZON
+from mortlab.core.analysis.diagnostics.parameters import AXES
+from mortlab.core.analysis.plots import fits
+from mortlab.core.analysis.plots.chart import Lines, Series, Style
+from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.base.errors import MortlabError, NoResultError, UnsupportedError
 
 from . import checks
-from .blocks import Block, Figure, Sheet, Table, Text, attempt, listed
+from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, listed
 from .study import LEVEL, PATHS, Study
 
 _MOST_PARAMETERS = 9
@@ -37,7 +37,7 @@ def _described(study: Study, name: str) -> Iterator[Block]:
     parts = {"Fitter": model.fitter, "Projector": model.projector, "Closer": model.closer}
     rows = [(role, part.name, part.summary()) for role, part in parts.items() if part is not None]
     caption = pooling.get(pool, f"Populations that differ only in {pool} are fitted together.")
-    yield Table("", pd.DataFrame(rows, columns=["Part", "Method", "What it does"]), caption=caption)
+    yield TableBlock("", pd.DataFrame(rows, columns=["Part", "Method", "What it does"]), caption=caption)
 
 
 def _fans(study: Study, name: str) -> Iterator[Block]:
@@ -57,16 +57,16 @@ def _fans(study: Study, name: str) -> Iterator[Block]:
         caption = ""
         yield Text(f"The forecast has no band. {error}", "absent")
     first, second = [], []
-    for place, label in enumerate(study.shown):
+    for position, label in enumerate(study.shown):
         # A thin experience's own rates are a cloud that hides the ages, so its fitted ones stand for them.
         series = [each for age in study.ages for each in observed(study.data, label, age) if not study.sparse]
         for row, age in enumerate(study.ages):
-            m = np.where(ahead | study.sparse, 1000 * table.select(ages=(age, age)).m[place, 0], np.nan)
-            lower, upper = rates[:, place, row]
+            m = np.where(ahead | study.sparse, 1000 * table.select(ages=(age, age)).m[position, 0], np.nan)
+            lower, upper = rates[:, position, row]
             series.append(Series(name, table.years, m, colour, "line", lower, upper, age_name(table, age)))
         first.append(Lines(f"{label}: death rates", YEAR, RATE, series, log=True, rule=rule))
-        e = table.expectancy[place, table.ages.searchsorted(study.age)]
-        series = [Series(name, table.years, e, colour, "line", years[0, place], years[1, place])]
+        e = table.expectancy[position, table.ages.searchsorted(study.age)]
+        series = [Series(name, table.years, e, colour, "line", years[0, position], years[1, position])]
         unit = "Years, at each calendar year's rates"
         if np.isfinite(e).any():
             second.append(Lines(f"{label}: life expectancy at {study.age}", YEAR, unit, series, rule=rule))
@@ -90,8 +90,8 @@ def _improvement(study: Study, name: str) -> list[Lines]:
         m = table.select(years=(start, start + 10)).m
         pace = -100 * np.expm1(np.log(m[..., -1] / m[..., 0]) / 10)
         series = [
-            Series(label, table.mid_ages, pace[place].round(9), *looks[label])
-            for place, label in enumerate(table.labels)
+            Series(label, table.mid_ages, pace[position].round(9), *looks[label])
+            for position, label in enumerate(table.labels)
             if label in looks
         ]
         charts.append(
@@ -134,7 +134,7 @@ def _parameters(study: Study, name: str) -> Iterator[Block]:
     single = frame[frame[list(AXES)].isna().all(axis=1) & frame["population"].isin(list(looks))]
     if not single.empty:
         rows = single[["population", "parameter", "value"]].rename(columns=str.capitalize)
-        yield Table("Single parameters", rows, {"Value": ".5g"})
+        yield TableBlock("Single parameters", rows, {"Value": ".5g"})
     charts = charts[:_MOST_PARAMETERS]
     with suppress(NoResultError):  # the fan charts give the reason
         charts += _improvement(study, name)

@@ -14,10 +14,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from mortlab.core.plots import chart
+from mortlab.core.analysis.plots import chart
 
 from . import svg
-from .blocks import Figure, Section, Table, counted, listed
+from .blocks import Figure, Section, TableBlock, counted, listed
 from .study import Study
 
 _FILES = Path(__file__).parent / "templates"
@@ -60,7 +60,7 @@ def _digits(values: "pd.Series[Any]") -> str:
     return ".4f" if 0 < values.abs().median() < 0.1 else ",.2f"
 
 
-def _columns(study: Study, table: Table) -> list[tuple[str, bool, list[Cell]]]:
+def _columns(study: Study, table: TableBlock) -> list[tuple[str, bool, list[Cell]]]:
     """Each column's title, whether it holds numbers, and its cells."""
     columns = []
     for title, values in table.frame.items():

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from mortlab.core.spans import format_runs
-from mortlab.core.storage import versions
+from mortlab.core.base.spans import format_runs
+from mortlab.core.io.storage import versions
 
-from .blocks import Block, Sheet, Table, Text, attempt, listed
+from .blocks import Block, Sheet, TableBlock, Text, attempt, listed
 from .study import Study
 
 _WORDS = {
@@ -41,10 +41,10 @@ def _data(study: Study) -> Iterator[Block]:
     if len(run.data.ages) > len(data.ages):
         caption += f" The data has ages {run.data.age_range}, and the protocol leaves out the others."
     digits = dict.fromkeys(map(str, frame.columns), ",.0f")
-    yield Table("The data", frame, digits, caption, "Data summary")
+    yield TableBlock("The data", frame, digits, caption, "Data summary")
     yield Sheet("Data", data.to_frame)
     if notes := list(dict.fromkeys(run.notes)):
-        yield Table("", pd.DataFrame({"Sources, exclusions and assumptions": notes}), sheet="Notes")
+        yield TableBlock("", pd.DataFrame({"Sources, exclusions and assumptions": notes}), sheet="Notes")
 
 
 def _setting(key: str, value: Any) -> str:
@@ -68,7 +68,7 @@ def _protocol(study: Study) -> Iterator[Block]:
         *((_WORDS.get(key, key), _setting(key, each)) for key, each in given.items()),
     ]
     frame = pd.DataFrame(rows, columns=["Setting", "Value"])
-    yield Table(f"The protocol: {run.protocol_name}", frame, sheet="Protocol", fold=30)
+    yield TableBlock(f"The protocol: {run.protocol_name}", frame, sheet="Protocol", fold=30)
     specifications = [
         (name, json.dumps(spec, ensure_ascii=False)) for name, spec in run.specifications.items()
     ]
@@ -91,7 +91,7 @@ def _provenance(study: Study) -> Iterator[Block]:
     rows.append(("versions", ", ".join(f"{name} {each}" for name, each in made["versions"].items())))
     rows += [(f"plugin {name}, SHA-256", code) for name, code in made["plugins"].items()]
     rows.append(("data, SHA-256", study.run.data.fingerprint()))
-    yield Table("Versions", pd.DataFrame(rows, columns=["Item", "Value"]), sheet="Versions")
+    yield TableBlock("Versions", pd.DataFrame(rows, columns=["Item", "Value"]), sheet="Versions")
     if moved := [f"{name} {now}" for name, now in versions().items() if made["versions"].get(name) != now]:
         yield Text(f"The scores are the run's. The refits in this report used {listed(moved, 9)}.", "caution")
     yield Text("To repeat the run", "heading")

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mortlab.backtest.plots import MOST_ROWS
-from mortlab.core.errors import NoResultError
-from mortlab.core.plots.chart import GREY, Dots, Row
+from mortlab.core.analysis.plots.chart import GREY, Dots, Row
+from mortlab.core.base.errors import NoResultError
 
 from .answer import for_the_run
-from .blocks import Block, Figure, Sheet, Table, Text, attempt, counted, listed
+from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, counted, listed
 from .study import Study
 
 
@@ -74,7 +74,7 @@ def _across_models(study: Study) -> Iterator[Block]:
             narrower = _spread(values.loc[passing], own)["Spread (%)"]
             text += f" Across the {len(passing)} of them that pass the gates, it spans {_range(narrower)}."
         yield Text(f"{text} That much of a reserve rests on the choice of model.")
-        yield Table(unit, spread, {"Spread (%)": ".1f"}, sheet="Model risk", fold=6)
+        yield TableBlock(unit, spread, {"Spread (%)": ".1f"}, sheet="Model risk", fold=6)
     elif len(values) > 1:
         alone = (
             "is alone in the confidence set"
@@ -103,7 +103,7 @@ def _across_models(study: Study) -> Iterator[Block]:
             f"{listed([f'“{name}”' for name in lacking])}.",
             "absent",
         )
-        yield Table(
+        yield TableBlock(
             "Not valued", pd.DataFrame(lacking.items(), columns=["Model", "Reason"]), sheet="Not valued"
         )
 

@@ -12,20 +12,20 @@ from mortlab.backtest import plots
 from mortlab.backtest.plan import SPARSE
 from mortlab.backtest.provenance import code_hashes
 from mortlab.backtest.result import Tournament
-from mortlab.core.arrays import Floats
-from mortlab.core.diagnostics.outlook import HORIZON, PENSION_AGE
-from mortlab.core.errors import InputError, NoResultError, UnsupportedError, reason
-from mortlab.core.experience import Experience
-from mortlab.core.folds import Fold
-from mortlab.core.grid import Grid
-from mortlab.core.methods import Valuer
-from mortlab.core.model import Model
-from mortlab.core.noise import Noise
-from mortlab.core.plots.rates import some_ages
-from mortlab.core.population import pools
-from mortlab.core.registry import Registry
-from mortlab.core.simulation.intervals import values_on
-from mortlab.core.surface import Surface
+from mortlab.core.analysis.diagnostics.outlook import HORIZON, PENSION_AGE
+from mortlab.core.analysis.plots.rates import some_ages
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, reason
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.folds import Fold
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.population import pools
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.noise import Noise
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.model.model import Model
+from mortlab.core.model.simulation.intervals import values_on
+from mortlab.core.registry.registry import Registry
 
 LEADERS = 3
 _ILLUSTRATION = "3%"
@@ -192,7 +192,7 @@ class Study:
             blocks = []
             for block in simulation.unclosed(fit, to):
                 # Closing is most of the cost, so the populations that are not shown go first.
-                table = model.finish(block.select(population=own, years=(self.year, to)))
+                table = model.steps.finish(block.select(population=own, years=(self.year, to)))
                 near = table.take(years=slice(HORIZON))
                 old = near.take(ages=slice(int(near.ages.searchsorted(self.age)), None))
                 blocks.append([near.m[..., near.ages.searchsorted(self.ages), :], old.expectancy[..., 0, :]])
@@ -210,7 +210,7 @@ class Study:
 def _closed(model: Model) -> Model:
     """With the default closer, unless that declines these ages. The rates can be drawn without one."""
     try:
-        model.closed().close(model.fits_[0].surface().take(years=slice(-1, None)))
+        model.closed().steps.close(model.fits_[0].surface().take(years=slice(-1, None)))
     except UnsupportedError:
         return model
     return model.closed()
@@ -222,4 +222,6 @@ def _largest(data: Experience) -> list[str]:
         return data.labels
     sizes = np.nansum(data.present if data.exposure is None else data.exposure, axis=(1, 2))
     group = max(pools(data.populations, "sex"), key=lambda group: sizes[group].sum())
-    return [data.labels[place] for place in (group if len(group) > 1 else np.sort(np.argsort(-sizes)[:2]))]
+    return [
+        data.labels[position] for position in (group if len(group) > 1 else np.sort(np.argsort(-sizes)[:2]))
+    ]

@@ -5,9 +5,9 @@ from html import escape
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.plots.axis import Axis
-from mortlab.core.plots.chart import SHADES, Chart, Dots, Heat, Lines, Series
+from mortlab.core.analysis.plots.axis import Axis
+from mortlab.core.analysis.plots.chart import SHADES, Chart, Dots, Heat, Lines, Series
+from mortlab.core.base.arrays import Floats
 
 _SIDE = 1000
 
@@ -59,8 +59,8 @@ def _cells(chart: Heat, across: Axis, up: Axis) -> list[str]:
     boxes = np.column_stack([left, top, chart.height])
     return [
         f'<path fill="{shade}" d="{"".join(f"M{x} {y}h1v{h}h-1z" for x, y, h in own)}"/>'
-        for place, shade in enumerate(SHADES)
-        if (own := boxes[chart.shades == place].tolist())
+        for number, shade in enumerate(SHADES)
+        if (own := boxes[chart.shades == number].tolist())
     ]
 
 
@@ -111,8 +111,8 @@ def _dots(chart: Dots) -> str:
         )
     ticks = list(_ticks(axis))
     scale = "".join(
-        f'<text class="x{" spare" * (place % 2 == 1 and len(ticks) > 3)}" x="{at:.1%}" y="14">{text}</text>'
-        for place, (at, text) in enumerate(ticks)
+        f'<text class="x{" spare" * (number % 2 == 1 and len(ticks) > 3)}" x="{at:.1%}" y="14">{text}</text>'
+        for number, (at, text) in enumerate(ticks)
     )
     return (
         f'<div class="rows">{"".join(rows)}<span>&nbsp;</span><div><svg>{scale}</svg></div><b></b></div>'

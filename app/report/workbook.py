@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortlab.core.errors import reason
-from mortlab.core.plots.chart import Chart, Heat
-from mortlab.core.plots.fits import BIRTH
-from mortlab.core.writing.workbook import write_sheets
+from mortlab.core.analysis.plots.chart import Chart, Heat
+from mortlab.core.analysis.plots.fits import BIRTH
+from mortlab.core.base.errors import reason
+from mortlab.core.io.writing.workbook import write_sheets
 
-from .blocks import Figure, Section, Sheet, Table, Text
+from .blocks import Figure, Section, Sheet, TableBlock, Text
 from .study import Study
 
 
@@ -19,11 +19,11 @@ def _repeats(chart: Chart) -> bool:
     return isinstance(chart, Heat) and chart.x_label == BIRTH
 
 
-def _frames(block: Table | Figure | Sheet) -> Iterator[pd.DataFrame]:
+def _frames(block: TableBlock | Figure | Sheet) -> Iterator[pd.DataFrame]:
     if isinstance(block, Figure):
         yield from (chart.to_frame() for chart in block.charts if not _repeats(chart))
     else:
-        yield block.frame if isinstance(block, Table) else block.make()
+        yield block.frame if isinstance(block, TableBlock) else block.make()
 
 
 def write_workbook(path: Path, study: Study, sections: Sequence[Section]) -> None:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from string import Template
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 _USES = {
     "fitter": "mortlab tournament --model {name} --model lee-carter",

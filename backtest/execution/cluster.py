@@ -10,40 +10,41 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from mortlab.core.errors import InputError, reason
-from mortlab.core.storage import versions
+from mortlab.core.base.errors import InputError, reason
+from mortlab.core.io.storage import versions
 
-from ..job import Job, Outcome, Task
-from .lane import Lane, Parcel
+from ..job import Job
+from ..tasks import Outcome, Task
+from .worker import SerializedJob, Worker
 
 _WAIT = 30
-_open: dict[tuple[str, int, int], Job | Lane] = {}
-"""On a worker: each thread's unpacked job, or its lane, by run."""
+_open: dict[tuple[str, int, int], Job | Worker] = {}
+"""On a dask worker: each thread's unpacked job, or its child process, by run."""
 
 
-def _keep(parcel: Parcel) -> Parcel:
-    return parcel
+def _keep(serialized: SerializedJob) -> SerializedJob:
+    return serialized
 
 
 def _work(
-    run: str, parcel: Parcel, tasks: Sequence[Task], timeout: float | None, isolate: bool
+    run: str, serialized: SerializedJob, tasks: Sequence[Task], timeout: float | None, isolate: bool
 ) -> list[Outcome]:
-    key = run, threading.get_ident(), id(parcel)
+    key = run, threading.get_ident(), id(serialized)
     if key not in _open:
-        # The scheduler lets the parcel go when its client does, even one that was killed. A lane gets a copy.
-        weakref.finalize(parcel, _release, key)
-        job = parcel.open()
+        # The scheduler lets the job go when its client does, even one that was killed. A child gets a copy.
+        weakref.finalize(serialized, _release, key)
+        job = serialized.open()
         # Dask cannot stop a running task, so whatever may hang or crash runs in a child of the worker.
-        # A worker under a nanny is a daemon, which may have no children; a lane ends itself with its parent.
+        # A worker under a nanny is a daemon, which may have no children; ours ends itself with its parent.
         if isolate:
             multiprocessing.current_process().daemon = False
-        _open[key] = Lane(job, replace(parcel), timeout) if isolate else job
+        _open[key] = Worker(job, replace(serialized), timeout) if isolate else job
     runner = _open[key]
-    return runner.run(tasks) if isinstance(runner, Lane) else runner.run_batch(tasks)
+    return runner.run(tasks) if isinstance(runner, Worker) else runner.run_batch(tasks)
 
 
 def _release(key: tuple[str, int, int]) -> None:
-    if isinstance(runner := _open.pop(key, None), Lane):
+    if isinstance(runner := _open.pop(key, None), Worker):
         runner.close()
 
 
@@ -56,7 +57,7 @@ def _forget(run: str) -> None:
 class Cluster:
     """Sends the job once, and then batches that refer to it."""
 
-    def __init__(self, address: str, parcel: Parcel, timeout: float | None, isolate: bool) -> None:
+    def __init__(self, address: str, serialized: SerializedJob, timeout: float | None, isolate: bool) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -85,7 +86,7 @@ class Cluster:
         self.slots = 2 * sum(self._client.nthreads().values())
         self._run, self._options = uuid.uuid4().hex, (timeout, isolate)
         # As a task's result it outlives any worker that holds it, which scattered data does not.
-        self._parcel = self._client.submit(_keep, parcel, key=f"mortlab-job-{self._run}")
+        self._parcel = self._client.submit(_keep, serialized, key=f"mortlab-job-{self._run}")
         self._executor = self._client.get_executor(pure=False)
 
     def submit(self, tasks: Sequence[Task]) -> Future[list[Outcome]]:
@@ -104,7 +105,7 @@ class Cluster:
         self.slots = max(self.slots, 2 * sum(threads.values()))
 
     def close(self) -> None:
-        with suppress(Exception):  # the workers may be gone, and their lanes with them
+        with suppress(Exception):  # the workers may be gone, and their children with them
             self._client.run(_forget, self._run, on_error="ignore")
         self._client.close()
 
@@ -115,8 +116,8 @@ class _Batch(Sequence[Task]):
     def __init__(self, tasks: Sequence[Task]) -> None:
         self.tasks = list(tasks)
 
-    def __getitem__(self, place: Any) -> Any:
-        return self.tasks[place]
+    def __getitem__(self, position: Any) -> Any:
+        return self.tasks[position]
 
     def __len__(self) -> int:
         return len(self.tasks)

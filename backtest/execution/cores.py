@@ -4,35 +4,36 @@ from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import LifoQueue
 
-from ..job import Job, Outcome, Task
-from .lane import Lane, Parcel
+from ..job import Job
+from ..tasks import Outcome, Task
+from .worker import SerializedJob, Worker
 
 
 class Cores:
-    """A lane for each core, and a thread that waits on it."""
+    """A worker for each core, and a thread that waits on it."""
 
-    def __init__(self, job: Job, parcel: Parcel, count: int, timeout: float | None) -> None:
+    def __init__(self, job: Job, serialized: SerializedJob, count: int, timeout: float | None) -> None:
         self.slots = count
-        self._lanes = [Lane(job, parcel, timeout) for _ in range(count)]
-        self._idle: LifoQueue[Lane] = LifoQueue()
-        for lane in self._lanes:
-            self._idle.put(lane)
+        self._workers = [Worker(job, serialized, timeout) for _ in range(count)]
+        self._idle: LifoQueue[Worker] = LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
         self._threads = ThreadPoolExecutor(count)
 
     def _run(self, tasks: Sequence[Task]) -> list[Outcome]:
-        lane = self._idle.get()
+        worker = self._idle.get()
         try:
-            return lane.run(tasks)
+            return worker.run(tasks)
         finally:
-            self._idle.put(lane)
+            self._idle.put(worker)
 
     def submit(self, tasks: Sequence[Task]) -> Future[list[Outcome]]:
         return self._threads.submit(self._run, tasks)
 
     def check(self) -> None:
-        """Nothing to do: each lane replaces its own process."""
+        """Nothing to do: each worker replaces its own process."""
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.close()
+        for worker in self._workers:
+            worker.close()
         self._threads.shutdown(cancel_futures=True)

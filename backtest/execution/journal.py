@@ -11,10 +11,10 @@ from typing import IO, Self
 import numpy as np
 from filelock import FileLock, Timeout
 
-from mortlab.core import storage
-from mortlab.core.errors import InputError, MortlabError
+from mortlab.core.base.errors import InputError, MortlabError
+from mortlab.core.io import storage
 
-from ..job import Outcome
+from ..tasks import Outcome
 
 UNFINISHED = "unfinished.json"
 _LINES = "unfinished.log"

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
-from mortlab.core.errors import InputError, MortlabError, NoResultError, reason
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, reason
 
-from ..job import Job, Outcome, Task, without
+from ..job import Job
+from ..tasks import Outcome, Task, without
 from .cluster import Cluster
 from .cores import Cores
 from .journal import Journal
-from .lane import Parcel
+from .worker import SerializedJob
 
 Receive = Callable[[Task, Outcome], None]
 Progress = Callable[[int, int], None]
@@ -180,12 +181,12 @@ def execute(
         _here(job, queue, may_leave=resources.cores > 1)
     if queue.pending:
         queue.report()
-        parcel = Parcel.of(job, resources.sources)
+        serialized = SerializedJob.of(job, resources.sources)
         workers: Cores | Cluster
         if resources.dask:
-            workers = Cluster(resources.dask, parcel, resources.timeout, resources.guarded)
+            workers = Cluster(resources.dask, serialized, resources.timeout, resources.guarded)
         else:
-            workers = Cores(job, parcel, resources.cores, resources.timeout)
+            workers = Cores(job, serialized, resources.cores, resources.timeout)
         with closing(workers):
             _elsewhere(workers, queue, resources.guarded and resources.jobs is None and not resources.dask)
     queue.report()

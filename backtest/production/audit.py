@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.core import storage
-from mortlab.core.errors import InputError, MortlabError, reason
-from mortlab.core.methods import Valuer
-from mortlab.core.nesting import describe
-from mortlab.core.reading import read_curve
-from mortlab.core.reading.locate import BUILT_IN, split_options
-from mortlab.core.registry import Registry
-from mortlab.core.surface import Surface
-from mortlab.core.text import to_csv
+from mortlab.core.base.errors import InputError, MortlabError, reason
+from mortlab.core.base.text import to_csv
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.nesting import describe
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.io import storage
+from mortlab.core.io.reading import read_curve
+from mortlab.core.io.reading.files.locate import BUILT_IN, split_options
+from mortlab.core.registry.registry import Registry
 
 from ..provenance import code_hashes
-from .sealed import check_files, file_hash, seal
+from .checksums import check_files, file_hash, write_checksums
 
 RECORD = "valuation.json"
 _TOLERANCE = 1e-9
@@ -90,7 +90,7 @@ def record_valuation(
         storage.write_grid(draft / "table.parquet", table)
         (draft / "values.csv").write_text(to_csv(totals), encoding="utf-8")
         storage.write_json(draft / RECORD, record)
-        seal(draft)
+        write_checksums(draft)
 
 
 def verify_valuation(folder: Path, members: str | None, registry: Registry) -> pd.DataFrame:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.methods import Valuer
-from mortlab.core.registry import Registry
-from mortlab.core.surface import Surface
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.registry.registry import Registry
 
 from .completion import Completed
 from .version import TOLERANCE, Version, difference

@@ -1,16 +1,19 @@
 """From a tested model to a table that serves every member: closed, down to young ages, and long enough."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.log_rates import log_rates
-from mortlab.core.model import Model
-from mortlab.core.plugins import Plugins
-from mortlab.core.shocks import pandemic_note, pandemic_years
-from mortlab.core.spans import format_runs
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.data.shocks import pandemic_note, pandemic_years
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.model.model import Model
+from mortlab.core.model.steps import Steps
 
 YOUNGEST = 20
 SPARE_YEARS = 10
@@ -39,6 +42,32 @@ def _pattern(data: Experience, first_fitted: int) -> Surface | None:
     return Surface.like(recent, rates, [0]).take(ages=recent.ages <= first_fitted).noted(note)
 
 
+@dataclass
+class _WithYoungAges(Steps):
+    young: Surface
+
+    def past(self, fit: Fit) -> Surface:
+        return self._down(super().past(fit))
+
+    def finish(self, surface: Surface) -> Surface:
+        return self._down(super().finish(surface))
+
+    def _down(self, table: Surface) -> Surface:
+        young = self.young
+        pattern = young.m[[young.populations.index(each) for each in table.populations]]
+        below = table.m[..., :1, :] * (pattern[:, :-1] / pattern[:, -1:])
+        return Surface(
+            populations=table.populations,
+            ages=np.append(young.ages[:-1], table.ages),
+            widths=np.append(young.widths[:-1], table.widths),
+            years=table.years,
+            m=np.concatenate([below, table.m], axis=-2),
+            conversion=table.conversion,
+            closed=table.closed,
+            notes=(*table.notes, *young.notes),
+        )
+
+
 class Completed(Model):
     """A model whose tables, simulated ones too, are closed and go down to the young ages."""
 
@@ -56,22 +85,10 @@ class Completed(Model):
             fitted._young = _pattern(known, first)
         return fitted
 
-    def _down(self, table: Surface) -> Surface:
-        young = self._young
-        if young is None:
-            return table
-        pattern = young.m[[young.populations.index(each) for each in table.populations]]
-        below = table.m[..., :1, :] * (pattern[:, :-1] / pattern[:, -1:])
-        return Surface(
-            populations=table.populations,
-            ages=np.append(young.ages[:-1], table.ages),
-            widths=np.append(young.widths[:-1], table.widths),
-            years=table.years,
-            m=np.concatenate([below, table.m], axis=-2),
-            conversion=table.conversion,
-            closed=table.closed,
-            notes=(*table.notes, *young.notes),
-        )
+    @property
+    def steps(self) -> Steps:
+        steps = super().steps
+        return steps if self._young is None else _WithYoungAges(**vars(steps), young=self._young)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -81,12 +98,6 @@ class Completed(Model):
         used = format_runs(pandemic_years(years, self.training.weights))
         chosen = f"The pandemic's rates of {used} are in use, as chosen at promotion."
         return tuple(chosen if note in warning else note for note in super().notes)
-
-    def past(self, fit: Fit) -> Surface:
-        return self._down(super().past(fit))
-
-    def finish(self, surface: Surface) -> Surface:
-        return self._down(super().finish(surface))
 
     def whole_table(self) -> Surface:
         """From the first fitted year until the youngest age has reached the last, and ten years more."""

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from mortlab.core import storage
-from mortlab.core.errors import InputError, NoResultError
-from mortlab.core.grid import Grid
-from mortlab.core.model import Model
-from mortlab.core.nesting import describe
-from mortlab.core.registry import Registry
-from mortlab.core.shocks import pandemic_years
-from mortlab.core.spans import format_runs
-from mortlab.core.text import to_csv
+from mortlab.core.base.errors import InputError, NoResultError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.base.text import to_csv
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.shocks import pandemic_years
+from mortlab.core.interfaces.nesting import describe
+from mortlab.core.io import storage
+from mortlab.core.model.model import Model
+from mortlab.core.registry.registry import Registry
 
 from ..gates import check_gates
 from ..provenance import code_hashes

@@ -15,12 +15,12 @@ import pandas as pd
 import tomlkit
 from filelock import FileLock
 
-from mortlab.core import storage
-from mortlab.core.errors import InputError, MortlabError, NoResultError, unknown
-from mortlab.core.registry import Registry
-from mortlab.core.registry_file import FORMAT, ProductionEntry, read_registry
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, unknown
+from mortlab.core.io import storage
+from mortlab.core.registry.file import FORMAT, ProductionEntry, read_registry
+from mortlab.core.registry.registry import Registry
 
-from .sealed import seal
+from .checksums import write_checksums
 from .version import Version
 
 _NAME = re.compile(r"\w[\w.-]{0,99}")
@@ -102,7 +102,7 @@ class Store:
             with storage.writing(folder) as draft:
                 draft.mkdir()
                 write(draft, previous)
-                seal(draft)
+                write_checksums(draft)
             version = Version(folder)
             try:
                 self._point(version)

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.core import storage
-from mortlab.core.arrays import ratio
-from mortlab.core.errors import InputError, MortlabError, NoResultError, reason
-from mortlab.core.experience import Experience
-from mortlab.core.grid import Grid
-from mortlab.core.methods import Valuer
-from mortlab.core.model import Model
-from mortlab.core.registry import Registry
-from mortlab.core.surface import Surface
-from mortlab.core.valuation import values
+from mortlab.core.base.arrays import ratio
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, reason
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.io import storage
+from mortlab.core.model.model import Model
+from mortlab.core.model.valuation import values
+from mortlab.core.registry.registry import Registry
 
 from ..result import with_tables
+from .checksums import changed_files, check_files
 from .completion import Completed
-from .sealed import changed_files, check_files
 
 RECORD = "version.json"
 TOLERANCE = 1e-7

@@ -1,11 +1,11 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.methods import Closer
-from mortlab.core.surface import Surface
-from mortlab.core.tail import ended, positive
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.closer import Closer
+from mortlab.core.toolkit.tail import ended, positive
 
 
 class CoaleGuo(Closer):

@@ -1,10 +1,10 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.rates import to_m
-from mortlab.core.spans import Span
-from mortlab.core.surface import Surface
-from mortlab.core.tail import CurveCloser, Oldest, Omega, extrapolate
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.spans import Span
+from mortlab.core.data.rates import to_m
+from mortlab.core.data.surface import Surface
+from mortlab.core.toolkit.tail import CurveCloser, Oldest, Omega, extrapolate
 
 
 class DenuitGoderniaux(CurveCloser):

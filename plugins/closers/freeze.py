@@ -1,9 +1,9 @@
 import numpy as np
 
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.methods import Closer
-from mortlab.core.surface import Surface
-from mortlab.core.tail import Omega, ended, positive
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.closer import Closer
+from mortlab.core.toolkit.tail import Omega, ended, positive
 
 
 class Freeze(Closer):

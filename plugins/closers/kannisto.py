@@ -1,9 +1,9 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.surface import Surface
-from mortlab.core.tail import CurveCloser, extrapolate
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.surface import Surface
+from mortlab.core.toolkit.tail import CurveCloser, extrapolate
 
 
 class Kannisto(CurveCloser):

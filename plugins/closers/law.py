@@ -3,13 +3,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import InputError, NoResultError, UnsupportedError
-from mortlab.core.laws import Law
-from mortlab.core.laws.curve import Sample
-from mortlab.core.spans import Span
-from mortlab.core.surface import Surface
-from mortlab.core.tail import CurveCloser, Oldest, Omega
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
+from mortlab.core.base.spans import Span
+from mortlab.core.data.surface import Surface
+from mortlab.core.toolkit.laws import Law
+from mortlab.core.toolkit.laws.formula import Sample
+from mortlab.core.toolkit.tail import CurveCloser, Oldest, Omega
 
 from ..fitters.gompertz import Gompertz
 

@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.arrays import Floats
-from mortlab.core.spans import Span
-from mortlab.core.surface import Surface
-from mortlab.core.tail import LAST_RATE, CurveCloser, Oldest, Omega, extrapolate
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.spans import Span
+from mortlab.core.data.surface import Surface
+from mortlab.core.toolkit.tail import LAST_RATE, CurveCloser, Oldest, Omega, extrapolate
 
 
 class Polynomial(CurveCloser):

@@ -1,8 +1,8 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.surface import Surface
-from mortlab.core.tail import LAST_RATE, CurveCloser, extrapolate
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.surface import Surface
+from mortlab.core.toolkit.tail import LAST_RATE, CurveCloser, extrapolate
 
 
 class Quadratic(CurveCloser):

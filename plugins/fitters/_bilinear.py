@@ -5,10 +5,10 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.log_rates import log_rates
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
 
 Estimation = Literal["svd", "sum"]
 T = TypeVar("T")

@@ -6,16 +6,16 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.engine.likelihood import Counts
-from mortlab.core.engine.penalised import Criterion, LogRates, Margin, Penalised, Smooth
-from mortlab.core.engine.thin import baseline
-from mortlab.core.errors import InputError, UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import SeparateFitter
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import SeparateFitter
+from mortlab.core.interfaces.index import Index
+from mortlab.core.toolkit.engine.likelihood import Counts
+from mortlab.core.toolkit.engine.penalised import Criterion, LogRates, Margin, Penalised, Smooth
+from mortlab.core.toolkit.engine.thin import baseline
 
 Over = Literal["age", "age-and-year"]
 Penalty = PositiveFloat | tuple[PositiveFloat, PositiveFloat] | None

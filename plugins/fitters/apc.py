@@ -1,7 +1,7 @@
 """The classical age-period-cohort model."""
 
-from mortlab.core.arrays import Floats
-from mortlab.core.engine import AgePeriodCohort, Terms
+from mortlab.core.base.arrays import Floats
+from mortlab.core.toolkit.engine import AgePeriodCohort, Terms
 
 
 class APC(AgePeriodCohort):

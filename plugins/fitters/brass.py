@@ -4,15 +4,15 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.graduation import Age
-from mortlab.core.laws.solver import Poisson, minimise
-from mortlab.core.model import Model
-from mortlab.core.positioning import Positioning
-from mortlab.core.rates import Conversion, to_m, to_q
-from mortlab.core.reference import DEFAULT_MODEL, Tables
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.rates import Conversion, to_m, to_q
+from mortlab.core.model.model import Model
+from mortlab.core.toolkit.graduation import Age
+from mortlab.core.toolkit.laws.solver import Poisson, minimise
+from mortlab.core.toolkit.positioning import Positioning
+from mortlab.core.toolkit.reference import DEFAULT_MODEL, Tables
 
 _LOWER, _UPPER = np.array([-50.0, 0.0]), np.array([50.0, 10.0])
 

@@ -1,10 +1,10 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index, Role
-from mortlab.core.methods import Fitter
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index, Role
 
 from ._bilinear import ALONE, Estimation, factor, least_squares
 
@@ -32,8 +32,8 @@ class CommonFactor(Fitter):
         count, ages, years = data.shape
         terms = [(params["B"], Index("K", data.years, params["K"]))]
         role: Role = "mean-reverting" if self.revert else "other"
-        for place, (b, k) in enumerate(zip(params.get("b", ()), params.get("k", ()), strict=True)):
-            terms.append((b, Index("k", data.years, k, population=place, role=role)))
+        for position, (b, k) in enumerate(zip(params.get("b", ()), params.get("k", ()), strict=True)):
+            terms.append((b, Index("k", data.years, k, population=position, role=role)))
         return Fit.linear(
             data,
             params["a"],

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.graduation import Age
-from mortlab.core.laws import Estimation, Law, Parameter, ageing
-from mortlab.core.spans import Span
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.spans import Span
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.toolkit.graduation import Age
+from mortlab.core.toolkit.laws import Estimation, Law, Parameter, ageing
 
 _CHILDHOOD = (
     Parameter("A", 5e-4, 1e-7, 0.5, log=True, trend="capped"),

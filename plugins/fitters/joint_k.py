@@ -1,8 +1,8 @@
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.methods import Fitter
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index
 
 from ._bilinear import ALONE, Estimation, factor, least_squares
 

@@ -2,8 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.laws import Law, Parameter, ageing
+from mortlab.core.base.arrays import Floats
+from mortlab.core.toolkit.laws import Law, Parameter, ageing
 
 
 class Kannisto(Law):

@@ -3,14 +3,14 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import Fitter
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index
 
 from ._bilinear import Estimation, factor, least_squares
 
@@ -56,10 +56,10 @@ class LeeCarter(Fitter):
         for rank in range(self.factors):
             suffix = str(rank + 1) if rank else ""
             params |= {f"b{suffix}": b[rank], f"k{suffix}": k[rank]}
-            for place in range(count):
+            for position in range(count):
                 role: Literal["other", "level"] = "other" if rank else "level"
-                index = Index(f"k{suffix}", data.years, k[rank][place], population=place, role=role)
-                terms.append((b[rank][place], index))
+                index = Index(f"k{suffix}", data.years, k[rank][position], population=position, role=role)
+                terms.append((b[rank][position], index))
         # The j-th factor is orthogonal to those before it, which takes two more parameters for each.
         free = ages + sum(ages + years - 2 * (rank + 1) for rank in range(self.factors))
         notes = ("Constraints: Σb = 1 and Σk = 0.", *notes)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mortlab.core.arrays import fill_gaps, ratio
-from mortlab.core.engine.likelihood import InverseLogit
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import SeparateFitter
-from mortlab.core.rates import to_q
+from mortlab.core.base.arrays import fill_gaps, ratio
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.data.rates import to_q
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import SeparateFitter
+from mortlab.core.interfaces.index import Index
+from mortlab.core.toolkit.engine.likelihood import InverseLogit
 
 _HIGHEST_Q = 0.999
 

@@ -2,12 +2,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import Fitter
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index
 
 
 def _rates(indices: Sequence[Index]) -> Floats:
@@ -26,5 +26,5 @@ class Observed(Fitter):
     def fit(self, data: Experience) -> Fit:
         logs, notes = log_rates(data)
         years = data.years.astype(float)
-        indices = [Index("ln m", years, rates, population=place) for place, rates in enumerate(logs)]
+        indices = [Index("ln m", years, rates, population=position) for position, rates in enumerate(logs)]
         return Fit(data=data, indices=indices, rate_map=_rates, n_params=int(data.present.sum()), notes=notes)

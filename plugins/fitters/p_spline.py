@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.arrays import Floats
-from mortlab.core.engine.penalised import Criterion, Margin, differences
+from mortlab.core.base.arrays import Floats
+from mortlab.core.toolkit.engine.penalised import Criterion, Margin, differences
 
 from ._smoother import Over, Penalty, Smoother
 

@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.laws import Law, Parameter, ageing
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.toolkit.laws import Law, Parameter, ageing
 
 
 class Perks(Law):

@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index, Role
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import Fitter
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index, Role
 
 from .whittaker_henderson import WhittakerHenderson
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import NonNegativeInt
 
-from mortlab.core.arrays import Floats
-from mortlab.core.engine import FREE, AgePeriodCohort, Link, Terms
+from mortlab.core.base.arrays import Floats
+from mortlab.core.toolkit.engine import FREE, AgePeriodCohort, Link, Terms
 
 
 class RenshawHaberman(AgePeriodCohort):

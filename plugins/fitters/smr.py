@@ -2,11 +2,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.level_risk import level_interval
-from mortlab.core.positioning import Positioning
-from mortlab.core.rates import Conversion
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.rates import Conversion
+from mortlab.core.model.level_risk import level_interval
+from mortlab.core.toolkit.positioning import Positioning
 
 
 class SMR(Positioning):

@@ -5,13 +5,13 @@ import numpy as np
 from pydantic import PositiveInt
 from scipy.special import chdtrc
 
-from mortlab.core import losses
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.graduation import Age
-from mortlab.core.laws import Estimation, Law, Parameter, ageing
-from mortlab.core.spans import Span
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.spans import Span
+from mortlab.core.data import losses
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.toolkit.graduation import Age
+from mortlab.core.toolkit.laws import Estimation, Law, Parameter, ageing
 
 
 class Thatcher(Law):

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, ratio
-from mortlab.core.projection.trend import PERSISTENCE
+from mortlab.core.base.arrays import Bools, Floats, ratio
+from mortlab.core.toolkit.projection.trend import PERSISTENCE
 
 _FREQUENCIES = 1024  # beyond the longest lag: what wraps round is under PERSISTENCE ** 1024
 _ITERATIONS = 200
@@ -109,11 +109,11 @@ class Differenced:
         """Levenberg-Marquardt on all series together, from the better of the orders just below."""
         if (p, q) not in self._fitted:
             free, best = np.zeros((len(self.z), p + q)), np.full(len(self.z), np.inf)
-            for lower, place in (((p - 1, q), p - 1), ((p, q - 1), p + q - 1)):
+            for lower, position in (((p - 1, q), p - 1), ((p, q - 1), p + q - 1)):
                 if min(lower) >= 0:
                     nested = self.fit(*lower)
                     better = nested.misfit < best
-                    free[better] = np.insert(nested.free, place, 0.0, axis=1)[better]
+                    free[better] = np.insert(nested.free, position, 0.0, axis=1)[better]
                     best = np.minimum(best, nested.misfit)
             self._fitted[p, q] = self._descend(p, np.clip(free, -2, 2))
         return self._fitted[p, q]

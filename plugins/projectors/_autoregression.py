@@ -5,18 +5,18 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, ratio
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.projection import History, IndexProjector, JumpOff, Trend, Window
-from mortlab.core.projection.trend import PERSISTENCE, Errors, standardised
-from mortlab.core.spans import Years, format_runs
+from mortlab.core.base.arrays import Bools, Floats, ratio
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.spans import Years, format_runs
+from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window
+from mortlab.core.toolkit.projection.trend import PERSISTENCE, Errors, standardised
 
 Explosive = Literal["hold", "keep", "refuse"]
 LISTED = 6
 """The most series whose figures a note gives one by one."""
 
 
-class Terms(NamedTuple):
+class Regressors(NamedTuple):
     """Which regressors stand beside the constant: the level k(t − 1), and the lagged change Δk(t − 1)."""
 
     level: bool
@@ -31,7 +31,7 @@ class Terms(NamedTuple):
 class Estimate:
     """`d` [3, series], the residuals [series, step] (zero off the `steps` used), and who was explosive."""
 
-    terms: Terms
+    terms: Regressors
     d: Floats
     residuals: Floats
     steps: Bools
@@ -61,7 +61,7 @@ class Regression:
         np.add.at(sums, self.group, values)
         return np.asarray((sums[self.group].T / self.members).T)
 
-    def steps(self, terms: Terms) -> Bools:
+    def steps(self, terms: Regressors) -> Bools:
         """The changes that can be explained. Years on either side of a gap are not neighbours."""
         single = self.history.gaps == 1
         steps: Bools = single & np.append(False, single[:-1]) if terms.lag else single
@@ -73,7 +73,7 @@ class Regression:
             )
         return steps
 
-    def estimate(self, terms: Terms, steps: Bools | None = None) -> Estimate:
+    def estimate(self, terms: Regressors, steps: Bools | None = None) -> Estimate:
         steps = self.steps(terms) if steps is None else steps
         columns = np.stack([self.k[:, :-1], np.roll(self.changes, 1, -1), self.changes], axis=1)
         means = self.shared(columns[..., steps].mean(-1))
@@ -115,7 +115,7 @@ class Regression:
 class Autoregression(IndexProjector):
     """The parameters and the notes that Flici's models share."""
 
-    terms: ClassVar[Terms]
+    terms: ClassVar[Regressors]
 
     def __init__(
         self,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints, ratio
-from mortlab.core.experience import Experience
-from mortlab.core.log_rates import log_rates
+from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.log_rates import log_rates
 
 LEAST_YEARS = 5
 _FIRST_ORIGIN = 2

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.population import Population
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.population import Population
 
 
 @lru_cache(maxsize=256)
@@ -31,7 +31,7 @@ def tree(populations: tuple[Population, ...], levels: tuple[str, ...] | None) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class CredibilityEstimator:
     """The credibility estimate as a linear map of the means [population, age].
 
     It is `factor` × the age's own mean + (1 − `factor`) × its population's estimate. `shares` average ages
@@ -47,17 +47,21 @@ class Estimator:
         return np.asarray(above + self.factor * (means - above))
 
 
-def estimator(means: Floats, weights: Floats, within: float, levels: tuple[Floats, ...]) -> Estimator:
+def estimator(
+    means: Floats, weights: Floats, within: float, levels: tuple[Floats, ...]
+) -> CredibilityEstimator:
     """From each age's mean and weight [population, age], and the variance `within` an age."""
     if means.shape[1] == 1:
-        return Estimator(0 * weights, weights / weights, _upwards(means[:, 0], weights[:, 0], within, levels))
+        return CredibilityEstimator(
+            0 * weights, weights / weights, _upwards(means[:, 0], weights[:, 0], within, levels)
+        )
     variance, factor = _level(means, weights, within)
     if variance == 0:  # 0/0 = 0: the factors above are zero too, and all take the overall mean
         totals = weights.sum(-1)
-        return Estimator(factor, weights / totals[:, None], _overall(totals))
+        return CredibilityEstimator(factor, weights / totals[:, None], _overall(totals))
     totals = factor.sum(-1)
     shares = factor / totals[:, None]
-    return Estimator(factor, shares, _upwards(np.vecdot(shares, means), totals, variance, levels))
+    return CredibilityEstimator(factor, shares, _upwards(np.vecdot(shares, means), totals, variance, levels))
 
 
 def _upwards(means: Floats, weights: Floats, within: float, levels: tuple[Floats, ...]) -> Floats:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import NoResultError
-from mortlab.core.experience import Experience
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import NoResultError
+from mortlab.core.data.experience import Experience
 
 _FORECAST_SD = 0.05
 """A typical error of a forecast ln m. It keeps the largest cells from deciding alone."""

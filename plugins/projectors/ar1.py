@@ -1,6 +1,6 @@
-from mortlab.core.arrays import Floats
+from mortlab.core.base.arrays import Floats
 
-from ._autoregression import Autoregression, Terms
+from ._autoregression import Autoregression, Regressors
 
 
 class AR1(Autoregression):
@@ -20,7 +20,7 @@ class AR1(Autoregression):
     """
 
     name = "ar1"
-    terms = Terms(level=True, lag=False)
+    terms = Regressors(level=True, lag=False)
 
     def printed(self, d: Floats) -> tuple[float, ...]:
         return d[0], 1 + d[1]

@@ -4,11 +4,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.arrays import Floats, ratio
-from mortlab.core.errors import NoResultError, UnsupportedError
-from mortlab.core.projection import History, IndexProjector, JumpOff, Trend, Window
-from mortlab.core.projection.trend import Errors, standardised
-from mortlab.core.spans import Years
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.spans import Years
+from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window
+from mortlab.core.toolkit.projection.trend import Errors, standardised
 
 from ._arma import Differenced
 from ._autoregression import LISTED

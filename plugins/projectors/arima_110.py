@@ -1,6 +1,6 @@
-from mortlab.core.arrays import Floats
+from mortlab.core.base.arrays import Floats
 
-from ._autoregression import Autoregression, Terms
+from ._autoregression import Autoregression, Regressors
 
 
 class Arima110(Autoregression):
@@ -19,7 +19,7 @@ class Arima110(Autoregression):
     """
 
     name = "arima-110"
-    terms = Terms(level=False, lag=True)
+    terms = Regressors(level=False, lag=True)
 
     def printed(self, d: Floats) -> tuple[float, ...]:
         return d[0], d[2]

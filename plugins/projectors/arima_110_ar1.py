@@ -1,4 +1,4 @@
-from ._autoregression import Autoregression, Terms
+from ._autoregression import Autoregression, Regressors
 
 
 class Arima110AR1(Autoregression):
@@ -17,4 +17,4 @@ class Arima110AR1(Autoregression):
     """
 
     name = "arima-110-ar1"
-    terms = Terms(level=True, lag=True)
+    terms = Regressors(level=True, lag=True)

@@ -1,16 +1,16 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.projection import History, Trend, walk
-from mortlab.core.projection.trend import Errors, mean_drift
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.toolkit.projection import History, Trend, walk
+from mortlab.core.toolkit.projection.trend import Errors, mean_drift
 
-from ._autoregression import LISTED, Autoregression, Terms
+from ._autoregression import LISTED, Autoregression, Regressors
 
 _MODELS = {
-    "random-walk": Terms(level=False, lag=False),
-    "ar1": Terms(level=True, lag=False),
-    "arima-110": Terms(level=False, lag=True),
-    "arima-110-ar1": Terms(level=True, lag=True),
+    "random-walk": Regressors(level=False, lag=False),
+    "ar1": Regressors(level=True, lag=False),
+    "arima-110": Regressors(level=False, lag=True),
+    "arima-110-ar1": Regressors(level=True, lag=True),
 }
 
 

@@ -5,16 +5,17 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.methods import Close, Projector, Sampler
-from mortlab.core.spans import format_runs
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close, Sampler
 
 from ._blended.ages import Ages
-from ._blended.errors import Errors
+from ._blended.errors import PathErrors
 from ._blended.evidence import weigh
 from ._blended.long_term import pool_drift, reshaped
 from ._blended.shocks import shock_variance
@@ -78,7 +79,7 @@ class BlendedTrend(Projector):
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         central, state = self._forecast(fit.data, years)
-        errors = Errors(Ages(fit.data), state.covariance, self.noise_)
+        errors = PathErrors(Ages(fit.data), state.covariance, self.noise_)
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
             return central.with_rates(central.m * np.exp(errors.draw(n, len(years), rng)))
@@ -155,11 +156,11 @@ class BlendedTrend(Projector):
 
     def _shock_notes(self, data: Experience, shocks: Floats) -> list[str]:
         shocked = shocks > YEAR_SD**2
-        places = np.flatnonzero(shocked.any(1))
+        positions = np.flatnonzero(shocked.any(1))
         found = "; ".join(
-            f"{format_runs(data.years[shocked[each]])} in {data.labels[each]}" for each in places
+            f"{format_runs(data.years[shocked[each]])} in {data.labels[each]}" for each in positions
         )
-        if len(places) > 4:
+        if len(positions) > 4:
             found = f"{format_runs(data.years[shocked.any(0)])}, each in some of the populations"
         cure = "To take them at face value, pass --set projector.robust=false."
         return [f"{self.name} discounted years far from their neighbours: {found}. {cure}"] if found else []

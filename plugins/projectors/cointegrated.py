@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortlab.core.arrays import ratio
-from mortlab.core.errors import InputError, unknown
-from mortlab.core.experience import Experience
-from mortlab.core.population import parse_sex
-from mortlab.core.projection import History, IndexProjector, JumpOff, Trend, Window, walk
-from mortlab.core.projection.trend import mean_drift
-from mortlab.core.spans import Years
+from mortlab.core.base.arrays import ratio
+from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.base.spans import Years
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import parse_sex
+from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window, walk
+from mortlab.core.toolkit.projection.trend import mean_drift
 
 
 class Cointegrated(IndexProjector):
@@ -41,11 +41,11 @@ class Cointegrated(IndexProjector):
     def trend(self, history: History, horizon: int) -> Trend:
         base, note = self._base(history.fit.data)
         rows, own = history.rows, np.arange(len(history.values))
-        of_base = {index.name: place for index, place in rows if index.population == base}
+        of_base = {index.name: position for index, position in rows if index.population == base}
         leader = own.copy()
-        for index, place in rows:
+        for index, position in rows:
             if index.population is not None and index.name in of_base:
-                leader[place] = own[of_base[index.name]]
+                leader[position] = own[of_base[index.name]]
         if not of_base:
             note = "No population has an index of its own, so cointegrated is a plain random walk."
         centred = history.values - history.values.mean(-1, keepdims=True)
@@ -60,19 +60,19 @@ class Cointegrated(IndexProjector):
         labels = data.labels
         if self.base is not None:
             wanted = {parse_sex(part) or part for part in self.base.split("/")}
-            found = [place for place, label in enumerate(labels) if label == self.base] or [
-                place
-                for place, each in enumerate(data.populations)
+            found = [position for position, label in enumerate(labels) if label == self.base] or [
+                position
+                for position, each in enumerate(data.populations)
                 if wanted <= {each.sex, *(value for _, value in each.keys)}
             ]
             if not found:
                 cure = f"The pool has {', '.join(labels)}. Choose one, or widen it with --set pool=all."
                 raise unknown("base population for cointegrated", self.base, labels, cure)
             if len(found) > 1:
-                matches = ", ".join(labels[place] for place in found)
+                matches = ", ".join(labels[position] for position in found)
                 raise InputError(f"cointegrated: base = {self.base!r} matches {matches}. Give one label.")
         else:
-            males = [place for place, each in enumerate(data.populations) if each.sex == "male"]
+            males = [position for position, each in enumerate(data.populations) if each.sex == "male"]
             found = males or list(range(len(labels)))
         if len(labels) == 1:
             return 0, "The pool has one population, so cointegrated is a plain random walk. Set pool=all."
@@ -82,5 +82,5 @@ class Cointegrated(IndexProjector):
             base = min(found, key=labels.__getitem__)
             return base, f"The drifts follow that of {labels[base]}: rates alone do not show the largest."
         sizes = np.nansum(data.exposure, axis=(1, 2))
-        base = min(found, key=lambda place: (-sizes[place], labels[place]))
+        base = min(found, key=lambda position: (-sizes[position], labels[position]))
         return base, f"The drifts follow that of {labels[base]}."

@@ -1,11 +1,12 @@
 import numpy as np
 
-from mortlab.core.arrays import Ints
-from mortlab.core.fit import Fit
-from mortlab.core.methods import Close, Projector
-from mortlab.core.projection import JumpOff, jump_off_ratio, trend_years
-from mortlab.core.spans import Years
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Ints
+from mortlab.core.base.spans import Years
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close
+from mortlab.core.toolkit.projection import JumpOff, jump_off_ratio, trend_years
 
 
 class Constant(Projector):

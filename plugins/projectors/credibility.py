@@ -2,15 +2,16 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import UnsupportedError, unknown
-from mortlab.core.fit import Fit
-from mortlab.core.methods import Close, Projector
-from mortlab.core.projection import JumpOff, Window, jump_off_ratio, trend_years
-from mortlab.core.spans import Years
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import UnsupportedError, unknown
+from mortlab.core.base.spans import Years
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close
+from mortlab.core.toolkit.projection import JumpOff, Window, jump_off_ratio, trend_years
 
-from ._hierarchy import Estimator, estimator, tree
+from ._hierarchy import CredibilityEstimator, estimator, tree
 
 
 class Credibility(Projector):
@@ -97,7 +98,9 @@ class Credibility(Projector):
         return tree(populations, tuple(self.levels))
 
 
-def _moving(estimate: Estimator, means: Floats, history: Floats, shares: Floats, horizon: int) -> Floats:
+def _moving(
+    estimate: CredibilityEstimator, means: Floats, history: Floats, shares: Floats, horizon: int
+) -> Floats:
     """The total change after each year. A forecast takes the place and the weight of the oldest change."""
     window, weights = list(history.transpose(2, 0, 1)), list(shares.transpose(2, 0, 1))
     length = len(window)

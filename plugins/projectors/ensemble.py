@@ -5,16 +5,17 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import InputError, MortlabError, NoResultError, UnsupportedError, reason
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.grid import Grid
-from mortlab.core.methods import Close, Projector, Sampler
-from mortlab.core.model import Model
-from mortlab.core.simulation.paths import BLOCK, MAX_PATHS
-from mortlab.core.spans import format_runs
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, UnsupportedError, reason
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close, Sampler
+from mortlab.core.model.model import Model
+from mortlab.core.model.simulation.paths import BLOCK, MAX_PATHS
 
 from ._stacking import stack
 
@@ -70,9 +71,9 @@ class Ensemble(Projector):
                 simulations = [member.simulation(MAX_PATHS, seed, self.noise_) for member in members]
                 streams.extend(each.blocks(int(years[-1]), int(years[0])) for each in simulations)
             chosen, rates = rng.choice(len(members), n, p=weights), np.empty((n, *central.shape))
-            for place, stream in enumerate(streams):
+            for position, stream in enumerate(streams):
                 paths = Surface.join(list(islice(stream, -(-n // BLOCK))), "path").on(central)
-                rates[chosen == place] = paths.m[:n][chosen == place]
+                rates[chosen == position] = paths.m[:n][chosen == position]
             return central.with_rates(rates)
 
         return Sampler(draw, covers_fit=True, shared=True)

@@ -5,19 +5,20 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.closing import default_closer
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.fit import Fit
-from mortlab.core.graduation import Age
-from mortlab.core.index import Index, period_years
-from mortlab.core.methods import Close, Projector, Sampler
-from mortlab.core.model import MAX_HORIZON
-from mortlab.core.population import Population
-from mortlab.core.projection.held import FEW_YEARS, fixed_trend, held
-from mortlab.core.simulation.bootstrap import deviations
-from mortlab.core.surface import Surface
-from mortlab.core.survival import follow
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.population import Population
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import follow
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.index import Index, period_years
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close, Sampler
+from mortlab.core.model.closing import default_closer
+from mortlab.core.model.simulation.bootstrap import deviations
+from mortlab.core.model.steps import MAX_HORIZON
+from mortlab.core.toolkit.graduation import Age
+from mortlab.core.toolkit.projection.fixed_trend import FEW_YEARS, fixed_trend, held
 
 _PACES = (0.002, 0.01, 0.03, 0.06, 0.1)
 _LEAST_LEVEL = 0.01
@@ -89,8 +90,8 @@ class ExpertTarget(Projector):
 
     def _forecast(self, fit: Fit, years: Ints, paces: list[tuple[float, str]]) -> Surface:
         tables = []
-        for place, (pace, note) in enumerate(paces):
-            table = self._trend(fit, place, years)(pace).noted(note)
+        for position, (pace, note) in enumerate(paces):
+            table = self._trend(fit, position, years)(pace).noted(note)
             if self.shape == "linear" and 1 + pace * (years[-1] - self._start(fit)) < _LEAST_LEVEL:
                 table = table.noted(
                     "expert-target: the linear level nears zero, and is held at 1% from then on."
@@ -112,16 +113,16 @@ class ExpertTarget(Projector):
                 f"expert-target: the data has {fit.data.year_range}. Set projector.year no earlier than it "
                 f"and within {MAX_HORIZON} years, and projector.start no later than {last}."
             )
-        return [self._pace(fit, place, year, close) for place in range(len(fit.data.populations))]
+        return [self._pace(fit, position, year, close) for position in range(len(fit.data.populations))]
 
-    def _pace(self, fit: Fit, place: int, year: int, close: Close) -> tuple[float, str]:
+    def _pace(self, fit: Fit, position: int, year: int, close: Close) -> tuple[float, str]:
         from scipy.optimize import brentq
 
         def closed(table: Surface) -> Surface:
             table = close(table)
             return table if table.closed else default_closer(fit.data).close(table)
 
-        past = closed(fit.surface().take(populations=[place]))
+        past = closed(fit.surface().take(populations=[position]))
         if not past.ages[0] <= self.age < past.last_age:
             raise UnsupportedError(
                 f"expert-target: age {self.age} is outside the table ({past.age_range}). Set projector.age "
@@ -129,14 +130,14 @@ class ExpertTarget(Projector):
             )
         first = int(past.years[-1]) + 1
         end = max(first, year if self.period else year + past.last_age - self.age)
-        trend = self._trend(fit, place, np.arange(first, end + 1))
+        trend = self._trend(fit, position, np.arange(first, end + 1))
 
         def expectancy(pace: float) -> float:
             table = Surface.join([past, closed(trend(pace))], "year")
             lives = follow(table, self.age, year, period=self.period)
             return float(lives.lived.sum() if self.complete else lives.alive[..., 1:].sum())
 
-        population, flat = fit.data.populations[place], expectancy(0.0)
+        population, flat = fit.data.populations[position], expectancy(0.0)
         target = self._target(population, flat)
         kind = f"{'complete' if self.complete else 'curtate'} {'period' if self.period else 'cohort'}"
         aim = f"a {kind} life expectancy of {target:.2f} at {self.age} in {year} ({flat:.2f} without a trend)"
@@ -169,19 +170,19 @@ class ExpertTarget(Projector):
     def _start(self, fit: Fit) -> float:
         return float(period_years(fit.indices)[-1]) if self.start is None else self.start
 
-    def _trend(self, fit: Fit, place: int, years: Ints) -> Callable[[float], Surface]:
+    def _trend(self, fit: Fit, position: int, years: Ints) -> Callable[[float], Surface]:
         """One population's forecast as a function of the pace."""
         still, elapsed = held(self.name, fit, years), years - self._start(fit)
 
         def is_level(index: Index) -> bool:
-            return index.axis == "year" and index.role == "level" and index.population in (None, place)
+            return index.axis == "year" and index.role == "level" and index.population in (None, position)
 
         def shifted(shift: Floats | float) -> Floats:
             return fit.rates(
                 [each.moved(years, each.values + shift) if is_level(each) else each for each in still]
             )
 
-        response = float(np.log(shifted(1e-3)[place, :, 0] / shifted(0.0)[place, :, 0]).mean() / 1e-3)
+        response = float(np.log(shifted(1e-3)[position, :, 0] / shifted(0.0)[position, :, 0]).mean() / 1e-3)
         if not abs(response) > 1e-9:
             raise UnsupportedError(
                 "expert-target: no index of this fit moves its level. Choose another fitter."
@@ -193,6 +194,6 @@ class ExpertTarget(Projector):
             change = pace * elapsed
             if self.shape == "linear":
                 change = np.log(np.maximum(1 + change, _LEAST_LEVEL))
-            return Surface.like(fit.data, shifted(unit * change), years).take(populations=[place])
+            return Surface.like(fit.data, shifted(unit * change), years).take(populations=[position])
 
         return forecast

@@ -3,22 +3,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.graduation import ages_within
-from mortlab.core.grid import Grid
-from mortlab.core.log_rates import log_rates
-from mortlab.core.methods import Close, Projector, Sampler
-from mortlab.core.projection import Window
-from mortlab.core.projection.held import FEW_YEARS, base, fixed_trend
-from mortlab.core.rates import to_q
-from mortlab.core.reference import Tables, match, pairing, tables_of, yearly_ratios
-from mortlab.core.scale import Scale
-from mortlab.core.spans import Span
-from mortlab.core.surface import Surface
-from mortlab.core.tail import Omega, extrapolate
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.spans import Span
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.log_rates import log_rates
+from mortlab.core.data.rates import to_q
+from mortlab.core.data.scale import Scale
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close, Sampler
+from mortlab.core.toolkit.graduation import ages_within
+from mortlab.core.toolkit.projection import Window
+from mortlab.core.toolkit.projection.fixed_trend import FEW_YEARS, base, fixed_trend
+from mortlab.core.toolkit.reference import Tables, match, pairing, tables_of, yearly_ratios
+from mortlab.core.toolkit.tail import Omega, extrapolate
 
 
 class ImprovementScale(Projector):
@@ -70,11 +71,11 @@ class ImprovementScale(Projector):
         given = self.reference if self.scale is None else self.scale
         given = yearly_ratios(given) if isinstance(given, Scale) else given
         sources: Sequence[Grid] = [fit.data] if given is None else tables_of(self.name, given)
-        places = match(self.name, table.populations, sources)
-        notes = list(pairing(table.populations, [sources[t].populations[p] for t, p in places]))
+        positions = match(self.name, table.populations, sources)
+        notes = list(pairing(table.populations, [sources[t].populations[p] for t, p in positions]))
         logs = []
-        for number, place in places:
-            source = sources[number].take(populations=[place])
+        for number, position in positions:
+            source = sources[number].take(populations=[position])
             if self.scale is None:
                 yearly, more = self._estimated(source, table.mid_ages, fit.data)
                 logs.append(yearly[:, None] * (years - date))

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortlab.core.errors import UnsupportedError, unknown
-from mortlab.core.projection import History, IndexProjector, JumpOff, Trend, Window, walk
-from mortlab.core.projection.trend import mean_drift
-from mortlab.core.spans import Years
+from mortlab.core.base.errors import UnsupportedError, unknown
+from mortlab.core.base.spans import Years
+from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window, walk
+from mortlab.core.toolkit.projection.trend import mean_drift
 
 
 class RandomWalk(IndexProjector):

@@ -3,14 +3,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.fit import Fit
-from mortlab.core.methods import Close, Projector, Sampler
-from mortlab.core.model import Model
-from mortlab.core.positioning import Positioned
-from mortlab.core.projection.held import base
-from mortlab.core.reference import DEFAULT_MODEL, Reference, Tables
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close, Sampler
+from mortlab.core.model.model import Model
+from mortlab.core.toolkit.positioning import Positioned
+from mortlab.core.toolkit.projection.fixed_trend import base
+from mortlab.core.toolkit.reference import DEFAULT_MODEL, Reference, Tables
 
 
 class FollowReference(Projector):

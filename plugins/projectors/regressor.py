@@ -3,11 +3,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import InputError, UnsupportedError, reason, unknown
-from mortlab.core.fit import Fit
-from mortlab.core.methods import Close, Projector
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import InputError, UnsupportedError, reason, unknown
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.sampler import Close
 
 from ._features import LEAST_YEARS, Features
 

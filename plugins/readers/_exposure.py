@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortlab.core.arrays import Bools, Floats, Ints, ratio
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.grid import UNDATED
-from mortlab.core.reading import dates, layouts, records
-from mortlab.core.reading.block import check_size, populations_in
-from mortlab.core.reading.ledger import Ledger
-from mortlab.core.reading.table import Table
+from mortlab.core.base.arrays import Bools, Floats, Ints, ratio
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import UNDATED
+from mortlab.core.io.reading.files import dates
+from mortlab.core.io.reading.files.table import Table
+from mortlab.core.io.reading.records import fields
+from mortlab.core.io.reading.records.ledger import Ledger
+from mortlab.core.io.reading.tables import layouts
+from mortlab.core.io.reading.tables.block import check_size, populations_in
 
 DAYS_A_YEAR = 365.25
 _BLOCK = 2**15  # lives at a time: their arrays stay in the processor's cache
@@ -106,7 +108,7 @@ def keys_and_weights(
     if (column := table.column("sex")) and column not in columns and not (sex or together):
         columns.append(column)
     for column in columns:
-        key = records.sexes(column, ledger) if column.role == "sex" else column.labels()
+        key = fields.sexes(column, ledger) if column.role == "sex" else column.labels()
         ledger.reject(pd.isna(key), f"no {column.name}")
         keys[layouts.key_name(column)] = key
     if table.options.weight == "lives":
@@ -115,7 +117,7 @@ def keys_and_weights(
         raise InputError(
             f"{table.place}: none of {table.names} is the amount. Name it with --column amount=NAME."
         )
-    weights = records.numbers(amount, ledger, "amount")
+    weights = fields.numbers(amount, ledger, "amount")
     ledger.reject(np.isnan(weights), "no amount")
     return keys, weights
 

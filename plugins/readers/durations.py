@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from mortlab.core.arrays import Bools, Floats
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.reading import Reader, Source, layouts, limits, records
-from mortlab.core.reading.column import Column
-from mortlab.core.reading.ledger import Ledger
-from mortlab.core.reading.table import Table
+from mortlab.core.base.arrays import Bools, Floats
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.files import limits
+from mortlab.core.io.reading.files.column import Column
+from mortlab.core.io.reading.files.table import Table
+from mortlab.core.io.reading.records import fields
+from mortlab.core.io.reading.records.ledger import Ledger
+from mortlab.core.io.reading.tables import layouts
 
 from ._exposure import Lives, experience, keys_and_weights
 
@@ -36,14 +39,14 @@ class Durations(Reader):
         )
 
     def read(self, source: Source) -> Experience:
-        table = records.member_table(source, set(_ENDS))
+        table = fields.member_table(source, set(_ENDS))
         ledger = Ledger(source, table)
         sexes = dict.fromkeys(c.sex for c in table.columns if c.role == "entry_age") or {None: None}
         spells = [_spells(table, ledger, sex) for sex in sexes]
         keyed = [keys_and_weights(table, ledger, sex) for sex in sexes]
         ledger.reject_duplicates(*spells[0][:2])
         known = [c for c in table.columns if c.role in (*_ENDS, "entry_age", "age", "sex", *_FATES)]
-        records.note_columns(table, [*known, table.column("amount"), *layouts.chosen_keys(table)])
+        fields.note_columns(table, [*known, table.column("amount"), *layouts.chosen_keys(table)])
         ledger.settle()
         valid = ledger.valid
         source.note(ledger.account(used=int(valid.sum())))
@@ -66,15 +69,15 @@ def _spells(table: Table, ledger: Ledger, sex: str | None) -> tuple[Floats, Floa
         raise InputError(
             f"{table.place}: none of {table.names} is the age at entry. Name it with --column entry_age=NAME."
         )
-    start = records.numbers(entry, ledger, "entry age")
+    start = fields.numbers(entry, ledger, "entry age")
     ends = {role: np.full(len(table), np.nan) for role in _ENDS}
     for role in _ENDS:
         if column := _filled(table, role, sex):
-            values = records.numbers(column, ledger, role.replace("_", " ")) / column.per_year
+            values = fields.numbers(column, ledger, role.replace("_", " ")) / column.per_year
             values = np.where((role == "death_age") & (values == 0), np.nan, values)
             ends[role] = values if role.endswith("age") else start + values
     if table.roles & _FATES:
-        status = records.statuses(table, ledger, sex)
+        status = fields.statuses(table, ledger, sex)
         ledger.reject(pd.isna(status) & ("status" in table.roles), "no status")
         died = np.asarray(status == "dead")
     elif table.roles & {"death_time", "death_age"}:

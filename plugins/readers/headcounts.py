@@ -1,9 +1,9 @@
 """Year-end headcounts with deaths."""
 
-from mortlab.core.reading import Reader, Source
-from mortlab.core.reading.block import Block
-from mortlab.core.reading.long import read_long
-from mortlab.core.reading.table import Table
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.files.table import Table
+from mortlab.core.io.reading.tables.block import Block
+from mortlab.core.io.reading.tables.long import read_long
 
 
 class Headcounts(Reader):

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortlab.core.errors import InputError
-from mortlab.core.reading import Reader, Source, axes, layouts
-from mortlab.core.reading.block import Block, Rows, assemble
-from mortlab.core.reading.combine import pair
-from mortlab.core.reading.table import Table
-from mortlab.core.reading.words import sex_in
+from mortlab.core.base.errors import InputError
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.files.table import Table
+from mortlab.core.io.reading.files.words import sex_in
+from mortlab.core.io.reading.tables import axes, layouts
+from mortlab.core.io.reading.tables.block import Block, Rows, assemble
+from mortlab.core.io.reading.tables.combine import pair
 
 _TITLES = {
     "Life tables": "table",

@@ -4,12 +4,15 @@ import time
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.reading import Reader, Source, dates, layouts, limits, records
-from mortlab.core.reading.ledger import Ledger
-from mortlab.core.reading.table import Table
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.files import dates, limits
+from mortlab.core.io.reading.files.table import Table
+from mortlab.core.io.reading.records import fields
+from mortlab.core.io.reading.records.ledger import Ledger
+from mortlab.core.io.reading.tables import layouts
 
 from ._exposure import DAYS_A_YEAR, Lives, experience, keys_and_weights
 
@@ -46,9 +49,9 @@ class MemberRecords(Reader):
         return any(map(_has_dates, source.tables()))
 
     def read(self, source: Source) -> Experience:
-        table = records.member_table(source, {"birth", "entry"})
+        table = fields.member_table(source, {"birth", "entry"})
         ledger = Ledger(source, table)
-        given = records.Records(table, ledger, strict=False)
+        given = fields.Records(table, ledger, strict=False)
         birth, entry, exit, death = _with_ages(table, ledger, given)
         if given.dead.any() and np.isnan(death).all() and not table.roles & {"exit", "death"}:
             raise InputError(  # --drop-invalid would leave out every death
@@ -63,7 +66,7 @@ class MemberRecords(Reader):
         keys, weights = keys_and_weights(table, ledger)
         ledger.reject_duplicates(birth, entry, exit)
         known = [c for c in table.columns if c.role in _USED or c in given.columns.values()]
-        records.note_columns(table, known + layouts.chosen_keys(table))
+        fields.note_columns(table, known + layouts.chosen_keys(table))
 
         last = np.fmin(exit, death)
         opening, closing, inclusive = _window(table, entry[ledger.valid], last[ledger.valid])
@@ -104,9 +107,9 @@ def _has_dates(table: Table) -> bool:
     return "birth" in table.roles or ("entry" in table.roles and bool(table.roles & {"cohort", "entry_age"}))
 
 
-def _with_ages(table: Table, ledger: Ledger, given: records.Records) -> tuple[Floats, Floats, Floats, Floats]:
+def _with_ages(table: Table, ledger: Ledger, given: fields.Records) -> tuple[Floats, Floats, Floats, Floats]:
     """The four dates. An age or a duration stands in for a column of dates that the file lacks."""
-    found = {role: getattr(given, role) for role in records.DATES}
+    found = {role: getattr(given, role) for role in fields.DATES}
     known = set(given.columns)
     steps = (
         ("birth", "entry", "entry_age", -1),
@@ -117,7 +120,7 @@ def _with_ages(table: Table, ledger: Ledger, given: records.Records) -> tuple[Fl
     )
     for role, base, length, sign in steps:
         if role not in known and base in known and (column := table.column(length)):
-            years = records.numbers(column, ledger, length.replace("_", " ")) / column.per_year
+            years = fields.numbers(column, ledger, length.replace("_", " ")) / column.per_year
             ledger.reject(
                 years > limits.OLDEST_AGE, f"{length.replace('_', ' ')} above {limits.OLDEST_AGE} years"
             )

@@ -1,8 +1,8 @@
 """A row for each age and year."""
 
-from mortlab.core.reading import Reader, Source
-from mortlab.core.reading.block import Block
-from mortlab.core.reading.long import has_figures, read_long
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.tables.block import Block
+from mortlab.core.io.reading.tables.long import has_figures, read_long
 
 
 class Tidy(Reader):

@@ -1,8 +1,8 @@
 """Ages by years."""
 
-from mortlab.core.reading import Reader, Source
-from mortlab.core.reading.block import Block
-from mortlab.core.reading.wide import is_wide, read_wide
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.tables.block import Block
+from mortlab.core.io.reading.tables.wide import is_wide, read_wide
 
 
 class Wide(Reader):

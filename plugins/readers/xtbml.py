@@ -1,8 +1,8 @@
 """XTbML tables."""
 
-from mortlab.core.reading import Reader, Source
-from mortlab.core.reading.block import Block
-from mortlab.core.reading.xtbml import read_xtbml
+from mortlab.core.io.reading import Reader, Source
+from mortlab.core.io.reading.tables.block import Block
+from mortlab.core.io.reading.tables.xtbml import read_xtbml
 
 
 class XTbML(Reader):

@@ -1,8 +1,8 @@
-from mortlab.core import losses
-from mortlab.core.arrays import Floats
-from mortlab.core.experience import Experience
-from mortlab.core.methods import Score
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data import losses
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.score import Score
 
 
 class Chi2(Score):

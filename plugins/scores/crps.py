@@ -1,7 +1,7 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.scoring import PathScore
+from mortlab.core.base.arrays import Floats
+from mortlab.core.toolkit.scoring import PathScore
 
 
 class Crps(PathScore):

@@ -1,5 +1,5 @@
-from mortlab.core.methods import Valuer
-from mortlab.core.scoring import ValueScore
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.toolkit.scoring import ValueScore
 
 from ..valuers._lives import Ages
 from ..valuers.life_expectancy import LifeExpectancy

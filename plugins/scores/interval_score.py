@@ -1,8 +1,8 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.protocol import Probability
-from mortlab.core.scoring import PathScore, central_interval
+from mortlab.core.base.arrays import Floats
+from mortlab.core.registry.protocol import Probability
+from mortlab.core.toolkit.scoring import PathScore, central_interval
 
 
 class IntervalScore(PathScore):

@@ -1,8 +1,8 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from mortlab.core.methods import Valuer
-from mortlab.core.scoring import ValueScore
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.toolkit.scoring import ValueScore
 
 from ..valuers.life_expectancy import LifeExpectancy
 

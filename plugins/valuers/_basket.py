@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import InputError, unknown
-from mortlab.core.spans import format_runs
-from mortlab.core.surface import Surface
-from mortlab.core.survival import follow
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import follow
 
 from ._lives import Ages, records
 

@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, Ints
-from mortlab.core.curve import Curve
-from mortlab.core.surface import Surface
-from mortlab.core.survival import follow
+from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.data.curve import Curve
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import follow
 
 EarlyDeath = Literal["at-once", "at-retirement", "nothing"]
 
@@ -31,29 +31,29 @@ class Survivors:
     """
 
     def __init__(
-        self, table: Surface, places: Ints, ages: Floats, born: Floats, year: int, period: bool, hold: bool
+        self, table: Surface, positions: Ints, ages: Floats, born: Floats, year: int, period: bool, hold: bool
     ) -> None:
         whole, cohort = ages.astype(np.int64), np.floor(born + _INSTANT).astype(np.int64)
         later = np.where(born - cohort > _INSTANT, born - cohort, 0.0)
         years = whole + cohort + np.array([[0], [1]]) * (later > 0)
         years = np.full_like(years, year) if period else years
         sizes = (len(table.populations), int(whole.max()) + 1, int(years.max()) + 1)
-        keys, rows = np.unique(np.ravel_multi_index((places, whole, years), sizes), return_inverse=True)
-        place, age, start = np.unravel_index(keys, sizes)
+        keys, rows = np.unique(np.ravel_multi_index((positions, whole, years), sizes), return_inverse=True)
+        position, age, start = np.unravel_index(keys, sizes)
         # What is left of the current year of age lies in `year`, though the table may start only then.
         since = min(year, int(table.years[0]))
         parts = [
             follow(table.take([each]), age[own], start[own], period=period, hold=hold, since=since)
-            for each in np.unique(place)
-            for own in [place == each]
+            for each in np.unique(position)
+            for own in [position == each]
         ]
         self.notes = [note for part in parts for note in part.notes]
         self.paths, longest = table.m.shape[:-3], max(part.span for part in parts)
         # A column in front for the year of age before this one, and zeros behind for whoever outlives them.
         alive = np.zeros((*self.paths, len(keys), longest + 8))
         alive[..., 0] = 1.0
-        for each, part in zip(np.unique(place), parts, strict=True):
-            alive[..., place == each, 1 : part.span + 2] = part.alive[..., 0, :, :]
+        for each, part in zip(np.unique(position), parts, strict=True):
+            alive[..., position == each, 1 : part.span + 2] = part.alive[..., 0, :, :]
         self._rows, self._past = rows.reshape(2, -1), ages - whole
         now = 1 - self._past * (1 - alive[..., self._rows, 2])
         self._shares = np.stack([1 - later, later]) / now

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from mortlab.core.arrays import Floats, Ints
-from mortlab.core.errors import InputError, UnsupportedError, unknown
-from mortlab.core.methods import Valuer
-from mortlab.core.population import Population, parse_sex
-from mortlab.core.spans import parse_years
-from mortlab.core.surface import Surface
-from mortlab.core.survival import Ending, Survival, ended, follow, is_period
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import InputError, UnsupportedError, unknown
+from mortlab.core.base.spans import parse_years
+from mortlab.core.data.population import Population, parse_sex
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import Ending, Survival, ended, follow, is_period
+from mortlab.core.interfaces.valuer import Valuer
 
 
 def _whole_ages(value: Any) -> int | tuple[int, ...]:
@@ -63,9 +63,9 @@ def spouse_place(table: Surface, own: Population, choice: str) -> int:
         return table.populations.index(own)
     sex = {"female": "male", "male": "female"}[own.sex or ""] if choice == "opposite" else parse_sex(choice)
     others = [key for key in own.keys if key[0] != "sex"]
-    for place, each in enumerate(table.populations):
+    for position, each in enumerate(table.populations):
         if each.label == choice or (sex and each.sex == sex and set(others) <= set(each.keys)):
-            return place
+            return position
     if choice != "opposite":
         raise unknown("spouse_table", choice, ["opposite", "same", *table.labels])
     raise UnsupportedError(

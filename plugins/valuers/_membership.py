@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, Ints
-from mortlab.core.errors import InputError
-from mortlab.core.reading import Members
-from mortlab.core.reading.words import squash
-from mortlab.core.surface import Surface
+from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.surface import Surface
+from mortlab.core.io.reading import Members
+from mortlab.core.io.reading.files.words import squash
 
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
@@ -149,7 +149,7 @@ class Membership:
         found = self.members.sexes(*self._names("spouse_sex"))
         return np.full(len(self.rows), None) if found is None else np.asarray(found, object)[self.rows]
 
-    def places(self, table: Surface) -> Ints:
+    def positions(self, table: Surface) -> Ints:
         """Each member's population, by the columns that are named as the table's keys."""
         names = list(dict.fromkeys(key for each in table.populations for key, _ in each.keys))
         sexed = any(each.sex for each in table.populations) and self.frame["sex"].notna().any()
@@ -173,18 +173,18 @@ class Membership:
             ): i
             for i, each in enumerate(table.populations)
         }
-        places = np.full(len(self.rows), -1)
+        positions = np.full(len(self.rows), -1)
         for values, rows in groups.items():
             own = values if isinstance(values, tuple) else (values,)
-            places[rows] = known.get(tuple(str(value).casefold() for value in own), -1)
+            positions[rows] = known.get(tuple(str(value).casefold() for value in own), -1)
         self.refuse(
-            places < 0,
+            positions < 0,
             lambda row: (
                 f"the table has no rates for {'/'.join(map(str, self.frame[keys].iloc[row]))}, only for "
                 f"{', '.join(table.labels[:6])}. Give a table that has, or value such members apart."
             ),
         )
-        return places
+        return positions
 
     def check_ages(self, table: Surface, ages: Floats, who: str, among: Bools | bool = True) -> None:
         cure = (

@@ -3,9 +3,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import InputError
-from mortlab.core.survival import Ending, Survival
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.survival import Ending, Survival
 
 from ._interest import Rate, Spots, check_settles, interest, percent
 from ._lives import Ages, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place
@@ -110,14 +110,14 @@ class Annuity(LifeValuer):
         if self.spouse_age is None:
             return None
         table = lives.table
-        places = [spouse_place(table, each, self.spouse_table) for each in table.populations]
+        positions = [spouse_place(table, each, self.spouse_table) for each in table.populations]
         pairs = ", ".join(
-            f"{table.labels[place]} for {table.labels[own]}" for own, place in enumerate(places)
+            f"{table.labels[position]} for {table.labels[own]}" for own, position in enumerate(positions)
         )
-        pairs = "the first life's own" if places == list(range(len(places))) else pairs
+        pairs = "the first life's own" if positions == list(range(len(positions))) else pairs
         lives.notes.append(f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.")
         found = lives.survival(span, np.array([self.spouse_age]))
-        return Survival(found.alive[..., places, :, :], found.lived[..., places, :, :], ())
+        return Survival(found.alive[..., positions, :, :], found.lived[..., positions, :, :], ())
 
     def _terms(self) -> str:
         parts = [

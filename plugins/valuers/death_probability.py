@@ -1,7 +1,7 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.survival import Ending
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.survival import Ending
 
 from ._lives import Ages, LifeValuer, Lives, Term, Year
 

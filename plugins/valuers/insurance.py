@@ -1,8 +1,8 @@
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import InputError
-from mortlab.core.survival import Ending
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.survival import Ending
 
 from ._interest import Rate, Spots, check_settles, interest
 from ._lives import Ages, LifeValuer, Lives, Term, Year

@@ -2,9 +2,9 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.survival import Ending, check_ages, is_period
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.survival import Ending, check_ages, is_period
 
 from ._lives import Ages, LifeValuer, Lives, Year
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
-from mortlab.core.methods import Valuer
-from mortlab.core.surface import Surface
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.valuer import Valuer
 
 from ._basket import AgeWeights, Basket, PopulationWeights
 from ._lives import Ages, Year, basis, valuation_year

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from mortlab.core.arrays import Bools, Floats, Ints
-from mortlab.core.methods import Valuer
-from mortlab.core.reading import read_members
-from mortlab.core.surface import Surface
-from mortlab.core.survival import Ending, ended
+from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import Ending, ended
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.io.reading import read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
 from ._interest import Rate, Spots, as_text, check_settles, interest, percent
@@ -146,23 +146,23 @@ class _Valuation:
 
     def frame(self) -> pd.DataFrame:
         given, scheme, table = self.given, self.scheme, self.table
-        places = scheme.places(table)
+        positions = scheme.positions(table)
         scheme.check_ages(table, scheme.age, "member")
         spouse_ages = scheme.spouse_ages()
         pensions = self._pensions(spouse_known=~np.isnan(spouse_ages))
         married, spouses = pensions.reversion > 0, None
         youngest = scheme.age.min()
         if married.any():
-            spouse_places, spouse_ages = self._spouses(places, spouse_ages, married)
+            spouse_places, spouse_ages = self._spouses(positions, spouse_ages, married)
             spouses, youngest = self._survivors(spouse_places, spouse_ages), min(youngest, spouse_ages.min())
-        flows = CashFlows(pensions, self._survivors(places, scheme.age), spouses, self.curve)
+        flows = CashFlows(pensions, self._survivors(positions, scheme.age), spouses, self.curve)
         reach = int(np.flatnonzero(flows.paid.reshape(-1, flows.paid.shape[-1]).any(0)).max(initial=0)) + 1
         check_settles(given.name, table, flows.present[..., :reach])
         if given.rows == "year":
             count = table.last_age + 1 - int(youngest) if table.closed else reach
             frame = by_year(flows, count, self.year)
         else:
-            frame = by_members(given.rows, scheme, table.labels, places, pensions.amount, flows)
+            frame = by_members(given.rows, scheme, table.labels, positions, pensions.amount, flows)
         notes = (*scheme.members.notes, *scheme.account, *scheme.notes, *self.notes)
         frame.attrs["notes"] = tuple(dict.fromkeys(notes))
         return frame
@@ -209,16 +209,16 @@ class _Valuation:
         terms = revaluation, indexation, frequency.astype(np.int64), reversion
         return Pensions(amount, scheme.wait, *terms, given.arrears, given.early_death)
 
-    def _spouses(self, places: Ints, known: Floats, married: Bools) -> tuple[Ints, Floats]:
+    def _spouses(self, positions: Ints, known: Floats, married: Bools) -> tuple[Ints, Floats]:
         """The populations and ages of the spouses of those who are married."""
         given, scheme, table = self.given, self.scheme, self.table
         women = (scheme.frame["sex"] == "female").to_numpy(bool)
         ages = np.where(np.isnan(known), scheme.age + np.where(women, 1, -1) * given.age_gap, known)
         scheme.check_ages(table, ages, "spouse", married)
         sexes = scheme.spouse_sexes()
-        stated = pd.notna(sexes) & np.array([each.sex is not None for each in table.populations])[places]
+        stated = pd.notna(sexes) & np.array([each.sex is not None for each in table.populations])[positions]
         codes, choices = pd.factorize(np.where(stated, sexes, given.spouse_table)[married])
-        pairs, which = np.unique(places[married] * len(choices) + codes, return_inverse=True)
+        pairs, which = np.unique(positions[married] * len(choices) + codes, return_inverse=True)
         owns, picks = np.divmod(pairs, len(choices))
         found = [
             spouse_place(table, table.populations[o], choices[p]) for o, p in zip(owns, picks, strict=True)
@@ -232,7 +232,7 @@ class _Valuation:
         self.notes.append(f"Spouses' ages: {_said(known[married], gap)}. Their rates: {rates}.")
         return np.array(found)[which], ages[married]
 
-    def _survivors(self, places: Ints, ages: Floats) -> Survivors:
+    def _survivors(self, positions: Ints, ages: Floats) -> Survivors:
         given = self.given
         born = 1970 + years_between("1970-01-01", given.date) - ages
         if len(self.table.years) > 1 and not given.period:
@@ -242,7 +242,7 @@ class _Valuation:
                 else "Ages are exact. Each life follows the cohort of its year of birth."
             )
         born = born if given.cohort == "exact" else np.floor(born + 1e-4)
-        found = Survivors(self.table, places, ages, born, self.year, given.period, given.hold)
+        found = Survivors(self.table, positions, ages, born, self.year, given.period, given.hold)
         self.notes += found.notes
         return found
 

@@ -3,9 +3,9 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from mortlab.core.methods import Valuer
-from mortlab.core.surface import Surface
-from mortlab.core.survival import is_period
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.survival import is_period
+from mortlab.core.interfaces.valuer import Valuer
 
 from ._basket import AgeWeights, Basket, PopulationWeights
 from ._interest import Rate, Spots, interest

@@ -14,45 +14,45 @@ if TYPE_CHECKING:
     from .backtest.sklearn import RollingOrigin as RollingOrigin
     from .backtest.sklearn import scorer as scorer
     from .backtest.tournament import tournament as tournament
-    from .core.api import closer as closer
-    from .core.api import fitter as fitter
-    from .core.api import model as model
-    from .core.api import projector as projector
-    from .core.api import valuer as valuer
-    from .core.checks import check_plugin as check_plugin
-    from .core.diagnostics import diagnose as diagnose
-    from .core.engine import FREE as FREE
-    from .core.engine import AgePeriodCohort as AgePeriodCohort
-    from .core.engine import Terms as Terms
-    from .core.errors import InputError as InputError
-    from .core.errors import MortlabError as MortlabError
-    from .core.errors import MortlabWarning as MortlabWarning
-    from .core.errors import NoResultError as NoResultError
-    from .core.errors import UnsupportedError as UnsupportedError
-    from .core.experience import Experience as Experience
-    from .core.fit import Fit as Fit
-    from .core.index import Index as Index
-    from .core.laws import Law as Law
-    from .core.laws import Parameter as Parameter
-    from .core.laws import ageing as ageing
-    from .core.level_risk import level_risk as level_risk
-    from .core.log_rates import log_rates as log_rates
-    from .core.methods import Closer as Closer
-    from .core.methods import Fitter as Fitter
-    from .core.methods import Projector as Projector
-    from .core.methods import Score as Score
-    from .core.methods import SeparateFitter as SeparateFitter
-    from .core.methods import Valuer as Valuer
-    from .core.model import Model as Model
-    from .core.noise import Noise as Noise
-    from .core.plugins import hookimpl as hookimpl
-    from .core.population import Population as Population
-    from .core.reading import Reader as Reader
-    from .core.reading import read as read
-    from .core.reading import read_curve as read_curve
-    from .core.surface import Surface as Surface
-    from .core.tail import CurveCloser as CurveCloser
-    from .core.writing import write_table as write_table
+    from .core.analysis.checks import check_plugin as check_plugin
+    from .core.analysis.diagnostics import diagnose as diagnose
+    from .core.base.errors import InputError as InputError
+    from .core.base.errors import MortlabError as MortlabError
+    from .core.base.errors import MortlabWarning as MortlabWarning
+    from .core.base.errors import NoResultError as NoResultError
+    from .core.base.errors import UnsupportedError as UnsupportedError
+    from .core.data.experience import Experience as Experience
+    from .core.data.log_rates import log_rates as log_rates
+    from .core.data.population import Population as Population
+    from .core.data.surface import Surface as Surface
+    from .core.interfaces.closer import Closer as Closer
+    from .core.interfaces.fit import Fit as Fit
+    from .core.interfaces.fitter import Fitter as Fitter
+    from .core.interfaces.fitter import SeparateFitter as SeparateFitter
+    from .core.interfaces.index import Index as Index
+    from .core.interfaces.noise import Noise as Noise
+    from .core.interfaces.plugins import hookimpl as hookimpl
+    from .core.interfaces.projector import Projector as Projector
+    from .core.interfaces.score import Score as Score
+    from .core.interfaces.valuer import Valuer as Valuer
+    from .core.io.reading import Reader as Reader
+    from .core.io.reading import read as read
+    from .core.io.reading import read_curve as read_curve
+    from .core.io.writing import write_table as write_table
+    from .core.model.level_risk import level_risk as level_risk
+    from .core.model.model import Model as Model
+    from .core.registry.api import closer as closer
+    from .core.registry.api import fitter as fitter
+    from .core.registry.api import model as model
+    from .core.registry.api import projector as projector
+    from .core.registry.api import valuer as valuer
+    from .core.toolkit.engine import FREE as FREE
+    from .core.toolkit.engine import AgePeriodCohort as AgePeriodCohort
+    from .core.toolkit.engine import Terms as Terms
+    from .core.toolkit.laws import Law as Law
+    from .core.toolkit.laws import Parameter as Parameter
+    from .core.toolkit.laws import ageing as ageing
+    from .core.toolkit.tail import CurveCloser as CurveCloser
 
 _EXPORTS = {
     "backtest.production": ("production",),
@@ -61,26 +61,30 @@ _EXPORTS = {
     "backtest.run_folder": ("open_run",),
     "backtest.sklearn": ("RollingOrigin", "scorer"),
     "backtest.tournament": ("tournament",),
-    "core.api": ("closer", "fitter", "model", "projector", "valuer"),
-    "core.checks": ("check_plugin",),
-    "core.diagnostics": ("diagnose",),
-    "core.engine": ("FREE", "AgePeriodCohort", "Terms"),
-    "core.errors": ("InputError", "MortlabError", "MortlabWarning", "NoResultError", "UnsupportedError"),
-    "core.experience": ("Experience",),
-    "core.fit": ("Fit",),
-    "core.index": ("Index",),
-    "core.laws": ("Law", "Parameter", "ageing"),
-    "core.level_risk": ("level_risk",),
-    "core.log_rates": ("log_rates",),
-    "core.methods": ("Closer", "Fitter", "Projector", "Score", "SeparateFitter", "Valuer"),
-    "core.model": ("Model",),
-    "core.noise": ("Noise",),
-    "core.plugins": ("hookimpl",),
-    "core.population": ("Population",),
-    "core.reading": ("Reader", "read", "read_curve"),
-    "core.surface": ("Surface",),
-    "core.tail": ("CurveCloser",),
-    "core.writing": ("write_table",),
+    "core.registry.api": ("closer", "fitter", "model", "projector", "valuer"),
+    "core.analysis.checks": ("check_plugin",),
+    "core.analysis.diagnostics": ("diagnose",),
+    "core.toolkit.engine": ("FREE", "AgePeriodCohort", "Terms"),
+    "core.base.errors": ("InputError", "MortlabError", "MortlabWarning", "NoResultError", "UnsupportedError"),
+    "core.data.experience": ("Experience",),
+    "core.interfaces.fit": ("Fit",),
+    "core.interfaces.index": ("Index",),
+    "core.toolkit.laws": ("Law", "Parameter", "ageing"),
+    "core.model.level_risk": ("level_risk",),
+    "core.data.log_rates": ("log_rates",),
+    "core.interfaces.closer": ("Closer",),
+    "core.interfaces.fitter": ("Fitter", "SeparateFitter"),
+    "core.interfaces.projector": ("Projector",),
+    "core.interfaces.score": ("Score",),
+    "core.interfaces.valuer": ("Valuer",),
+    "core.model.model": ("Model",),
+    "core.interfaces.noise": ("Noise",),
+    "core.interfaces.plugins": ("hookimpl",),
+    "core.data.population": ("Population",),
+    "core.io.reading": ("Reader", "read", "read_curve"),
+    "core.data.surface": ("Surface",),
+    "core.toolkit.tail": ("CurveCloser",),
+    "core.io.writing": ("write_table",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -8,8 +8,8 @@ from sklearn.model_selection import GridSearchCV
 import mortlab
 from mortlab import Experience, Fitter, Model, Population, Projector, Score, Surface
 from mortlab.backtest.execution.schedule import Resources
-from mortlab.core.plugins import Plugins
-from mortlab.core.registry import Registry
+from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.registry.registry import Registry
 
 
 class Odd(Projector):

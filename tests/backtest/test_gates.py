@@ -4,10 +4,10 @@ import pytest
 import mortlab
 from mortlab.backtest.gates import check_gates
 from mortlab.backtest.plan import make_plan
-from mortlab.core.errors import InputError, NoResultError
-from mortlab.core.experience import Experience
-from mortlab.core.population import Population
-from mortlab.core.protocol import Gates
+from mortlab.core.base.errors import InputError, NoResultError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
+from mortlab.core.registry.protocol import Gates
 
 AGES, YEARS = np.arange(55, 90), np.arange(1990, 2015)
 X, T = AGES[:, None] - 55.0, YEARS - 2014.0

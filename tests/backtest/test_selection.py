@@ -7,7 +7,7 @@ import pytest
 import mortlab
 from mortlab.backtest.confidence import Evidence, compare
 from mortlab.backtest.selection import evidence
-from mortlab.core.experience import Experience
+from mortlab.core.data.experience import Experience
 
 MODELS = ["lee-carter", "observed+constant", "observed+random-walk"]
 

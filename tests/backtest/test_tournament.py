@@ -7,7 +7,7 @@ from scipy.stats import poisson
 
 import mortlab
 from mortlab import Experience, InputError, Model, Projector, Surface
-from mortlab.core.folds import Fold, rolling_origin
+from mortlab.core.data.folds import Fold, rolling_origin
 
 
 class Fragile(Projector):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from mortlab import Model, UnsupportedError, read
-from mortlab.core.checks import example
-from mortlab.core.registry import Registry
+from mortlab.core.analysis.checks import example
+from mortlab.core.registry.registry import Registry
 
 SHIPPED = Registry.shipped()
 FITTERS, PROJECTORS, CLOSERS = (SHIPPED.plugins.all(kind) for kind in ("fitter", "projector", "closer"))

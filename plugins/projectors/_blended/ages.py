@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.grid import Grid
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.grid import Grid
 
 ADULT_IMPROVEMENT = 0.019
 CHILD_IMPROVEMENT = 0.02

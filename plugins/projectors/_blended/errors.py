@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mortlab.core.arrays import Floats
-from mortlab.core.noise import Noise
+from mortlab.core.base.arrays import Floats
+from mortlab.core.interfaces.noise import Noise
 
 from .ages import Ages, matern
 
@@ -23,7 +23,7 @@ def _root(covariance: Floats) -> Floats:
     return np.asarray(rows * np.where(rows[:, :1] < 0, -1, 1))
 
 
-class Errors:
+class PathErrors:
     """The jump-off's error, a random walk, and an error in the drift, each smooth over age."""
 
     def __init__(self, ages: Ages, jump_off: Floats, noise: Noise) -> None:

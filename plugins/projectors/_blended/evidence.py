@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.arrays import Floats, Ints, ratio
-from mortlab.core.experience import Experience
+from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.core.data.experience import Experience
 
 from .ages import Ages, matern, smooth
 

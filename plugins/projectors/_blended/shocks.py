@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortlab.core.arrays import Bools, Floats, ratio
+from mortlab.core.base.arrays import Bools, Floats, ratio
 
 from .evidence import Evidence
 
@@ -48,9 +48,9 @@ def shock_variance(evidence: Evidence) -> Floats:
     index = ratio((weights * (evidence.logs - evidence.pilot)).sum(1), weights.sum(1))
     sampling = ratio(ratio(weights**2, evidence.precision, 0.0).sum(1), weights.sum(1) ** 2)
     variance = np.zeros_like(index)
-    for place, held in enumerate(np.isfinite(index)):
+    for position, held in enumerate(np.isfinite(index)):
         if held.sum() >= _LEAST_YEARS:
-            excess = _excess(index[place, held], evidence.years[held].astype(float))
-            usual = np.maximum(_scatter(excess) ** 2, LEAST_SCATTER**2 + sampling[place, held])
-            variance[place, held] = excess**2 * np.maximum(excess**2 / usual / THRESHOLD**2 - 1, 0)
+            excess = _excess(index[position, held], evidence.years[held].astype(float))
+            usual = np.maximum(_scatter(excess) ** 2, LEAST_SCATTER**2 + sampling[position, held])
+            variance[position, held] = excess**2 * np.maximum(excess**2 / usual / THRESHOLD**2 - 1, 0)
     return variance

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from mortlab.core.arrays import Floats
+from mortlab.core.base.arrays import Floats
 
 from .ages import Ages, matern
 from .evidence import Evidence
@@ -81,12 +81,14 @@ class Filter:
         rows[self.trend] *= self.phi
         return rows
 
-    def _one(self, evidence: Evidence, place: int, shocks: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _one(
+        self, evidence: Evidence, position: int, shocks: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         level, cohort, years = self.level, self.cohort, evidence.years
         columns = range(len(years))[-MEMORY:]
         mean, covariance = np.zeros(len(self.first)), self.first.copy()
-        mean[level] = evidence.pilot[place, :, columns[0]]
-        sampling = 1 / np.maximum(evidence.precision[place], 1e-12)
+        mean[level] = evidence.pilot[position, :, columns[0]]
+        sampling = 1 / np.maximum(evidence.precision[position], 1e-12)
         for column in columns:
             for _ in range(years[column] - years[max(column - 1, columns[0])]):
                 self._advance(mean)[level] += self.drift
@@ -97,12 +99,12 @@ class Filter:
             total.flat[:: len(total) + 1] += sampling[:, column]
             whiten = lapack.dtrtri(np.linalg.cholesky(total), lower=True)[0]
             gain = whiten @ cross
-            mean += gain.T @ (whiten @ (evidence.logs[place, :, column] - mean[level] - mean[cohort]))
+            mean += gain.T @ (whiten @ (evidence.logs[position, :, column] - mean[level] - mean[cohort]))
             covariance -= gain.T @ gain
         cross = covariance[level] + covariance[cohort]
         return mean[level], mean[cohort], self.shapes @ mean[self.trend], cross[:, level] + cross[:, cohort]
 
     def run(self, evidence: Evidence, shocks: Floats) -> State:
         """Filter each population by itself."""
-        states = [self._one(evidence, place, variance) for place, variance in enumerate(shocks)]
+        states = [self._one(evidence, position, variance) for position, variance in enumerate(shocks)]
         return State(*(np.array(part) for part in zip(*states, strict=True)))

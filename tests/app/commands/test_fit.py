@@ -1,6 +1,6 @@
 import pytest
 
-from mortlab.core.diagnostics import DIAGNOSTICS
+from mortlab.core.analysis.diagnostics import DIAGNOSTICS
 
 FIT = ("fit", "--ages", "60-89", "--years", "2000-2012", "--model")
 

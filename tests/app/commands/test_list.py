@@ -4,9 +4,9 @@ import tomllib
 
 import pytest
 
-from mortlab.core.catalogue import SECTIONS, entries
-from mortlab.core.plugins import KINDS
-from mortlab.core.registry_file import RegistryFile
+from mortlab.core.interfaces.plugins import KINDS
+from mortlab.core.registry.catalogue import SECTIONS, entries
+from mortlab.core.registry.file import RegistryFile
 
 PLUGIN = '''
 import mortlab

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from mortlab.core.plugins import KINDS
+from mortlab.core.interfaces.plugins import KINDS
 
 
 @pytest.fixture

@@ -104,7 +104,7 @@ def test_interest_is_let_pass_with_a_note_where_nothing_is_discounted(cli):
 
 
 def test_a_valuer_is_rebuilt_from_its_recorded_parameters(registry, tmp_path):
-    from mortlab.core.nesting import describe
+    from mortlab.core.interfaces.nesting import describe
 
     given = {
         "members": tmp_path / "m.csv",

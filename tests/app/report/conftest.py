@@ -5,7 +5,7 @@ import pytest
 
 import mortlab
 from mortlab.app.main import run
-from mortlab.core.population import Population
+from mortlab.core.data.population import Population
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", '=HYPERLINK("x")'
 MODELS = ("lee-carter", "ew-3", "observed+constant", "cbd")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortlab.app.report.blocks import Section, Table
+from mortlab.app.report.blocks import Section, TableBlock
 from mortlab.app.report.page import render
 from mortlab.app.report.study import Study
 from mortlab.backtest.run_folder import open_run
@@ -72,7 +72,7 @@ def test_the_leaderboard_sorts_by_number_and_by_name(page):
 
 def test_a_long_table_folds_and_sorts_as_a_whole(browser, folder, registry, tmp_path):
     frame = pd.DataFrame({"Rank": range(1, 201), "Score": [np.nan, *range(199)]})
-    sections = [Section("long", "Long", [Table("", frame, fold=25, sortable=True)])]
+    sections = [Section("long", "Long", [TableBlock("", frame, fold=25, sortable=True)])]
     path, page = tmp_path / "long.html", browser.new_page()
     path.write_text(render(Study(open_run(folder), registry, "3%"), sections), encoding="utf-8")
     page.goto(path.as_uri())

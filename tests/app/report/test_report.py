@@ -12,7 +12,7 @@ import mortlab
 from mortlab.app.report import answer, risk
 from mortlab.app.report.study import Study
 from mortlab.backtest.run_folder import open_run
-from mortlab.core.noise import Noise
+from mortlab.core.interfaces.noise import Noise
 
 
 @pytest.fixture(scope="module")

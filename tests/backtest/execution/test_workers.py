@@ -11,7 +11,7 @@ import pytest
 
 import mortlab
 from mortlab.backtest.execution import cluster as on_cluster
-from mortlab.backtest.execution import lane, schedule
+from mortlab.backtest.execution import schedule, worker
 
 MODELS = ["poisson-lee-carter", "ew-4", "lc2-acf"]
 # One origin, 2000, sets the plugins off. One pool meets it once, and each lost worker costs a start.
@@ -48,7 +48,7 @@ def test_on_several_cores_only_the_culprits_fail(small, plugin, expected, capfd)
 
 
 def test_a_plugin_that_prints_or_hangs_at_import_spoils_nothing(cli, tmp_path, monkeypatch, capfd):
-    monkeypatch.setattr(lane, "LEAST_START", 0.2)
+    monkeypatch.setattr(worker, "LEAST_START", 0.2)
     monkeypatch.setattr(schedule.Resources, "guarded", False)
     (tmp_path / "slow.py").write_text(
         "import os, time\nprint('noise')\nos.write(1, b'noise')\ntime.sleep(300)"
@@ -130,12 +130,12 @@ def test_a_cluster_gives_the_same_scores_and_outlives_its_workers(
 
 def test_a_lane_on_a_cluster_ends_when_the_scheduler_drops_its_job(monkeypatch):
     closed = []
-    monkeypatch.setattr(lane.Lane, "run", lambda self, tasks: [])
-    monkeypatch.setattr(lane.Lane, "close", lambda self: closed.append(self))
-    parcel = lane.Parcel.of("a job", {})
-    on_cluster._work("run", parcel, [], None, isolate=True)
+    monkeypatch.setattr(worker.Worker, "run", lambda self, tasks: [])
+    monkeypatch.setattr(worker.Worker, "close", lambda self: closed.append(self))
+    serialized = worker.SerializedJob.of("a job", {})
+    on_cluster._work("run", serialized, [], None, isolate=True)
     assert not closed
-    del parcel
+    del serialized
     assert len(closed) == 1
 
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortlab.core.errors import InputError, UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.population import Population
-from mortlab.core.surface import Surface
+from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
+from mortlab.core.data.surface import Surface
 
 STARTS = {"coale-kisker": 80, "coale-guo": 85, "denuit-goderniaux": 91}
 CLOSERS = [*STARTS, "quadratic", "kannisto", "law", "polynomial", "freeze", "truncate"]

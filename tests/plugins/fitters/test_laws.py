@@ -7,8 +7,8 @@ from scipy.optimize import least_squares, minimize
 from scipy.special import kl_div
 from scipy.stats import chi2, poisson
 
-from mortlab.core.errors import InputError, UnsupportedError
-from mortlab.core.experience import Experience
+from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.data.experience import Experience
 
 LAWS = ["gompertz", "makeham", "weibull", "kannisto", "perks", "heligman-pollard", "thatcher"]
 X = np.arange(50, 101)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortlab import Experience, InputError
-from mortlab.core.log_rates import ZERO_NOTE
+from mortlab.core.data.log_rates import ZERO_NOTE
 
 FAMILY = ["observed", "lee-carter", "joint-k", "common-factor"]
 

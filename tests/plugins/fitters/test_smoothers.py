@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
 from mortlab.plugins.fitters.cbd import CBD
 from mortlab.plugins.fitters.p_spline import PSpline
 from mortlab.plugins.fitters.whittaker_henderson import WhittakerHenderson

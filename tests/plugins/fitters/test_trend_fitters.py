@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
 from mortlab.plugins.fitters.logit_trend import LogitTrend
 from mortlab.plugins.fitters.polynomial_lee_carter import PolynomialLeeCarter
 from mortlab.plugins.fitters.product_ratio import ProductRatio

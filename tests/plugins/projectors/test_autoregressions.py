@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.fit import Fit
-from mortlab.core.index import Index
-from mortlab.core.population import Population
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.index import Index
 
 COLUMNS = {"random-walk": [0], "ar1": [0, 1], "arima-110": [0, 2], "arima-110-ar1": [0, 1, 2]}
 AHEAD = np.arange(2001, 2021)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import mortlab
 from mortlab import Experience, Population
-from mortlab.core.noise import Noise
+from mortlab.core.interfaces.noise import Noise
 from mortlab.plugins.projectors._blended import state
 from mortlab.plugins.projectors._blended.ages import Ages
 from mortlab.plugins.projectors._blended.evidence import implied_counts, weigh

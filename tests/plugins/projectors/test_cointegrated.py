@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mortlab.core.errors import InputError, UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.population import Population
+from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
 from mortlab.plugins.fitters.observed import Observed
 from mortlab.plugins.projectors.credibility import Credibility
 
@@ -156,7 +156,7 @@ def test_what_cannot_be_done_is_named():
 
 
 def test_ew_5_by_population_at_origin_2003(registry, shared):
-    from mortlab.core.reading import read
+    from mortlab.core.io.reading import read
 
     data = read(*(shared / "hmd" / country for country in ("USA", "GBR_NP", "JPN"))).select(ages=(20, 84))
     q, model = data.select(years=(2004, 2013)).q, registry.model("ew-5")

@@ -3,7 +3,7 @@ import pytest
 
 import mortlab
 from mortlab import Experience
-from mortlab.core.noise import Noise
+from mortlab.core.interfaces.noise import Noise
 from mortlab.plugins.projectors._stacking import stack
 
 PAIR = ["lee-carter+random-walk", "observed+constant"]
@@ -68,7 +68,7 @@ def test_paths_come_from_each_member_as_often_as_its_weight(data):
     sampler = model.projector_
     sampler.noise_ = Noise(process=False, drift=False, fit=False)
     paths = sampler.simulate(
-        model.fits_[0], np.arange(2015, 2018), model.close, 450, np.random.default_rng(0)
+        model.fits_[0], np.arange(2015, 2018), model.steps.close, 450, np.random.default_rng(0)
     )
     first, second = (mortlab.model(each).fit(data).project(2017, 2015).m for each in still)
     from_first, from_second = (np.isclose(paths.m, each).all((1, 2, 3)) for each in (first, second))

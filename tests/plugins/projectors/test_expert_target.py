@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,9 @@ def test_the_papers_expectancies_without_a_trend(registry, ivory_coast):
 )
 def test_the_papers_paces(registry, ivory_coast, age, target, pace):
     model = paper(registry, ivory_coast, age=age, expectancy=target)
-    assert 1000 * model.projector_.paces(model.fits_[0], model.close)[0][0] == pytest.approx(pace, abs=1e-3)
+    assert 1000 * model.projector_.paces(model.fits_[0], model.steps.close)[0][0] == pytest.approx(
+        pace, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(("target", "provision"), [(52, 20.381), (53, 20.620), (54, 20.858), (57, 21.582)])

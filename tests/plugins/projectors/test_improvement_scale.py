@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from mortlab.core.errors import UnsupportedError
-from mortlab.core.experience import Experience
-from mortlab.core.model import Model
-from mortlab.core.reading import read_scale
-from mortlab.core.scale import Scale
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.scale import Scale
+from mortlab.core.io.reading import read_scale
+from mortlab.core.model.model import Model
 from mortlab.plugins.fitters.gompertz import Gompertz
 from mortlab.plugins.fitters.observed import Observed
 from mortlab.plugins.projectors.improvement_scale import ImprovementScale

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mortlab.core.errors import InputError
+from mortlab.core.base.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import pytest
 from scipy.stats import norm
 
 import mortlab
-from mortlab.core.errors import InputError
-from mortlab.core.experience import Experience
-from mortlab.core.surface import Surface
+from mortlab.core.base.errors import InputError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.surface import Surface
 
 
 def test_interval_scores_match_the_normal_closed_forms(registry):

@@ -1,0 +1,143 @@
+"""What a tournament's result is worth in money: leaving the model in production, and a scheme's own level."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mortlab.core.base.errors import MortlabError, reason
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.nesting import describe
+from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.model.level_risk import level_risk
+from mortlab.core.registry.protocol import Protocol
+from mortlab.core.registry.registry import Registry
+
+from .entrants import Entrant
+from .gates import pension_age
+from .production import Version
+from .production.promotion import same_model
+from .result import Tournament
+from .selection import Standing
+
+
+def measures(age: int, year: int | None, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
+    """A cohort's life expectancy, and its annuity if there is a rate."""
+    specs: dict[str, dict[str, Any]] = {"life expectancy": {"name": "life-expectancy", "kind": "complete"}}
+    if rate is not None:
+        specs["annuity"] = {"name": "annuity", "rate": rate}
+    return {
+        name: registry.method("valuer", spec | {"age": age, "year": year}) for name, spec in specs.items()
+    }
+
+
+def _measures(run: Tournament, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
+    return measures(pension_age(run.plan.visible), int(run.data.years[-1]) + 1, rate, registry)
+
+
+@dataclass(frozen=True)
+class Champion:
+    """A production version, and the entrant that stands for it."""
+
+    version: Version
+    entrant: Entrant
+
+    @classmethod
+    def among(
+        cls, version: Version, entrants: Sequence[Entrant], rules: Protocol, registry: Registry
+    ) -> "Champion":
+        """The entrant that is this model, as `promote` would find it, or else a new one."""
+        record = version.record
+        for each in sorted(entrants, key=lambda each: each.name != record["model"]):
+            if each.model is not None and same_model(record["specification"], describe(each.model)):
+                return cls(version, each)
+        model = version.model(registry).weighted(rules.exclude_years, rules.year_weights)
+        return cls(version, Entrant(version.label, model))
+
+    def challenge(
+        self, run: Tournament, standing: Standing, rate: float | str | None, registry: Registry
+    ) -> dict[str, Any]:
+        """Whether the best other model that passes the gates should replace it, and what that would move."""
+        name = self.entrant.name
+        challenger = next((each for each in run.eligible if each != name), None)
+        found: dict[str, Any] = {"label": self.version.label, "model": name, "challenger": challenger}
+        found |= {"gap": None, "gap_se": None, "values": [], "notes": []}
+        if challenger is None:
+            return found | {"better": False, "verdict": "No other model is ranked and passes the gates."}
+        own, other = run.totals.models.index(name), run.totals.models.index(challenger)
+        gap, se = standing.scores[own] - standing.scores[other], standing.se[own, other]
+        found |= {key: float(x) for key, x in {"gap": gap, "gap_se": se}.items() if not np.isnan(x)}
+        found["better"], found["verdict"] = self._verdict(run.entrants[own], challenger, gap, se)
+        try:
+            found["values"] = self._switch(run, challenger, _measures(run, rate, registry), found["notes"])
+        except MortlabError as error:
+            found["notes"].append(f"The switch cannot be valued: {reason(error)}")
+        if rate is None:
+            found["notes"].append("Give --rate to see what the switch does to an annuity.")
+        return found
+
+    def _verdict(self, record: Mapping[str, Any], challenger: str, gap: float, se: float) -> tuple[bool, str]:
+        label = self.version.label
+        if record["gap"] is None:
+            return True, f"Switch to {challenger}: {label} could not be ranked on this data."
+        if record["gates"]:
+            return True, f"Switch to {challenger}: {label} misses a gate ({', '.join(record['gates'])})."
+        if gap <= 0:
+            return False, f"Keep {label}: no challenger that passes the gates scores better."
+        if np.isnan(se):
+            return (
+                False,
+                f"Keep {label}: {challenger} leads by {gap:.3g}, but the data cannot tell if that is real.",
+            )
+        lead = f"{challenger} leads by {gap:.3g} (standard error {se:.2g})"
+        if record["in_set"]:
+            return False, f"Keep {label}: {lead}, which may be chance. It is in the confidence set."
+        return True, f"Switch: {lead}, and {label} is outside the confidence set."
+
+    def _switch(
+        self, run: Tournament, challenger: str, valuers: Mapping[str, Valuer], notes: list[str]
+    ) -> list[dict[str, Any]]:
+        """Values on the stored table, on its model refitted to the run's data, and on the challenger."""
+        stored, longest = self.version.table, valuers["life expectancy"]
+
+        def refitted(name: str) -> Surface:
+            return run.model(name).fit(run.plan.visible).table(longest)
+
+        tables = {"production": stored, "challenger": refitted(challenger)}
+        if run.entrants[run.totals.models.index(self.entrant.name)]["status"] == "ok":
+            tables["refitted"] = refitted(self.entrant.name)
+        if lacking := [label for label in run.data.labels if label not in stored.labels]:
+            notes.append(f"{self.version.label} has no table for {', '.join(lacking)}.")
+        rows = []
+        for measure, valuer in valuers.items():
+            frames = {key: valuer.value(table).set_index("population") for key, table in tables.items()}
+            for label, who in frames["challenger"].iterrows():
+                row = {
+                    "measure": measure,
+                    "population": label,
+                    "age": int(who["age"]),
+                    "year": int(who["year"]),
+                }
+                for key in ("production", "refitted", "challenger"):
+                    row[key] = frames[key]["value"].to_dict().get(label) if key in frames else None
+                old: Any = row["production"]
+                rows.append(row | {"change": 100 * (float(who["value"]) / old - 1) if old else None})
+        return rows
+
+
+def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) -> list[str]:
+    """For each population, what the sampling error of its level of mortality does to the winner's value."""
+    if run.winner is None or not run.data.has_counts:
+        return []
+    measure, valuer = list(_measures(run, rate, registry).items())[-1]
+    try:
+        frame = level_risk(run.model().fit(run.plan.visible), valuer)
+    except MortlabError as error:
+        return [f"The uncertainty of the scheme's level cannot be valued: {reason(error)}"]
+    return [
+        f"{row['population']}: {row['deaths']:,.0f} deaths fix the level to {row['level_low'] - 1:+.1%} / "
+        f"{row['level_high'] - 1:+.1%} (95%), which moves the {measure} at {row['age']}, "
+        f"{row['value']:.2f}, by {row['lower_pct']:+.1f}% / {row['upper_pct']:+.1f}%."
+        for row in frame.to_dict("records")
+    ] + ["Give --rate to see that for an annuity."] * (rate is None)

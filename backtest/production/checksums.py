@@ -1,0 +1,41 @@
+"""Folders whose files are listed with their hashes, so that any later change shows."""
+
+import hashlib
+from pathlib import Path
+
+from mortlab.core.base.errors import InputError
+from mortlab.core.io import storage
+
+CHECKSUMS = "checksums.json"
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_checksums(folder: Path) -> None:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    hashes = {path.relative_to(folder).as_posix(): file_hash(path) for path in files}
+    storage.write_json(folder / CHECKSUMS, {"sha256": hashes})
+
+
+def changed_files(folder: Path) -> list[str]:
+    """The files that are missing, or no longer as they were sealed."""
+    try:
+        hashes = dict(storage.read_json(folder / CHECKSUMS, "sealed folder")["sha256"])
+    except (InputError, KeyError, TypeError, ValueError):
+        return [CHECKSUMS]
+    return [
+        name
+        for name, digest in hashes.items()
+        if not (folder / name).is_file() or file_hash(folder / name) != digest
+    ]
+
+
+def check_files(folder: Path) -> tuple[str, str, str]:
+    """The row of a verification about the folder's own files: check, status and detail."""
+    changed = changed_files(folder)
+    if changed:
+        return "hashes", "different", f"changed or missing: {', '.join(changed)}"
+    return "hashes", "ok", "every file is as it was written"

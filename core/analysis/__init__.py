@@ -1,0 +1,1 @@
+"""Diagnostics of a model, checks of a plugin, and plots."""

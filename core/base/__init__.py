@@ -1,0 +1,1 @@
+"""Errors, notes, arrays, ranges and text: what every layer uses."""

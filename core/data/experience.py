@@ -1,0 +1,118 @@
+"""Observed mortality."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortlab.core.base.arrays import Bools, Floats, ratio
+from mortlab.core.base.errors import InputError, UnsupportedError
+
+from .grid import Grid
+from .rates import Conversion
+from .surface import Surface
+
+
+class Experience(Grid):
+    """Deaths and central exposure, or rates alone, as read-only arrays [population, age, year].
+
+    Give `deaths` and `exposure`, or `m`, or `q`. NaN is missing and zero deaths is data. A cell without
+    exposure has no rate. The other arguments are those of `Grid`.
+    """
+
+    deaths: Floats | None
+    exposure: Floats | None
+    given_as_q: bool
+
+    _tables: ClassVar[tuple[str, ...]] = ("m", "a", "deaths", "exposure")
+
+    def __init__(
+        self,
+        *,
+        deaths: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        m: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        **axes: Any,
+    ) -> None:
+        given = {
+            name: np.array(table, dtype=float, ndmin=3)
+            for name, table in {"deaths": deaths, "exposure": exposure, "m": m, "q": q}.items()
+            if table is not None
+        }
+        if list(given) not in (["deaths", "exposure"], ["m"], ["q"]):
+            raise InputError("An experience needs deaths and exposure, or m, or q. Give one of the three.")
+        for name, table in given.items():
+            super().__init__(m=table, **axes)
+            self._refuse((table < 0) | np.isinf(table), f"{name} is negative or infinite")
+        self._set(deaths=given.get("deaths"), exposure=given.get("exposure"), given_as_q="q" in given)
+        if "q" in given:
+            self._refuse(given["q"] > 1, "q is above 1")
+            self._set(m=self.rules.m(given["q"]))
+        elif "deaths" in given:
+            self._refuse((given["deaths"] > 0) & (given["exposure"] == 0), "there are deaths but no exposure")
+            self._set(m=ratio(given["deaths"], given["exposure"]))
+
+    def _refuse(self, bad: Bools, cause: str) -> None:
+        if bad.any():
+            population, age, year = np.argwhere(bad)[0]
+            raise InputError(
+                f"{self.labels[population]}, age {self.ages[age]}, year {self.years[year]}: {cause}. "
+                "Correct the cell, or leave it empty."
+            )
+
+    @property
+    def has_counts(self) -> bool:
+        return self.deaths is not None
+
+    @property
+    def present(self) -> Bools:
+        """The cells that have a rate, and so a weight."""
+        return ~np.isnan(self.m)
+
+    def counts(self, user: str) -> tuple[Floats, Floats]:
+        """Deaths and exposure, both zero where a cell has no weight. `user` declines rates alone."""
+        if self.deaths is None or self.exposure is None:
+            raise UnsupportedError(
+                f"{user} needs deaths and exposure, but the data has rates alone. "
+                "Supply the counts, or choose a method that works on rates."
+            )
+        present = self.present
+        return np.where(present, self.deaths, 0.0), np.where(present, self.exposure, 0.0)
+
+    def with_rates(self, m: Floats) -> Self:
+        """The same cells at other rates. Deaths follow; exposure stays."""
+        m = np.where(self.present, m, np.nan)
+        return self._with(m=m, deaths=None if self.exposure is None else m * self.exposure)
+
+    def with_deaths(self, deaths: Floats) -> Self:
+        """The same exposure with other deaths, as a bootstrap draws them."""
+        deaths = np.where(self.present, deaths, np.nan)
+        return self._with(deaths=deaths, m=ratio(deaths, self.counts("Replacing deaths")[1]))
+
+    def converted(self, conversion: Conversion) -> Self:
+        """The same data under another conversion between m and q. What the file gave is kept."""
+        other = self._with(conversion=conversion)
+        other._check_axes()
+        if self.given_as_q and conversion != self.conversion:
+            return other._with(m=other.rules.m(self.rules.q(self.m)))
+        return other
+
+    def to_surface(self) -> Surface:
+        """The rates as they stand, for valuing a table as given."""
+        last = self.q[:, -1]
+        closed = not self.open_ended and bool((last == 1).any() and not (last < 1).any())
+        return Surface.like(self, self.m)._with(
+            a=self.a, published=self.published, notes=self.notes, closed=closed
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a cell: population, year, age, deaths, exposure, m, then the population's keys.
+
+        Where ages are grouped or the last is open, `width` gives each group's years (inf if open).
+        """
+        frame = self._frame(deaths=self.deaths, exposure=self.exposure, m=self.m)
+        frame = frame.dropna(how="all", subset=["deaths", "exposure", "m"]).reset_index(drop=True)
+        frame.attrs["conversion"] = self.conversion
+        return frame

@@ -1,0 +1,61 @@
+"""Rolling origins: which years are fitted, and which are then scored."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mortlab.core.base.errors import InputError
+from mortlab.core.base.spans import format_runs
+
+
+class Fold(NamedTuple):
+    """Fit the years from `start` to `origin`, and score those after it up to `end`."""
+
+    start: int
+    origin: int
+    end: int
+
+    def __str__(self) -> str:
+        return f"{self.start}-{self.origin}"
+
+
+def shrunk(span: int, horizon: int, min_years: int, *, keep_horizon: bool = False) -> tuple[int, int]:
+    """A horizon and a shortest window that leave a few origins in `span` years. Neither grows."""
+    if span >= horizon + min_years + 4:
+        return horizon, min_years
+    if not keep_horizon:
+        horizon = min(horizon, max(1, span // 3))
+    return horizon, max(1, min(min_years, span - horizon - min(4, (span - horizon) // 3)))
+
+
+def rolling_origin(
+    years: Sequence[int],
+    horizon: int | None,
+    min_years: int,
+    origins: Sequence[int] | None = None,
+    all_starts: bool = False,
+) -> list[Fold]:
+    """The folds over `years`, which may have gaps, by origin and then by start.
+
+    Without `origins`, every year is one that has `min_years` up to it and a whole `horizon` after it.
+    Without a horizon, each origin is scored to the end.
+    """
+    last, held = years[-1], format_runs(years)
+    usable = [
+        origin
+        for origin, following in zip(years[min_years - 1 :], years[min_years:], strict=False)
+        if horizon is None or following <= origin + horizon <= last
+    ]
+    needs = f"{min_years} years to fit and {horizon or 'some'} more to score"
+    for origin in origins or ():
+        if origin not in usable:
+            raise InputError(
+                f"The origin {origin} does not leave {needs}: the data has {held}. "
+                f"Choose origins among {format_runs(usable) or 'more years'}, or shorten the horizon."
+            )
+    if not usable:
+        raise InputError(f"A backtest needs {needs}, but the data has {held}. Add years, or ask for fewer.")
+    return [
+        Fold(start, origin, origin + horizon if horizon else last)
+        for origin in sorted(origins or usable)
+        for start in years[: years.index(origin) - min_years + 2 if all_starts else 1]
+    ]

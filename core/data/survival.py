@@ -1,0 +1,161 @@
+"""Survival of lives through a table: the one walk beneath every valuer. It broadcasts over paths."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import UnsupportedError
+
+from .surface import Surface
+
+Ending = Literal["open", "truncate"]
+"""What a user may ask of a table that ends before the lives: its last rate goes on, or all die there."""
+
+_NEGLIGIBLE = 36.0  # exp(−36) is below the precision of a float
+_LONGEST_TAIL = 3600
+_CLOSE = "Name a closer (--closer denuit-goderniaux, or fitter+projector+closer)"
+
+
+@dataclass(frozen=True)
+class Survival:
+    """What becomes of lives of exact whole ages, as arrays [..., population, life, years from now]."""
+
+    alive: Floats
+    """The probability of being alive after 0, 1, 2, … years."""
+    lived: Floats
+    """The expected time lived in each of those years."""
+    notes: tuple[str, ...]
+
+    @property
+    def span(self) -> int:
+        return int(self.lived.shape[-1])
+
+    def at(self, times: ArrayLike) -> Floats:
+        """Survival to any times, with deaths spread evenly over each year of age."""
+        within = np.minimum(np.asarray(times, float), self.span)
+        before, after = np.floor(within).astype(int), np.ceil(within).astype(int)
+        share = within - before
+        return np.asarray(self.alive[..., before] * (1 - share) + self.alive[..., after] * share)
+
+
+def is_period(table: Surface) -> bool:
+    """A table of one year, or of none, holds for every year."""
+    return len(table.years) == 1
+
+
+def ended(table: Surface, ending: Ending | None) -> Surface:
+    """The table with the ending that the user asked for, unless it has one of its own."""
+    if ending is None or table.closed or (table.open_ended and ending == "open"):
+        return table
+    return table.ending(open_ended=ending == "open")
+
+
+def follow(
+    table: Surface,
+    ages: ArrayLike,
+    years: ArrayLike,
+    span: int | None = None,
+    *,
+    period: bool = False,
+    hold: bool = False,
+    since: int | None = None,
+) -> Survival:
+    """Follow lives of exact `ages` on 1 January of `years`, for `span` years or until all are dead.
+
+    They run down the table's diagonals, or down one year if `period`. An open last group goes on at the
+    force that a life meets on entering it. With `hold`, the table's last year stands for later ones. The
+    year `since` stands for earlier ones. Any other rate that a living person lacks is an error.
+    """
+    age, year = (np.ravel(each).astype(np.int64) for each in np.broadcast_arrays(ages, years))
+    check_ages(table, age)
+    if table.grouped:
+        raise UnsupportedError(
+            f"This value needs single ages, but the table has groups ({table.age_range}). Split them with "
+            "--split. Only a complete period life expectancy can be had from groups."
+        )
+    last = len(table.ages) - 1
+    # The calendar year in which each life is at each of the table's ages: [age, life].
+    when = year + np.maximum(table.ages[:, None] - age, 0) * (not period)
+    if is_period(table):
+        when = np.full_like(when, table.years[0])
+    held = hold and when.max() > table.years[-1]
+    when = np.clip(when, since or when.min(), table.years[-1] if hold else when.max())
+    lines = table.along(when)
+    q, lived = lines.q.swapaxes(-1, -2), lines.lived.swapaxes(-1, -2)
+    known = ~np.isnan(lines.m.swapaxes(-1, -2))
+    if table.closed:  # q = 1 there in any year
+        known[..., -1] = True
+    q = np.where(known, q, np.nan)
+
+    start = np.minimum(age - table.ages[0], last)
+    length = last + 1 - int(start.min())
+    if table.open_ended:
+        force = lines.m[..., -1, :]
+        force = np.where(force * _LONGEST_TAIL >= _NEGLIGIBLE, force, np.nan)
+        q[..., -1] = -np.expm1(-force)
+        lived[..., -1] = q[..., -1] / force
+        length += int(_NEGLIGIBLE / np.nanmin(force, initial=_NEGLIGIBLE))
+    else:
+        length += 1  # a step past the end, where anyone still alive is an error
+    steps = start[:, None] + np.arange(length if span is None else min(span, length))
+    cells = (..., np.arange(len(age))[:, None], np.minimum(steps, last))
+    dying = np.where((steps > last) & (not table.open_ended), np.nan, q[cells])
+
+    lacking = np.isnan(dying)
+    alive = np.ones((*dying.shape[:-1], dying.shape[-1] + 1))
+    np.cumprod(np.where(lacking, 0.0, 1 - dying), axis=-1, out=alive[..., 1:])
+    lost = lacking & (alive[..., :-1] > 0)
+    if lost.any():
+        *_, population, life, step = np.argwhere(lost)[0]
+        row = steps[life, step]
+        who = f"{table.labels[population]}, aged {age[life]}" + (f" in {year[life]}" if table.dated else "")
+        raise _gap(table, who, population, row, when[min(row, last), life], period or step == 0)
+    if span is None or span > length:
+        alive[..., -1] = 0.0
+
+    notes = []
+    if table.open_ended and (steps >= last).any():
+        notes.append(f"The open group {table.ages[-1]}+ goes on at its constant force.")
+    if held:
+        notes.append(f"The rates of {table.years[-1]}, the table's last year, are held for later years.")
+    return Survival(alive, np.where(lacking, 0.0, lived[cells]) * alive[..., :-1], tuple(notes))
+
+
+def check_ages(table: Surface, ages: Ints) -> None:
+    """Refuse lives that are younger than the table, or older."""
+    if ages.min() < table.ages[0]:
+        raise UnsupportedError(
+            f"Age {ages.min()} is below the table's first age, {table.ages[0]}. "
+            "Value an older life, or select or fit younger ages with --ages."
+        )
+    if ages.max() > table.last_age and not table.open_ended:
+        cure = "Check the age, or close at a later one." if table.closed else f"{_CLOSE}."
+        raise UnsupportedError(f"Age {ages.max()} is above the table's last age, {table.last_age}. {cure}")
+
+
+def _gap(table: Surface, who: str, population: int, row: int, year: int, at_once: bool) -> UnsupportedError:
+    """Why the table has no rate for a life that needs one, and the cure."""
+    if row >= len(table.ages) and not table.open_ended:
+        return UnsupportedError(
+            f"{who}: the table ends at age {table.last_age}, before the life does. {_CLOSE}, or ask for "
+            "an ending: --set valuer.ending=open (the last rate goes on) or truncate (all die at that age)."
+        )
+    row = min(row, len(table.ages) - 1)
+    if year not in table.years:
+        cure = "Choose a --year that the table has, or fill the years with a --model."
+        if year > table.years[-1]:
+            other = "choose an earlier --year" if at_once else "value one year's rates with --period"
+            cure = f"Project further (--model), {other}, or hold the last year with --set valuer.hold=true."
+        return UnsupportedError(
+            f"{who}: the life needs the rates of {year}, but the table has {table.year_range}. {cure}"
+        )
+    cell = f"age {table.ages[row]}" + (f" in {year}" if table.dated else "")
+    cause = f"the table has no rate at {cell}"
+    if not np.isnan(table.m[..., population, row, np.searchsorted(table.years, year)]).any():
+        cause = f"the open group at {cell} has too few deaths for the life ever to end"
+    return UnsupportedError(
+        f"{who}: {cause}. Fit a --model, or select younger --ages and name a --closer for the rest."
+    )

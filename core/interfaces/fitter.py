@@ -1,0 +1,56 @@
+"""The interface of fitters."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mortlab.core.base.errors import NoResultError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.training import Training
+
+from .fit import Fit
+from .method import Method
+from .nesting import as_of
+
+
+class Fitter(Method, ABC):
+    """Describes the past: from the experience of one pool to a fit."""
+
+    kind = "fitter"
+
+    @property
+    def default_projector(self) -> str:
+        """The projector of a model that names none."""
+        return "random-walk"
+
+    @abstractmethod
+    def fit(self, data: Experience) -> Fit: ...
+
+    def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
+        """Fit resamples of `fit.data`. A fitter can override this to start from `fit`, or to batch."""
+        return [self.fit(sample) for sample in samples]
+
+
+class SeparateFitter(Fitter):
+    """A fitter that takes the populations of a pool one at a time."""
+
+    @abstractmethod
+    def fit_one(self, data: Experience) -> Fit:
+        """Fit an experience of one population."""
+
+    def fit(self, data: Experience) -> Fit:
+        if len(data.populations) == 1:
+            return self.fit_one(data)
+        parts = [
+            data.take(populations=slice(position, position + 1)) for position in range(len(data.populations))
+        ]
+        return Fit.stack(data, [self.fit_one(part) for part in parts])
+
+
+def fit_pool(fitter: Fitter, data: Experience, training: Training) -> Fit:
+    """Fit one pool, showing the fitter nothing that came after it."""
+    known: Fitter = as_of(fitter, int(data.years[-1]), training.excluded) if data.dated else fitter
+    fit = known.fit(training.prepare(data))
+    if not isinstance(fit, Fit):
+        raise NoResultError(f"{fitter.name} returned {type(fit).__name__}. A fitter must return a Fit.")
+    return replace(fit, fitter=known)

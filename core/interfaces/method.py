@@ -1,0 +1,111 @@
+"""The base of every plugin: a scikit-learn estimator whose annotations check its parameters."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_type_hints
+
+from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
+
+from mortlab.core.base.errors import InputError
+
+if TYPE_CHECKING:
+
+    class Estimator:
+        """The part of scikit-learn's untyped BaseEstimator that mortlab uses."""
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+        def set_params(self, **params: Any) -> Self: ...
+
+else:
+    from sklearn.base import BaseEstimator
+
+    class Estimator(BaseEstimator):
+        def __copy__(self):
+            # By default a copy goes through scikit-learn's slow __getstate__, many times in each fold.
+            twin = object.__new__(type(self))
+            vars(twin).update(vars(self))
+            return twin
+
+
+__all__ = ["Estimator", "Method", "explain", "parameters"]
+
+_T = TypeVar("_T")
+_CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+def _by_class(function: Callable[[Any], _T]) -> Callable[[type], _T]:
+    return cache(function)
+
+
+@_by_class
+def parameters(cls: Any) -> Mapping[str, inspect.Parameter]:
+    """The parameters of a class's constructor."""
+    found = inspect.signature(cls).parameters
+    return {
+        name: each for name, each in found.items() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+
+
+@_by_class
+def _checks(cls: type["Method"]) -> dict[str, TypeAdapter[Any]]:
+    checks = {}
+    for name, each in parameters(cls).items():
+        if each.annotation is not each.empty and name not in cls.nested:
+            alone = SimpleNamespace(__annotations__={name: each.annotation})
+            scope = getattr(inspect.unwrap(cls.__init__), "__globals__", {})
+            # An annotation that cannot be checked is no fault of the method, and the others still are.
+            with suppress(NameError, PydanticUserError):
+                hint = get_type_hints(alone, scope, include_extras=True)[name]
+                checks[name] = TypeAdapter(hint, config=_CONFIG)
+    return checks
+
+
+def explain(error: ValidationError) -> str:
+    """Pydantic's complaints about one value, as a phrase."""
+    messages = (each["msg"].removeprefix("Value error, ").rstrip(".") for each in error.errors())
+    return ", or ".join(dict.fromkeys(text.replace("Input should", "it should") for text in messages))
+
+
+class Method(Estimator):
+    """A fitter, projector, closer, valuer, reader or score.
+
+    The constructor only stores its parameters. Their annotations, such as `Literal["svd", "sum"]` or
+    pydantic's `PositiveInt`, are checked before the method is used.
+    """
+
+    kind: ClassVar[str]
+    name: ClassVar[str]
+    nested: ClassVar[Mapping[str, str]] = {}
+    """Parameters that the registry resolves, each with its kind: a kind of method, `model`, or `reference`
+    (a data file). A list is resolved item by item."""
+
+    @classmethod
+    def summary(cls) -> str:
+        """The first paragraph of the docstring."""
+        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+    def validated(self) -> Self:
+        """A copy whose parameters have their declared types, or an error that names the one at fault."""
+        method = copy.copy(self)
+        for name in parameters(type(self)):
+            if not hasattr(self, name):
+                raise InputError(
+                    f"{self.name}: its constructor does not store the parameter {name}. "
+                    f"Add `self.{name} = {name}` to it."
+                )
+        for name, check in _checks(type(self)).items():
+            value = getattr(self, name)
+            if value is not parameters(type(self))[name].default:
+                try:
+                    setattr(method, name, check.validate_python(value))
+                except ValidationError as error:
+                    raise InputError(
+                        f"{self.name}: {name} = {value!r} is not allowed: {explain(error)}. "
+                        f"See `mortlab list {self.name}`."
+                    ) from None
+        return method

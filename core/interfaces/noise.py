@@ -1,0 +1,37 @@
+"""The sources of uncertainty in a simulation."""
+
+from dataclasses import dataclass
+
+from mortlab.core.base.errors import InputError
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Which sources simulated paths carry.
+
+    Attributes:
+        process: the year-to-year randomness of the trend.
+        drift: the error in the estimated pace of the trend.
+        fit: the sampling error of the fit, by bootstrap.
+        refits: the number of resamples in that bootstrap.
+    """
+
+    process: bool = True
+    drift: bool = True
+    fit: bool = True
+    refits: int = 50
+
+    def __post_init__(self) -> None:
+        if not 10 <= self.refits <= 10_000:
+            raise InputError(f"A bootstrap cannot have {self.refits} refits. Choose from 10 to 10,000.")
+
+
+class SharedNoise(Noise):
+    """The same sources, for one of several pools that draw the same random numbers.
+
+    A sampler then draws a number for each past year. A lone pool needs only one for each series.
+    """
+
+    @classmethod
+    def of(cls, noise: Noise) -> "SharedNoise":
+        return cls(**vars(noise))

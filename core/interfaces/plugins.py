@@ -1,0 +1,232 @@
+"""The hooks, and the loading of the packages and files that implement them."""
+
+import copy
+import hashlib
+import inspect
+import linecache
+import re
+import sys
+import traceback
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from mortlab.core.base.errors import InputError, reason, unknown
+
+from .method import Method, parameters
+from .plugin_faults import with_cure
+
+KINDS = ("fitter", "projector", "closer", "valuer", "reader", "score")
+# A name stands in `fitter+projector+closer` and in globs.
+_NAME = re.compile(r"\w[\w.-]*")
+
+hookspec = pluggy.HookspecMarker("mortlab")
+hookimpl = pluggy.HookimplMarker("mortlab")
+
+
+class Hooks:
+    """One hook for each kind of method. Each returns a list of classes."""
+
+    @hookspec
+    def mortlab_fitters(self) -> None: ...
+
+    @hookspec
+    def mortlab_projectors(self) -> None: ...
+
+    @hookspec
+    def mortlab_closers(self) -> None: ...
+
+    @hookspec
+    def mortlab_valuers(self) -> None: ...
+
+    @hookspec
+    def mortlab_readers(self) -> None: ...
+
+    @hookspec
+    def mortlab_scores(self) -> None: ...
+
+
+def methods_in(module: ModuleType) -> list[type[Method]]:
+    """The method classes that a module defines and names."""
+    classes = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Method)]
+    return [each for each in classes if each.__module__ == module.__name__ and "name" in vars(each)]
+
+
+def load_source(path: str, source: str) -> ModuleType:
+    """Run a plugin file's text as a module, named after the text so that every process agrees."""
+    name = f"mortlab_plugin_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = path
+        linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+        try:
+            exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _fault(cls: Any, kind: str) -> str:
+    """Why what a hook offered cannot be used, if it cannot."""
+    if isinstance(cls, Method):
+        return f"a hook returns classes, not instances: write [{type(cls).__name__}]"
+    if not (isinstance(cls, type) and issubclass(cls, Method) and getattr(cls, "kind", "") == kind):
+        return f"{getattr(cls, '__name__', repr(cls))} is not a subclass of mortlab.{kind.title()}"
+    name = getattr(cls, "name", None)
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        return f"{cls.__name__} needs a `name` of letters, digits and hyphens, not {name!r}"
+    if inspect.isabstract(cls):
+        return f"the {kind} {name!r} does not define {', '.join(sorted(vars(cls)['__abstractmethods__']))}"
+    if stray := sorted(cls.nested.keys() - parameters(cls).keys()):
+        return f"the {kind} {name!r} lists {stray[0]!r} in `nested`, but has no such parameter"
+    return _wrong_signature(cls)
+
+
+def _wrong_signature(cls: type[Method]) -> str:
+    """Which of the interface's functions could not be called as mortlab calls it."""
+    for base in cls.__mro__[1:]:
+        for name in vars(base).get("__abstractmethods__", ()):
+            wanted, own = (inspect.getattr_static(each, name) for each in (base, cls))
+            if not (inspect.isfunction(wanted) and inspect.isfunction(own)):
+                continue
+            given = inspect.signature(wanted).parameters
+            try:
+                if all(each.kind is each.POSITIONAL_OR_KEYWORD for each in given.values()):
+                    inspect.signature(own).bind(*given)
+            except TypeError:
+                return f"the {cls.kind} {cls.name!r} must define {name}({', '.join(given)})"
+    return ""
+
+
+def _nothing_offered(plugin: Any) -> str:
+    """Why a plugin without hooks offers no method."""
+    for cls in vars(plugin).values() if isinstance(plugin, ModuleType) else ():
+        if isinstance(cls, type) and cls.__module__ == plugin.__name__:
+            if getattr(cls, "kind", None) in KINDS:
+                return f'{cls.__name__} has no `name`. Add `name = "{cls.__name__.lower()}"` to the class'
+            if "name" in vars(cls):
+                return (
+                    f"{cls.__name__} must subclass mortlab.Fitter, Projector, Closer, Valuer or another kind"
+                )
+    return "it has no hook, and no subclass of mortlab.Fitter or another kind with a `name`"
+
+
+class Plugins:
+    """The methods of the given files and, unless `installed` is false, of every installed package.
+
+    Attributes:
+        failures: the error of each plugin that did not load. The others work.
+        sources: the text of each plugin file, by path.
+    """
+
+    def __init__(self, files: Iterable[str | Path] = (), *, installed: bool = True) -> None:
+        self.failures: dict[str, str] = {}
+        self.sources: dict[str, str] = {}
+        self._manager = pluggy.PluginManager("mortlab")
+        self._manager.add_hookspecs(Hooks)
+        self._hookless: list[tuple[str, type[Method]]] = []
+        self._classes: dict[str, dict[str, type[Method]]] = {}
+        self._origins: dict[type[Method], str] = {}
+        for point in entry_points(group="mortlab") if installed else ():
+            self._add(point.dist.name if point.dist else point.name, point.load)
+        for file in files:
+            try:
+                source = self.sources[str(file)] = Path(file).read_text(encoding="utf-8-sig")
+            except (OSError, UnicodeError) as error:
+                raise InputError(
+                    f"{file}: cannot read the plugin ({reason(error)}). Check the path."
+                ) from None
+            self._add(str(file), load_source, str(file), source)
+
+    def _fail(self, origin: str, why: str) -> None:
+        before = self.failures.get(origin, "")
+        if (why := why.rstrip(".")) not in before:
+            self.failures[origin] = f"{before}; {why}" if before else why
+
+    def _add(self, origin: str, load: Any, *arguments: str) -> None:
+        try:
+            plugin = load(*arguments)
+            if self._manager.is_registered(plugin):
+                return
+            self._manager.register(plugin, f"{origin}\0{len(self._manager.get_plugins())}")
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f"line {frame.lineno}: " for frame in frames if frame.filename == origin]
+            self._fail(origin, "".join(lines[-1:]) + re.sub(r"\\x00\d+", "", with_cure(error)))
+            return
+        hooks = self._manager.get_hookcallers(plugin) or []
+        for hook in hooks:
+            if not hook.has_spec():
+                self._fail(origin, str(unknown("hook", hook.name, (f"mortlab_{kind}s" for kind in KINDS))))
+        if hooks:
+            return
+        # A single file need not spell out its hooks.
+        classes = methods_in(plugin) if isinstance(plugin, ModuleType) else []
+        self._hookless += [(origin, cls) for cls in classes]
+        if not any(getattr(cls, "kind", None) in KINDS for cls in classes):
+            self._fail(origin, _nothing_offered(plugin))
+
+    def _offers(self, kind: str) -> Iterable[tuple[str, Any]]:
+        for hook in getattr(self._manager.hook, f"mortlab_{kind}s").get_hookimpls():
+            origin = hook.plugin_name.partition("\0")[0]
+            try:
+                offered = hook.function()
+                if offered is None or isinstance(offered, Mapping | str):
+                    raise InputError(f"mortlab_{kind}s must return a list of classes")
+                offered = [offered] if isinstance(offered, type | Method) else list(offered)
+            except (Exception, SystemExit) as error:
+                self._fail(origin, reason(error))
+            else:
+                yield from ((origin, cls) for cls in offered)
+        yield from ((origin, cls) for origin, cls in self._hookless if getattr(cls, "kind", None) == kind)
+
+    def all(self, kind: str) -> Mapping[str, Any]:
+        """The classes of one kind, by name."""
+        if kind not in self._classes:
+            found: dict[str, type[Method]] = {}
+            for origin, cls in self._offers(kind):
+                if fault := _fault(cls, kind):
+                    self._fail(origin, fault)
+                elif (first := found.setdefault(cls.name, cls)) is not cls:
+                    raise InputError(
+                        f"The {kind} {cls.name!r} is defined by both {self._origins[first]} "
+                        f"({first.__name__}) and {origin} ({cls.__name__}). Rename one of them, or remove it."
+                    )
+                else:
+                    self._origins.setdefault(cls, origin)
+            self._classes[kind] = dict(sorted(found.items()))
+        return self._classes[kind]
+
+    def get(self, kind: str, name: str) -> Any:
+        """One class, or an error with the nearest name."""
+        classes = self.all(kind)
+        if name not in classes:
+            raise unknown(kind, name, classes, f"See `mortlab list {kind}s`.{self.failure_text}")
+        return classes[name]
+
+    def including(self, cls: type[Method]) -> "Plugins":
+        """A copy that offers this class too, in place of any other of its name."""
+        if fault := _fault(cls, getattr(cls, "kind", "method")):
+            raise InputError(f"{fault}.")
+        other = copy.copy(self)
+        other._classes = self._classes | {cls.kind: {**self.all(cls.kind), cls.name: cls}}
+        return other
+
+    def origin(self, cls: type[Method]) -> str:
+        """The package or file that supplied a class."""
+        self.all(cls.kind)
+        return self._origins.get(cls, cls.__module__)
+
+    @property
+    def failure_text(self) -> str:
+        """A sentence for each plugin that did not load, each after a space."""
+        for kind in KINDS:  # a class may be missing because the hook of another kind offers it
+            with suppress(InputError):
+                self.all(kind)
+        return "".join(f" The plugin {name} did not load: {why}." for name, why in self.failures.items())

@@ -1,0 +1,1 @@
+"""From tables of clean cells to figures by population, age and year."""

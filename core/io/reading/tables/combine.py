@@ -1,0 +1,205 @@
+"""Several sources as one: deaths with their exposure, and populations side by side."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.errors import InputError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
+
+from .block import Block, check_size
+
+_AT_RISK = {"exposure", "opening"}
+
+
+def lacks_exposure(part: Block | Experience) -> bool:
+    return isinstance(part, Block) and set(part.tables) == {"deaths"}
+
+
+def lacks_deaths(part: Block | Experience) -> bool:
+    return isinstance(part, Block) and "deaths" not in part.tables and bool(_AT_RISK & set(part.tables))
+
+
+def pair(deaths: Block, exposure: Block) -> Block:
+    """One block from a file of deaths and a file of exposures or headcounts."""
+    if deaths.cohorts != exposure.cohorts:
+        raise InputError(
+            f"One of {deaths.place} and {exposure.place} is by year of birth. Give both by year."
+        )
+    if not np.array_equal(deaths.ages, exposure.ages):
+        if not (
+            np.isin(deaths.ages, exposure.ages).all() and deaths.open_ended == exposure.open_ended is True
+        ):
+            raise InputError(
+                f"{deaths.place} and {exposure.place} have different ages. Give both the same ages."
+            )
+        starts = np.searchsorted(exposure.ages, deaths.ages)
+        tables = {name: np.add.reduceat(table, starts, axis=1) for name, table in exposure.tables.items()}
+        exposure = replace(exposure, tables=tables).noted("added up into the age groups of the deaths.")
+    if not np.intersect1d(deaths.years, exposure.years).size:
+        raise InputError(f"{deaths.place} and {exposure.place} share no year. Give both for the same years.")
+    years = np.union1d(deaths.years, exposure.years)
+    tables = {}
+    for block in (deaths, exposure):
+        for name, table in block.tables.items():
+            tables[name] = np.full((*table.shape[:2], len(years)), np.nan)
+            tables[name][..., np.searchsorted(years, block.years)] = table
+    return replace(
+        deaths, years=years, tables=tables, notes=tuple(dict.fromkeys(deaths.notes + exposure.notes))
+    )
+
+
+def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
+    """Experiences on the union of their ages and years, NaN where one has nothing."""
+    if len(parts) == 1:
+        return parts[0]
+    notes = [note for part in parts for note in part.notes]
+    if len({part.dated for part in parts}) > 1:
+        undated = next(name for part, name in zip(parts, names, strict=True) if not part.dated)
+        raise InputError(f"{undated} has no year, but other sources have. Date it with --table-year.")
+    if len({part.conversion for part in parts}) > 1:
+        raise InputError("The sources convert m to q in different ways. Choose one with --conversion.")
+    counts = all(part.has_counts for part in parts)
+    if not counts and any(part.has_counts for part in parts):
+        notes.append("Some sources have rates alone, so the deaths and exposure of the others are not used.")
+    parts = _one_open_group(parts, names, counts, notes)
+    ages, widths = _common_ages(parts, names)
+    years = np.unique(np.concatenate([part.years for part in parts]))
+    keyed = _populations(parts, names, notes)
+    populations = sorted({population for each in keyed for population in each})
+    check_size(", ".join(names), len(populations), len(ages), len(years))
+
+    measures = ["deaths", "exposure"] if counts else ["q" if all(part.given_as_q for part in parts) else "m"]
+    tables: dict[str, Any] = {}
+    for measure in measures + ["a"] * any(part.a is not None for part in parts):
+        table = tables[measure] = np.full((len(populations), len(ages), len(years)), np.nan)
+        for part, own in zip(parts, keyed, strict=True):
+            if (values := getattr(part, measure)) is not None:
+                rows = np.array([populations.index(population) for population in own])
+                cells = np.ix_(rows, np.searchsorted(ages, part.ages), np.searchsorted(years, part.years))
+                table[cells] = np.where(np.isnan(values), table[cells], values)
+    published = [part.published for part in parts]
+    return Experience(
+        populations=populations,
+        ages=ages,
+        widths=widths,
+        years=years,
+        open_ended=any(part.open_ended for part in parts),
+        conversion=parts[0].conversion,
+        published=None if None in published else max(filter(None, published)),
+        notes=dict.fromkeys(notes),
+        **tables,
+    )
+
+
+def _one_open_group(
+    parts: Sequence[Experience], names: Sequence[str], counts: bool, notes: list[str]
+) -> list[Experience]:
+    """An experience has one open group, above all its other ages."""
+    ends = [int(part.ages[-1]) if part.open_ended else part.last_age + 1 for part in parts]
+    if counts and all(part.open_ended and min(ends) in part.ages for part in parts):
+        if min(ends) < max(ends):
+            notes.append(f"The sources end in different open groups, so all are added up from {min(ends)}+.")
+        return [_added_up(part, min(ends)) for part in parts]
+    kept = []
+    for part, name, end in zip(parts, names, ends, strict=True):
+        if part.open_ended and end < max(ends):
+            notes.append(
+                f"{name}: the open group {end}+ was left out, as another source has single ages there."
+            )
+            part = part.take(ages=slice(-1))
+        kept.append(part)
+    return kept
+
+
+def _added_up(part: Experience, age: int) -> Experience:
+    if age == part.ages[-1]:
+        return part
+    starts = np.arange(np.searchsorted(part.ages, age) + 1)
+
+    def added(table: Floats | None) -> Floats:
+        assert table is not None
+        return np.concatenate(
+            [table[:, : starts[-1]], np.nansum(table[:, starts[-1] :], 1, keepdims=True)], 1
+        )
+
+    return Experience(
+        populations=part.populations,
+        ages=part.ages[starts],
+        widths=np.append(part.widths[starts[:-1]], 1),
+        years=part.years,
+        open_ended=True,
+        conversion=part.conversion,
+        deaths=added(part.deaths),
+        exposure=added(part.exposure),
+    )
+
+
+def _common_ages(parts: Sequence[Experience], names: Sequence[str]) -> tuple[Ints, Ints]:
+    edges = np.unique(np.concatenate([np.append(part.ages, part.last_age + 1) for part in parts]))
+    if not any(part.grouped for part in parts):
+        edges = np.arange(edges[0], edges[-1] + 1)
+    ages, widths = edges[:-1], np.diff(edges)
+    for part, name in zip(parts, names, strict=True):
+        if not np.array_equal(widths[np.searchsorted(ages, part.ages)], part.widths):
+            raise InputError(f"{name} has other age groups than the other sources. Split them with --split.")
+    return ages, widths
+
+
+def _populations(
+    parts: Sequence[Experience], names: Sequence[str], notes: list[str]
+) -> list[list[Population]]:
+    """Each part's populations under common keys. A source's name stands in for a key that it lacks."""
+    keys = dict.fromkeys(key for part in parts for each in part.populations for key, _ in each.keys)
+    keyed = [
+        [
+            Population(
+                tuple(
+                    (key, each.get(key) or ("total" if key == "sex" else name))
+                    for key in sorted(keys, key=lambda key: key == "sex")
+                )
+            )
+            for each in part.populations
+        ]
+        for part, name in zip(parts, names, strict=True)
+    ]
+    pairs = [(i, j) for j in range(len(parts)) for i in range(j) if set(keyed[i]) & set(keyed[j])]
+    clashes = [(i, j) for i, j in pairs if np.intersect1d(parts[i].years, parts[j].years).size]
+    for i, j in clashes:
+        if names[i] == names[j] or "source" in keys:
+            raise InputError(
+                f"{names[i]} and {names[j]} hold the same population in the same years. "
+                "Give each source once, "
+                "or give the files different names."
+            )
+    if clashes:
+        return [
+            [Population((("source", name), *each.keys)) for each in own]
+            for own, name in zip(keyed, names, strict=True)
+        ]
+    notes += [
+        f"{names[i]} and {names[j]} were joined as different years of the same populations." for i, j in pairs
+    ]
+    return keyed
+
+
+def pool_years(data: Experience) -> Experience:
+    """All years added up, and dated at the middle one."""
+    deaths, exposure = data.counts("--pool-years")
+    middle = (data.years[0] + data.years[-1]) // 2
+    return Experience(
+        populations=data.populations,
+        ages=data.ages,
+        widths=data.widths,
+        years=[middle],
+        open_ended=data.open_ended,
+        conversion=data.conversion,
+        deaths=deaths.sum(-1, keepdims=True),
+        exposure=exposure.sum(-1, keepdims=True),
+        notes=data.notes,
+    ).noted(*[f"The years {format_runs(data.years)} were added up, and dated {middle}."] * data.dated)

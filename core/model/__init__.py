@@ -1,0 +1,1 @@
+"""The model: a fitter, a projector and a closer, with its simulation and valuation."""

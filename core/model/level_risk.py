@@ -1,0 +1,54 @@
+"""What the uncertainty of a population's level of mortality is worth in money."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.interfaces.valuer import Valuer
+
+from .model import Model
+from .simulation.intervals import tail_of
+
+
+def level_interval(deaths: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    """The exact Poisson limits of a level that rests on these deaths, as multiples of it (Garwood, 1936)."""
+    tail = tail_of(level)
+    return gammaincinv(deaths, tail) / deaths, gammaincinv(deaths + 1, 1 - tail) / deaths
+
+
+def level_risk(model: Model, valuer: Valuer, level: float = 0.95) -> pd.DataFrame:
+    """The valuer's frame for a fitted model, and its values with all rates at each limit of their level.
+
+    Added columns: `deaths` (those that the fit weighed), `level_low` and `level_high` (the multiples of the
+    rates), `lower` and `upper` (the values), and `lower_pct` and `upper_pct` (their gaps to `value`). A row
+    that is no one population's, such as a total, has every population at the same end of its interval.
+    """
+    deaths = {
+        label: float(count)
+        for fit in model.fits_
+        for label, count in zip(
+            fit.data.labels, (fit.data.counts("The level's risk")[0] * fit.cells).sum((1, 2)), strict=True
+        )
+    }
+    table = model.table(valuer)
+    counts = np.array([deaths[label] for label in table.labels])
+    if not counts.all():
+        raise UnsupportedError(
+            f"{table.labels[counts.argmin()]} has no death, and so no level. Leave it out."
+        )
+    low, high = level_interval(counts, level)
+    frame = valuer.value(table)
+    ends = [valuer.value(table.with_rates(table.m * each[:, None, None]))["value"] for each in (low, high)]
+    for name, column in {"deaths": counts, "level_low": low, "level_high": high}.items():
+        frame[name] = frame["population"].map(dict(zip(table.labels, column, strict=True)))
+    frame["lower"], frame["upper"] = np.sort(ends, axis=0)
+    for end in ("lower", "upper"):
+        frame[f"{end}_pct"] = 100 * (ratio(frame[end], frame["value"]) - 1)
+    frame.attrs["notes"] = (
+        *frame.attrs.get("notes", ()),
+        f"lower and upper move every rate to the ends of the {100 * level:g}% Poisson interval of its level. "
+        "The errors of the age pattern and of the trend come on top.",
+    )
+    return frame

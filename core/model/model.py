@@ -1,0 +1,321 @@
+"""A fitter, a projector and a closer, used as one estimator."""
+
+import copy
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import InputError, MortlabWarning, NoResultError, UnsupportedError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data import losses
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.frames import as_experience, populations_of
+from mortlab.core.data.population import Pool, pools
+from mortlab.core.data.rates import Conversion
+from mortlab.core.data.shocks import pandemic_note
+from mortlab.core.data.surface import Surface
+from mortlab.core.data.training import Training
+from mortlab.core.interfaces.closer import Closer
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter, fit_pool
+from mortlab.core.interfaces.method import Estimator
+from mortlab.core.interfaces.nesting import as_of
+from mortlab.core.interfaces.noise import Noise
+from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.valuer import Valuer
+
+from .closing import default_closer
+from .steps import UNDATED, Steps
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .simulation import Simulation
+
+_MOVED = ("close", "future", "forecast", "checked", "finish", "past", "table_of", "assemble")
+
+
+class Model(Estimator):
+    """A mortality model: fit it, then project, value or score it.
+
+    Args:
+        pool: the population keys that are fitted together: `[]` (each alone), `["sex"]` or `"all"`.
+        exclude_years: years that play no part in fitting, trend, volatility, jump-off or scoring.
+        year_weights: weights from 0 to 1 by year. A year keeps that share of its departure from the trend.
+        conversion: between m and q, if not the data's: `constant-force` or `uniform`.
+
+    Attributes:
+        data_: the data given to `fit`.
+        fits_: one fit for each pool.
+        projector_, closer_: those methods as they are used: checked, and with no later data than `data_`.
+    """
+
+    kind: ClassVar[str] = "model"
+    data_: Experience
+    fits_: tuple[Fit, ...]
+    projector_: Projector
+    closer_: Closer | None
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        projector: Projector,
+        closer: Closer | None = None,
+        pool: Pool = (),
+        exclude_years: Sequence[int] | str = (),
+        year_weights: Mapping[int, float] | None = None,
+        conversion: Conversion | None = None,
+    ) -> None:
+        self.fitter = fitter
+        self.projector = projector
+        self.closer = closer
+        self.pool = pool
+        self.exclude_years = exclude_years
+        self.year_weights = year_weights
+        self.conversion = conversion
+
+    @property
+    def training(self) -> Training:
+        """What the model does to data before its fitter sees it."""
+        return Training.of(self.exclude_years, self.year_weights, self.conversion)
+
+    def weighted(self, exclude_years: Any = None, year_weights: Any = None) -> Self:
+        """An unfitted copy that leaves out these years too, and takes these weights too."""
+        weights = {**self.training.weights, **Training.of(exclude_years or (), year_weights).weights}
+        both = Training.of((), weights)
+        changes: dict[str, Any] = {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
+        return type(self)(**self.get_params(deep=False) | changes)
+
+    def fit(self, data: Experience | pd.DataFrame, y: None = None) -> Self:
+        """Fit each pool. Any experience among the parameters is first cut to the last training year."""
+        data = as_experience(data)
+        training = self.training
+        parts = [data.take(populations=members) for members in pools(data.populations, self.pool)]
+        fits = [fit_pool(self.fitter.validated(), part, training) for part in parts]
+        vars(self).update(vars(self.with_fits(data, fits)))
+        return self
+
+    def with_fits(self, data: Experience, fits: Sequence[Fit]) -> Self:
+        """A fitted copy, from finished fits of the pools of `data`."""
+        model = copy.copy(self)
+        model.data_, model.fits_ = data, tuple(fits)
+        known = self.projector.validated(), self.closer and self.closer.validated()
+        model.projector_, model.closer_ = as_of(known, int(data.years[-1]), self.training.excluded)
+        return model
+
+    @property
+    def _fits(self) -> tuple[Fit, ...]:
+        if not hasattr(self, "fits_"):
+            raise InputError("The model is not fitted yet. Call its fit(data) first.")
+        return self.fits_
+
+    @property
+    def origin(self) -> int:
+        """The last year of the data, excluded or not."""
+        return int(self.data_.years[-1])
+
+    @property
+    def steps(self) -> Steps:
+        """The steps from one pool's fit to its table, for the harness and the simulation."""
+        return Steps(self._fits[0].fitter or self.fitter, self.projector_, self.closer_, self.data_)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name in _MOVED:  # released as methods of the model
+                return getattr(self.steps, name)
+            raise AttributeError(f"'Model' object has no attribute {name!r}", name=name, obj=self)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What fitting assumed, and what the user should know before relying on it."""
+        notes = [note for fit in self._fits for note in (*fit.data.notes, *fit.notes)]
+        years = {year for fit in self._fits for year in fit.data.years}
+        return tuple(
+            dict.fromkeys(
+                (*notes, *self._idle(), *pandemic_note(years, self.training.weights), *self._doubts())
+            )
+        )
+
+    def _idle(self) -> list[str]:
+        """A note on each choice that changes nothing."""
+        notes, named = [], self.training.weights
+        if not self.projector.uses_fit and self.fitter.name != "observed":
+            notes.append(
+                f"{self.projector.name} models the data by itself, so {self.fitter.name} gives the past "
+                "years and plays no part in the forecast."
+            )
+        if named and not np.isin(list(named), self.data_.years).any():
+            notes.append(f"The data has no year in {format_runs(sorted(named))} to exclude or to weight.")
+        return notes
+
+    def _basis(self) -> str:
+        """The methods and the data behind a table, since either may be a default."""
+        spans = dict.fromkeys(
+            f"ages {fit.data.age_range}" + f" in {fit.data.year_range}" * fit.data.dated for fit in self._fits
+        )
+        return f"The model is {self.fitter.name}+{self.projector.name}, on {' and '.join(spans)}."
+
+    def _doubts(self) -> list[str]:
+        return [
+            f"Warning: {self.fitter.name} did NOT converge on {fit.label}: do not rely on its rates. "
+            "Try other ages or years, or a simpler fitter."
+            for fit in self._fits
+            if not fit.converged
+        ]
+
+    def summary(self) -> pd.DataFrame:
+        """In-sample figures, a row for each pool: likelihood, deviance, chi-square, AIC and BIC."""
+        frame = pd.DataFrame([fit.summary() for fit in self._fits])
+        if not self.projector.uses_fit:
+            frame[["loglik", "n_params", "deviance", "chi2", "df", "aic", "bic"]] = np.nan
+        return frame
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the fitted rates, the parameters and the residuals."""
+        from mortlab.core.analysis.plots import figure, fits
+
+        return figure.draw(*fits.fit_charts(self._fits))
+
+    def project(self, to: int, start: int | None = None) -> Surface:
+        """The fitted years and then the forecast, up to the year `to`; from `start` if given."""
+        first = max(int(fit.data.years[0]) for fit in self._fits)
+        if not self.data_.dated and (
+            to != first or self.projector.name not in ("constant", self.fitter.default_projector)
+        ):
+            raise UnsupportedError(UNDATED)
+        start = first if start is None else start
+        if not first <= start <= to:
+            raise InputError(
+                f"Cannot give the years {start}-{to}: the fit starts in {first}. "
+                f"Choose a first year from {first}, and a last year no earlier than it."
+            )
+        for doubt in self._doubts():
+            warnings.warn(doubt, MortlabWarning, stacklevel=2)
+        table = self.steps.table(self._fits, to, start)
+        return table._with(notes=()).noted(self._basis(), *table.notes, *self.notes)
+
+    def simulate(
+        self, to: int, n: int = 1000, *, seed: int = 0, noise: Noise | None = None, start: int | None = None
+    ) -> Surface:
+        """`n` closed paths up to the year `to`, from `start` or else the year after the data.
+
+        They are all held in memory. `interval`, `value` and `capital` take them a block at a time.
+        """
+        return self.simulation(n, seed, noise).surface(to, start)
+
+    def simulation(self, n: int = 1000, seed: int = 0, noise: Noise | None = None) -> "Simulation":
+        """The paths of `simulate`, to be drawn in blocks."""
+        from .simulation import Simulation
+
+        _ = self._fits
+        return Simulation(self, n, seed, noise)
+
+    def interval(
+        self,
+        to: int,
+        level: float = 0.95,
+        *,
+        n: int = 1000,
+        seed: int = 0,
+        noise: Noise | None = None,
+        start: int | None = None,
+    ) -> pd.DataFrame:
+        """The forecast as a tidy frame, with `lower` and `upper` bounds of m. Notes are in its `attrs`."""
+        from .simulation import rate_interval
+
+        return rate_interval(self.simulation(n, seed, noise), to, level, start)
+
+    def closed(self) -> Self:
+        """The fitted model, with the default closer if it has none. Age groups keep their own ending."""
+        if self._fits and (self.closer_ is not None or self.data_.grouped):
+            return self
+        model = copy.copy(self)
+        model.closer_ = default_closer(self.data_)
+        return model
+
+    def table(self, valuer: Valuer) -> Surface:
+        """The closed table, projected as far as the valuer's lives need."""
+        model, start = self.closed(), max(int(fit.data.years[-1]) for fit in self._fits)
+        if not self.data_.dated:
+            return model.project(start)
+        return model.project(max(valuer.last_year(model.project(start, start)), self.origin + 1))
+
+    def value(
+        self,
+        valuer: Valuer,
+        level: float | None = None,
+        *,
+        n: int = 1000,
+        seed: int = 0,
+        noise: Noise | None = None,
+    ) -> pd.DataFrame:
+        """Value on `table(valuer)`, with `lower` and `upper` from `n` paths if there is a `level`.
+
+        What was assumed on the way is in the frame's `attrs["notes"]`.
+        """
+        if level is not None:
+            from .simulation import value_interval
+
+            return value_interval(self.simulation(n, seed, noise), valuer, level)
+        table = self.table(valuer)
+        frame = valuer.value(table)
+        if not isinstance(frame, pd.DataFrame):
+            raise NoResultError(
+                f"{valuer.name} returned {type(frame).__name__}. "
+                "Return a DataFrame with population, age, year and value."
+            )
+        frame.attrs["notes"] = tuple(dict.fromkeys((*table.notes, *frame.attrs.get("notes", ()))))
+        return frame
+
+    def capital(
+        self,
+        valuer: Valuer,
+        measures: Sequence[str] = ("run-off", "one-year", "shock"),
+        level: float = 0.995,
+        *,
+        n: int = 1000,
+        seed: int = 0,
+        noise: Noise | None = None,
+    ) -> pd.DataFrame:
+        """The frame of `value`, with the stressed values `run_off`, `one_year` and `shock`."""
+        from .simulation import capital
+
+        return capital(self.simulation(n, seed, noise), valuer, measures, level)
+
+    def predict(self, rows: pd.DataFrame | Experience) -> Floats:
+        """m for each row of a tidy frame, in its order."""
+        frame = rows.to_frame() if isinstance(rows, Experience) else rows
+        populations, which = populations_of(frame)
+        age, year = frame["age"].to_numpy(int), frame["year"].to_numpy(int)
+        surface = self.project(int(year.max()), int(year.min()))
+        if surface.closed and "width" in frame and np.isinf(frame["width"]).any():
+            surface = surface.opened(int(age.max()))
+        lacking = [f"population {each}" for each in populations if each not in surface.populations]
+        lacking += [f"age {each}" for each in np.setdiff1d(age, surface.ages)]
+        if lacking:
+            raise InputError(
+                f"The model has no rates for {lacking[0]}. Fit it on data that has, or add a closer."
+            )
+        positions = np.array([surface.populations.index(each) for each in populations])
+        cells = positions[which], np.searchsorted(surface.ages, age), np.searchsorted(surface.years, year)
+        return np.asarray(surface.m[cells])
+
+    def held_out(self, data: Experience | pd.DataFrame) -> tuple[Experience, Surface]:
+        """The years of `data` that count, and the model's rates in the same cells."""
+        observed = as_experience(data).select(exclude_years=self.training.excluded)
+        surface = self.project(int(observed.years[-1]), int(observed.years[0]))
+        if lacking := [each for each in observed.labels if each not in surface.labels]:
+            raise InputError(f"The model has no rates for population {lacking[0]}. Fit it on data that has.")
+        positions = [surface.labels.index(label) for label in observed.labels]
+        return observed, surface.take(populations=positions).on(observed)
+
+    def score(self, data: Experience | pd.DataFrame, y: None = None) -> float:
+        """Minus the mean Poisson deviance on `data`, so that higher is better."""
+        observed, forecast = self.held_out(data)
+        weights = self.training.weight_of(observed.years)
+        return -losses.average(losses.deviance(observed, forecast.m), weights)

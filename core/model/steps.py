@@ -1,0 +1,117 @@
+"""The steps that take one pool from its data to its table: fit, forecast and close."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortlab.core.base.arrays import Ints, interpolate
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.closer import Closer
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.projector import Projector
+
+from .forecast_warnings import forecast_warnings
+
+MAX_HORIZON = 500
+UNDATED = (
+    "The table has no year, so it cannot be projected. Give the year that its rates stand for with "
+    "--table-year, or add a year column."
+)
+
+
+@dataclass
+class Steps:
+    """A fitted model's methods, applied to one pool at a time. Each checks what its plugin returns."""
+
+    fitter: Fitter
+    projector: Projector
+    closer: Closer | None
+    data: Experience
+
+    def close(self, surface: Surface) -> Surface:
+        """Apply the closer, if there is one and the surface is not closed yet."""
+        return surface if self.closer is None or surface.closed else self.closer.close(surface)
+
+    def future(self, fit: Fit, to: int) -> Surface:
+        """One pool's closed forecast, from the year after its last to `to`."""
+        return self.finish(self.forecast(fit, to))
+
+    def forecast(self, fit: Fit, to: int) -> Surface:
+        """The same as the projector gives it, before the closer."""
+        years = future_years(fit, to)
+        with np.errstate(over="ignore"):  # rates that explode are reported below
+            return self.checked(self.projector.project(fit, years, self.close), years)
+
+    def checked(self, surface: Surface, years: Ints) -> Surface:
+        """What the projector returned, if it is sound rates for `years`."""
+        name = self.projector.name
+        if not isinstance(surface, Surface) or not np.array_equal(surface.years, years):
+            raise NoResultError(
+                f"{name} did not return the years asked for. Return Surface.like(fit.data, rates, years)."
+            )
+        return _sound(surface, name)
+
+    def finish(self, surface: Surface) -> Surface:
+        """Close sound rates, and check what the closer made of them."""
+        closed = self.close(surface)
+        if not isinstance(closed, Surface):
+            raise NoResultError(
+                f"The closer returned {type(closed).__name__}. Return surface.extend(to, rates)."
+            )
+        return closed if closed is surface else _sound(closed, self.closer.name if self.closer else "")
+
+    def past(self, fit: Fit) -> Surface:
+        """One pool's closed fitted rates. Years that were left out are bridged, on the log scale."""
+        surface, years = _sound(fit.surface(), self.fitter.name), fit.data.years
+        every = np.arange(years[0], years[-1] + 1)
+        if len(every) > len(years):
+            logs = np.log(np.maximum(surface.m, np.finfo(float).tiny))
+            surface = Surface.like(surface, np.exp(interpolate(logs, years, every)), every)
+        return self.close(surface)
+
+    def table_of(self, fit: Fit, to: int, start: int) -> Surface:
+        """One pool's closed rates from `start` to `to`, fitted and then forecast."""
+        last = fit.data.years[-1]
+        parts = [self.past(fit)] if start <= last else []
+        if to > last:
+            forecast = self.forecast(fit, to)
+            parts.append(self.finish(forecast).noted(*forecast_warnings(forecast)))
+        return Surface.join(parts, "year").select(years=(start, to))
+
+    def assemble(self, tables: Sequence[Surface]) -> Surface:
+        """The pools' tables as one, with the populations in the data's order."""
+        joined = Surface.join(tables, "population")
+        order = [joined.populations.index(each) for each in self.data.populations]
+        if order != list(range(len(joined.populations))):
+            joined = joined.take(populations=order)
+        return joined.with_origin(int(self.data.years[-1]))
+
+    def table(self, fits: Sequence[Fit], to: int, start: int) -> Surface:
+        """The closed rates of all the pools from `start` to `to`."""
+        return self.assemble([self.table_of(fit, to, start) for fit in fits])
+
+
+def future_years(fit: Fit, to: int) -> Ints:
+    """Every year from the one after the fit's last to `to`."""
+    last = int(fit.data.years[-1])
+    if not fit.data.dated:
+        raise UnsupportedError(UNDATED)
+    if not last < to <= last + MAX_HORIZON:
+        raise InputError(
+            f"Cannot project from {last} to {to}. Choose a year in {last + 1}-{last + MAX_HORIZON}."
+        )
+    return np.arange(last + 1, to + 1)
+
+
+def _sound(surface: Surface, maker: str) -> Surface:
+    if not (surface.m.min() >= 0 and surface.m.max() < np.inf):
+        *_, population, age, year = np.argwhere(~(np.isfinite(surface.m) & (surface.m >= 0)))[0]
+        raise NoResultError(
+            f"{maker} gave a non-finite or negative rate for {surface.labels[population]} at age "
+            f"{surface.ages[age]} in {surface.years[year]}. Try other ages or years, or another model."
+        )
+    return surface

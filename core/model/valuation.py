@@ -1,0 +1,70 @@
+"""One valuation, whether of a finished table or of a fitted model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.valuer import Valuer
+
+from .model import Model
+from .simulation.capital import MEASURES, longevity_shock
+from .simulation.intervals import with_notes
+
+
+class Within(Valuer):
+    """A valuer that sees some populations of a table and no others."""
+
+    name = "within"
+
+    def __init__(self, valuer: Valuer, population: Sequence[str]) -> None:
+        self.valuer = valuer
+        self.population = population
+
+    def value(self, table: Surface) -> pd.DataFrame:
+        return self.valuer.value(table.select(population=self.population))
+
+    def last_year(self, table: Surface) -> int:
+        return self.valuer.last_year(table)
+
+
+def values(
+    subject: Model | Surface,
+    valuer: Valuer,
+    level: float | None = None,
+    capital: Sequence[str] = (),
+    **paths: Any,
+) -> pd.DataFrame:
+    """The valuer's frame, with all that was assumed on the way in `attrs["notes"]`.
+
+    `level` adds an interval, and `capital` the stressed value under each of those measures. `paths` are the
+    keywords of `Model.simulate`.
+    """
+    for measure in capital:
+        if measure not in MEASURES:
+            raise unknown("capital measure", measure, MEASURES)
+    if isinstance(subject, Model):
+        frame = subject.value(valuer, level, **paths)
+        if capital:
+            stressed = subject.capital(valuer, capital, **paths)
+            for column in stressed.columns.difference(frame.columns, sort=False):
+                frame[column] = stressed[column]
+            with_notes(frame, stressed.attrs["notes"])
+        # They bear on a fit's parameters, and on no value.
+        frame.attrs["notes"] = tuple(
+            each for each in frame.attrs["notes"] if not each.startswith("Constraints")
+        )
+        return frame
+    if level is not None or set(capital) - {"shock"}:
+        raise InputError(
+            "A table as given has no simulated paths, so it has no interval, and no capital but the shock. "
+            "Add a --model."
+        )
+    frame = valuer.value(subject)
+    frame.attrs["notes"] = (*subject.notes, *frame.attrs.get("notes", ()))
+    if capital:
+        subject = longevity_shock(subject)
+        frame["shock"] = valuer.value(subject)["value"].to_numpy()
+    return with_notes(frame, subject.notes)

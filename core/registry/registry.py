@@ -1,0 +1,242 @@
+"""From names and specifications to models, methods and protocols."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.interfaces.method import Method, parameters
+from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.model.model import Model
+
+from .file import ModelEntry, RegistryFile, checked, read_registry
+from .protocol import Protocol
+
+# Not resolved: in a checkout this package is reached through links, and the catalogue lies beside it.
+SHIPPED = Path(__file__).parents[2] / "registry.toml"
+PARTS = ("fitter", "projector", "closer")
+
+
+class Registry:
+    """The shipped catalogue, with a user's file laid over it by name, and the plugins that both name.
+
+    Args:
+        path: the user's file. By default `./registry.toml`, if there is one.
+        plugins: plugin files to load beside the installed packages.
+    """
+
+    def __init__(self, path: str | Path | None = None, plugins: Plugins | Iterable[str | Path] = ()) -> None:
+        self.plugins = plugins if isinstance(plugins, Plugins) else Plugins(plugins)
+        self.path = Path("registry.toml" if path is None else path)
+        shipped = read_registry(SHIPPED)
+        self.own = read_registry(self.path) if path is not None or self.path.exists() else RegistryFile()
+        self.models = shipped.models | self.own.models
+        self.protocols = shipped.protocols | self.own.protocols
+        self._references: dict[str, Grid] = {}
+
+    @classmethod
+    def shipped(cls, plugins: Plugins | Iterable[str | Path] = ()) -> "Registry":
+        """The catalogue alone, whatever the working folder holds."""
+        return cls(SHIPPED, plugins)
+
+    def protocol(self, spec: str | Protocol, **changes: Any) -> Protocol:
+        """A protocol by name, with those changes that are not None."""
+        if isinstance(spec, str) and spec not in self.protocols:
+            raise unknown("protocol", spec, self.protocols)
+        base = self.protocols[spec] if isinstance(spec, str) else spec
+        given = {key: value for key, value in changes.items() if value is not None}
+        protocol: Protocol = checked(Protocol, base.model_dump() | given, "protocol")
+        return protocol
+
+    def expand(self, patterns: Iterable[str]) -> list[str]:
+        """Model names, with each glob replaced by the names or combinations that it matches."""
+        names = []
+        for pattern in patterns:
+            if pattern in self.models or not set(pattern) & set("*?["):
+                names.append(pattern)
+                continue
+            parts = pattern.split("+")
+            choices = [self.models] if len(parts) == 1 else [self.plugins.all(kind) for kind in PARTS]
+            matches = [
+                [name for name in known if fnmatchcase(name, part)]
+                for part, known in zip(parts, choices, strict=False)
+            ]
+            if len(parts) > len(PARTS) or not all(matches):
+                raise InputError(f"No model matches {pattern!r}. See `mortlab list`.")
+            names += ["+".join(each) for each in product(*matches) if not self._repeats(each, matches[0])]
+        return list(dict.fromkeys(names))
+
+    def _repeats(self, combination: tuple[str, ...], fitters: list[str]) -> bool:
+        """A projector that models the data by itself forecasts alike over every fitter. It enters once."""
+        fitter, *rest = combination
+        if not rest or fitter == "observed" or "observed" not in fitters:
+            return False
+        return not self.plugins.get("projector", rest[0]).uses_fit
+
+    def specification(
+        self, spec: str | Mapping[str, Any], fitter_changes: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """A model's entry as plain values, from a registry name, `fitter+projector+closer` or a table."""
+        if isinstance(spec, str) and spec in self.models:
+            entry = self.models[spec]
+        elif isinstance(spec, str):
+            parts = [part.strip() for part in spec.split("+")]
+            if len(parts) > len(PARTS) or not all(parts):
+                raise InputError(f"{spec!r} is not a model. Write a name, or fitter[+projector[+closer]].")
+            if len(parts) == 1 and spec not in self.plugins.all("fitter"):
+                failed = self.plugins.failure_text
+                if spec in self.plugins.all("projector"):
+                    raise InputError(f"{spec!r} is a projector. Put a fitter first, as in observed+{spec}.")
+                raise unknown(
+                    "model", spec, [*self.models, *self.plugins.all("fitter")], f"See `mortlab list`.{failed}"
+                )
+            entry = checked(ModelEntry, dict(zip(PARTS, parts, strict=False)), "model")
+        else:
+            entry = checked(ModelEntry, dict(spec), "model")
+        values = {key: copy.copy(value) for key, value in entry if key != "summary"}
+        values["fitter"] |= fitter_changes or {}
+        if values["projector"] is None:  # the default can depend on the fitter's parameters
+            fitter = self.plugins.get("fitter", values["fitter"]["name"])
+            own = {key: values["fitter"].get(key, each.default) for key, each in parameters(fitter).items()}
+            values["projector"] = {"name": fitter(**own).default_projector}
+        return values
+
+    def targets(self, spec: str | Mapping[str, Any], key: str) -> list[str]:
+        """The settings of a model that `key` names: `pool`, `fitter.clip`, or `*.reference` in any part."""
+        values = self.specification(spec)
+        part, _, parameter = key.partition(".")
+        if not parameter:
+            return [key] if key in values else []
+        kinds = [kind for kind in PARTS if values[kind] and part in (kind, "*")]
+        classes = {kind: self.plugins.get(kind, values[kind]["name"]) for kind in kinds}
+        return [f"{kind}.{parameter}" for kind, cls in classes.items() if parameter in parameters(cls)]
+
+    def model(
+        self,
+        spec: str | Mapping[str, Any] | Model,
+        settings: Mapping[str, Any] | None = None,
+        _within: tuple[str, ...] = (),
+    ) -> Model:
+        """An unfitted model. `settings` change it: `{"fitter.clip": 3, "pool": "all"}`."""
+        if isinstance(spec, Model):
+            changes = {key.replace(".", "__"): value for key, value in (settings or {}).items()}
+            return copy.deepcopy(spec).set_params(**changes) if changes else spec
+        if isinstance(spec, str):
+            if spec in _within:
+                raise InputError(
+                    f"The model {spec!r} contains itself: {' → '.join((*_within, spec))}. Break the cycle."
+                )
+            _within = (*_within, spec)
+        try:
+            settings = settings or {}
+            own = {
+                key.removeprefix("fitter."): value
+                for key, value in settings.items()
+                if key.startswith("fitter.")
+            }
+            values = self.specification(spec, own)
+            for key, value in sorted(settings.items(), key=lambda item: "." in item[0]):
+                values = self._set(values, key, value)
+            parts = {kind: self.method(kind, values[kind], _within) for kind in PARTS if values[kind]}
+        except InputError as error:
+            if len(_within) == 1 and spec in list(self.own.models) and not self.path.samefile(SHIPPED):
+                raise type(error)(f"{self.path}, models.{spec}: {error}") from None
+            raise
+        return Model(**(values | parts))
+
+    def _set(self, values: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+        part, _, parameter = key.partition(".")
+        if part == "*":
+            targets = self.targets(values, key)
+            if not targets:
+                raise InputError(
+                    f"No part of this model takes a {parameter}. Leave it out, or see `mortlab list`."
+                )
+            for target in targets:
+                values = self._set(values, target, value)
+            return values
+        if part not in values or (parameter and part not in PARTS):
+            raise unknown(
+                "setting", key, [*values], "Write fitter.NAME, projector.NAME, closer.NAME or pool."
+            )
+        if parameter and not values[part]:
+            raise InputError(f"{key}: the model has no {part}. Name one, as in fitter+projector+closer.")
+        return self.specification(values | {part: values[part] | {parameter: value} if parameter else value})
+
+    def method(self, kind: str, spec: str | Mapping[str, Any] | Method, _within: tuple[str, ...] = ()) -> Any:
+        """A method with checked parameters, from its name or `{"name": …, parameter: value}`."""
+        if isinstance(spec, Method):
+            return spec.validated()
+        given = {"name": spec} if isinstance(spec, str) else dict(spec) if isinstance(spec, Mapping) else {}
+        if "name" not in given:
+            raise InputError(f"{spec!r} is not a {kind}. Give a name, or a table with a name in it.")
+        cls = self.plugins.get(kind, given.pop("name"))
+        for key in given:
+            if key not in parameters(cls):
+                raise InputError(f"{cls.name}: {unknown('parameter', key, parameters(cls))}")
+        for key, inner in cls.nested.items():
+            value = given.get(key, parameters(cls)[key].default)
+            if value is not None and value is not parameters(cls)[key].empty:
+                given[key] = self._nested(inner, value, _within)
+        return _construct(cls, given).validated()
+
+    def _nested(self, kind: str, value: Any, within: tuple[str, ...]) -> Any:
+        if isinstance(value, list | tuple):
+            return [self._nested(kind, item, within) for item in value]
+        if kind == "model":
+            return self.model(value, None, within)
+        if kind in ("reference", "scale"):
+            own = any(name in self.own.models for name in within)
+            return self.reference(value, self.path.parent if own else Path(), scale=kind == "scale")
+        return self.method(kind, value, within)
+
+    def reference(self, spec: Any, folder: Path = Path(), *, scale: bool = False) -> Grid:
+        """Reference data, from a path or `{"path": …, "published": 2005, "observed": False, option: …}`.
+
+        Deaths and exposure, or rates marked `observed`, are an Experience, which is cut at each origin.
+        Other rates are a published table: a Surface, used whole, as is an improvement `scale`.
+        A registry's paths start at its folder.
+        """
+        from mortlab.core.io.reading import read, read_scale
+        from mortlab.core.toolkit.reference import yearly_ratios
+
+        if isinstance(spec, Grid):
+            return spec
+        options = dict(spec) if isinstance(spec, Mapping) else {"path": spec}
+        if "path" not in options:
+            raise InputError(f"{spec!r} is not a reference. Give the path of a table, or of national data.")
+        key = repr((folder, options, scale))
+        if key not in self._references:
+            given = options.pop("path")
+            observed, published = options.pop("observed", False), options.pop("published", None)
+            paths = given if isinstance(given, list | tuple) else [given]
+            paths = [f"{folder}/{path}" if _beside(folder, path) else path for path in paths]
+            if scale:
+                table = yearly_ratios(read_scale(paths[0], **options))
+            else:
+                data: Experience = read(*paths, plugins=self.plugins, **options)
+                if data.has_counts or observed:
+                    return self._references.setdefault(key, data)
+                table = data.to_surface()
+            self._references[key] = table.published_in(published or table.published)
+        return self._references[key]
+
+
+def _beside(folder: Path, path: Any) -> bool:
+    """Whether a relative path, less any `::options`, names something in the registry's folder."""
+    name = Path(str(path).partition("::")[0])
+    return folder != Path() and not name.is_absolute() and (folder / name).exists()
+
+
+def _construct(cls: Any, given: Mapping[str, Any]) -> Any:
+    for name, parameter in parameters(cls).items():
+        if parameter.default is parameter.empty and name not in given:
+            raise InputError(
+                f"{cls.name} needs its parameter {name}. Give it with --set {cls.kind}.{name}=…."
+            )
+    return cls(**given)

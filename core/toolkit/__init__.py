@@ -1,0 +1,1 @@
+"""What methods are built from. `mortlab.toolkit` exports the part that is a promise."""

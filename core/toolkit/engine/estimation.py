@@ -1,0 +1,168 @@
+"""From a declaration and arrays of deaths and exposure to the maximum of the likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, Ints
+
+from .likelihood import Counts
+from .newton import Ascent, expected, maximise, maximise_nearby
+from .predictor import Parameters, Predictor
+from .terms import Terms, Unidentified
+from .thin import Blanks
+
+# The trends of k and γ count as poorly separated if freeing γ's changes some rate by more than
+# this factor, this many years on.
+DRIFT_FACTOR, DRIFT_YEARS = 2, 20
+# A cohort effect that spans this much in η is on its way to infinity.
+_RUNAWAY = 100.0
+_SWEEPS = 2
+# Trends of γ, per year of birth, from which to start again.
+_SLOPES = (-0.1, 0.1)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The parameters, not yet constrained, and how they were reached."""
+
+    predictor: Predictor
+    parameters: Parameters
+    converged: bool
+    prior_cells: int  # how many cells needed the prior of `Blanks`
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model on a grid of ages and years. `cohort_trend` is as in `RenshawHaberman`."""
+
+    terms: Terms
+    ages: Ints
+    years: Ints
+    cohort_trend: str = "auto"
+    max_iter: int = 200
+
+    def solve(self, counts: Counts, start: Estimate | None = None) -> Estimate:
+        """Maximise the likelihood. `start` is an estimate on other deaths in the same cells."""
+        seen = counts.exposure > 0
+        if not counts.deaths.any():
+            raise Unidentified("there is no death in the cells to be fitted")
+        predictor, zeros = self.terms.lay_out(self.ages, self.years, seen)
+        if len(self.years) < predictor.static + len(predictor.free):
+            raise Unidentified(f"it needs at least {predictor.static + len(predictor.free)} years")
+        if (n := predictor.n_params(seen)) > seen.sum():
+            raise Unidentified(f"it has {n} parameters, and only {seen.sum()} cells have data")
+        wanted = np.ones(seen.shape, dtype=bool)
+        if predictor.cohorts.size:  # a cohort without data has no γ, and so no rate to keep finite
+            wanted = predictor.cohorts[predictor.position] == self.years - self.ages[:, None]
+        blanks = Blanks(predictor, counts, wanted, self.ages)
+        if not blanks.hopeless():
+            try:
+                found, ascent = self._climb(predictor, zeros, counts, start, blanks)
+            except Unidentified:
+                if not blanks.any:
+                    raise
+            else:
+                if not blanks.any or (ascent.converged and not blanks.astray(ascent.point.eta)):
+                    return Estimate(found, ascent.parameters, ascent.converged, 0)
+        found, ascent = self._climb(predictor, zeros, blanks.with_prior(), start, None)
+        return Estimate(found, ascent.parameters, ascent.converged, int(blanks.cells.sum()))
+
+    def solve_many(self, base: Counts, estimate: Estimate, replicates: Counts) -> list[Estimate]:
+        """Refit on each replicate [replicate, age, year] of the deaths, starting from `estimate`."""
+        p, done = maximise_nearby(estimate.predictor, base, estimate.parameters, replicates)
+        firm = (replicates.deaths > 0) & ((replicates.deaths < replicates.exposure) | (not base.logit))
+        # Only `solve` knows what to do about a maximum at infinity, or a cohort trend that has run off.
+        done &= (firm == (base.exposure > 0)).all(axis=(1, 2)) & (not estimate.prior_cells)
+        return [
+            Estimate(estimate.predictor, p.replicate(i), True, 0)
+            if done[i]
+            else self.solve(Counts(replicates.deaths[i], replicates.exposure[i], base.logit), estimate)
+            for i in range(len(done))
+        ]
+
+    def _climb(
+        self,
+        predictor: Predictor,
+        zeros: Parameters,
+        counts: Counts,
+        start: Estimate | None,
+        blanks: Blanks | None,
+    ) -> tuple[Predictor, Ascent]:
+        def astray(p: Parameters, eta: Floats) -> bool:
+            runaway = p.gamma.size and not predictor.linear and np.ptp(p.gamma) * np.abs(p.c).max() > _RUNAWAY
+            return bool(runaway) or (blanks is not None and blanks.astray(eta))
+
+        def climb(predictor: Predictor, p: Parameters) -> Ascent:
+            return maximise(predictor, counts, p, self.max_iter, astray)
+
+        if start is not None and (ascent := climb(start.predictor, start.parameters)).converged:
+            return start.predictor, ascent
+        if predictor.linear or not predictor.cohorts.size or predictor.absorbed.shape[1] > 1:
+            return predictor, climb(predictor, _start(predictor, zeros, counts))
+        # Without a trend in γ the maximum is well defined (Hunt and Villegas, 2015), so go there first.
+        held = replace(predictor, hold_trend=True)
+        p = _start(held, zeros, counts)
+        if predictor.free_c:
+            p = climb(replace(held, free_c=False), p).parameters
+        level = climb(held, p)
+        if self.cohort_trend == "none":
+            return held, level
+        free = climb(predictor, level.parameters)
+        for slope in () if free.converged or predictor.free_c else _SLOPES:
+            # The trends can run off to infinity on one side while the maximum lies on the other.
+            tilted = zeros._replace(gamma=slope * (predictor.cohorts - predictor.cohorts.mean()))
+            other = climb(predictor, _start(held, tilted, counts))
+            if other.converged and (not free.converged or counts.gain(free.point, other.point) > 0):
+                free = other
+        if self.cohort_trend == "free":
+            return predictor, free
+        gap = self._ahead(predictor, free.parameters) - self._ahead(predictor, level.parameters)
+        if free.converged and (np.abs(gap).max() < np.log(DRIFT_FACTOR) or not level.converged):
+            return predictor, free
+        return held, level
+
+    def _ahead(self, predictor: Predictor, p: Parameters) -> Floats:
+        """η after `DRIFT_YEARS` more years, with every index continued at its average pace."""
+        years, cohorts, gamma = self.years, predictor.cohorts, p.gamma
+        if len(cohorts) > 8:  # the outer cohorts rest on a cell or three
+            cohorts, gamma = cohorts[3:-3], gamma[3:-3]
+        k = p.k[:, -1] + DRIFT_YEARS * (p.k[:, -1] - p.k[:, 0]) / (years[-1] - years[0])
+        born = years[-1] + DRIFT_YEARS - self.ages
+        pace = (gamma[-1] - gamma[0]) / (cohorts[-1] - cohorts[0])
+        cohort = np.interp(born, cohorts, gamma) + pace * np.maximum(born - cohorts[-1], 0)
+        eta: Floats = p.a + p.b @ k + p.c * cohort
+        return eta
+
+
+def _start(predictor: Predictor, zeros: Parameters, counts: Counts) -> Parameters:
+    """Weighted least squares on the crude η: first with the age patterns held, then for b and k in turn."""
+    crude, weight = counts.crude()
+    linear = replace(predictor, free=(), free_c=False)
+    information = expected(linear, zeros, weight)
+    if information.singular():
+        raise Unidentified("the cells with data do not determine all of its parameters")
+    p = zeros.moved(information.step(zeros, weight * (crude - linear.eta(zeros)))[0])
+    if not predictor.free:
+        return p
+    if predictor.static:  # left in k, the level would make every change of b a large change of a as well
+        centre = p.k.mean(axis=1)
+        p = p._replace(a=p.a + p.b @ centre, k=p.k - centre[:, None])
+    a, rest, total = p.a, crude - predictor.eta(p), weight.sum(axis=1)
+    for b, k in [(p.b[:, term], p.k[term]) for term in predictor.free] * _SWEEPS:
+        mean = weight @ k / total * predictor.static
+        spread = weight @ k**2 - total * mean**2
+        weighted = weight * rest
+        level = weighted.sum(axis=1) / total * predictor.static
+        # A little shrinkage keeps a thin age, or a k that is still flat, from a wild start.
+        change = (weighted @ k - total * level * mean) / (spread + len(b) / (b @ b))
+        level -= change * mean
+        a += level
+        b += change
+        rest -= level[:, None] + change[:, None] * k
+        change = b @ (weight * rest) / (b**2 @ weight + 1e-12)
+        k += change
+        rest -= b[:, None] * change
+    return p

@@ -1,0 +1,99 @@
+"""The base class of the age-period-cohort fitters."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Literal
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import SeparateFitter
+
+from .estimation import Estimate
+from .frame import Frame
+from .terms import Terms, Unidentified
+
+Link = Literal["log", "logit"]
+
+
+class AgePeriodCohort(SeparateFitter):
+    """A model η = a[x] + Σ b_i[x] k_i[t] + c[x] γ[t − x], fitted by maximum likelihood.
+
+    A subclass gives a `name` and its `terms`. The constraints and the count of parameters follow from them.
+    """
+
+    def __init__(self, link: Link = "log", clip: NonNegativeInt = 0) -> None:
+        self.link = link
+        self.clip = clip
+
+    @abstractmethod
+    def terms(self, x: Floats) -> Terms:
+        """The model's terms at the ages x (the middle ages, where they are groups)."""
+
+    def fit_one(self, data: Experience) -> Fit:
+        with self._declining(data):
+            frame = self._frame(data)
+            return frame.fit(data, frame.problem.solve(frame.counts(data)))
+
+    def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
+        """Fit the resamples together, starting from the maximum on `fit.data`."""
+        if not samples or not all(_same_cells(fit.data, sample) for sample in samples):
+            return super().refit(fit, samples)
+        if len(fit.data.populations) == 1:
+            return self._refit_one(fit.data, samples)
+        parts = [
+            self._refit_one(fit.data.take([position]), [sample.take([position]) for sample in samples])
+            for position in range(len(fit.data.populations))
+        ]
+        return [Fit.stack(sample, fits) for sample, *fits in zip(samples, *parts, strict=True)]
+
+    def _refit_one(self, data: Experience, samples: Sequence[Experience]) -> list[Fit]:
+        with self._declining(data):
+            frame = self._frame(data)
+            base = frame.counts(data)
+            estimate = frame.problem.solve(base)
+            estimates: list[Estimate] = []
+            for start in range(0, len(samples), _BATCH):
+                estimates += frame.problem.solve_many(
+                    base, estimate, frame.counts(samples[start : start + _BATCH])
+                )
+            return [frame.fit(sample, each) for sample, each in zip(samples, estimates, strict=True)]
+
+    def _frame(self, data: Experience) -> Frame:
+        checked = self.validated()
+        return Frame(
+            getattr(self, "name", type(self).__name__),
+            data,
+            checked.terms(data.mid_ages),
+            logit=getattr(checked, "link", "log") == "logit",
+            clip=getattr(checked, "clip", 0),
+            cohort_trend=getattr(checked, "cohort_trend", "auto"),
+        )
+
+    @contextmanager
+    def _declining(self, data: Experience) -> Iterator[None]:
+        try:
+            yield
+        except Unidentified as cause:
+            clip = ", lower clip" if getattr(self, "clip", 0) else ""
+            raise UnsupportedError(
+                f"{getattr(self, 'name', type(self).__name__)} cannot be fitted to {data.labels[0]} at ages "
+                f"{data.age_range} in {data.year_range}: {cause}. Widen the ages or years{clip}, "
+                "or choose a simpler model."
+            ) from None
+
+
+# Replicates solved in one call: enough to hide Python's overhead, few enough to stay in the cache.
+_BATCH = 16
+
+
+def _same_cells(data: Experience, other: Experience) -> bool:
+    same_axes = np.array_equal(data.ages, other.ages) and np.array_equal(data.years, other.years)
+    return same_axes and np.array_equal(data.present, other.present)

@@ -1,0 +1,172 @@
+"""Between an `Experience` and the engine's arrays, and from an estimate back to a `Fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, Ints, interpolate
+from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.index import Index
+
+from .constraints import constrain, describe, suffix
+from .estimation import DRIFT_FACTOR, DRIFT_YEARS, Estimate, Problem
+from .likelihood import Counts, InverseLogit
+from .predictor import Parameters, Predictor
+from .terms import Terms, Unidentified
+
+
+class Frame:
+    """One population's cells. Ages and years without any data stay out of the problem."""
+
+    def __init__(
+        self, name: str, data: Experience, terms: Terms, *, logit: bool, clip: int, cohort_trend: str
+    ) -> None:
+        if terms.cohort is not None and data.grouped:
+            raise UnsupportedError(
+                f"{name} follows cohorts, and so needs single ages, but these are groups. "
+                "Split them with --split, or choose a model without a cohort term."
+            )
+        self.name, self.terms, self.logit, self.clip = name, terms, logit, clip
+        self.born = born = data.years - data.ages[:, None]
+        wanted = (born >= born[-1, 0] + clip) & (born <= born[0, -1] - clip)
+        self.used = wanted & data.present[0]
+        self.rows, self.columns = self.used.any(axis=1), self.used.any(axis=0)
+        if not self.rows.any():
+            raise Unidentified("no cell is left to fit")
+        self.whole = bool(self.rows.all() and self.columns.all())
+        self.problem = Problem(
+            terms if self.whole else terms.take(self.rows),
+            data.ages[self.rows],
+            data.years[self.columns],
+            cohort_trend,
+        )
+
+    def counts(self, data: Experience | Sequence[Experience]) -> Counts:
+        """The counts [age, year] of one experience, or [replicate, age, year] of several."""
+        if isinstance(data, Experience):
+            deaths, exposure = (table[0] for table in data.counts(self.name))
+        else:
+            deaths, exposure = map(
+                np.concatenate, zip(*(each.counts(self.name) for each in data), strict=True)
+            )
+        if self.clip:
+            deaths, exposure = deaths * self.used, exposure * self.used
+        if not self.whole:
+            deaths, exposure = (table[..., self.rows, :][..., self.columns] for table in (deaths, exposure))
+        return Counts.of(deaths, exposure, self.logit)
+
+    def fit(self, data: Experience, estimate: Estimate) -> Fit:
+        predictor = estimate.predictor
+        p = constrain(predictor, self._spread(data, predictor, estimate.parameters), data.ages, data.years)
+        eta = predictor.eta(estimate.parameters)
+        self._check(predictor, p, eta)
+
+        params = {"a": p.a[None]} if predictor.static else {}
+        terms: list[tuple[Floats, Index]] = []
+        for i, (b, k) in enumerate(zip(p.b.T, p.k, strict=True)):
+            number = suffix(i, predictor.terms)
+            params |= {f"b{number}": b[None], f"k{number}": k[None]}
+            terms.append(
+                (b, Index(f"k{number}", data.years, k, population=0, role="other" if i else "level"))
+            )
+        if predictor.cohorts.size:
+            index = self._cohort_index(predictor.cohorts, p.gamma)
+            params |= {"b0": p.c[None], "gamma": index.values, "cohorts": index.at[None]}
+            terms.append((p.c, index))
+        return Fit.linear(
+            data,
+            p.a,
+            terms,
+            inverse=InverseLogit(data.conversion) if self.logit else np.exp,
+            n_params=predictor.n_params(self.used),
+            converged=estimate.converged,
+            params=params,
+            used=self.used[None] if self.clip else None,
+            statistics={"loglik": self.counts(data).binomial_log_likelihood(eta)} if self.logit else {},
+            notes=self._notes(data, estimate, describe(predictor, p)),
+        )
+
+    def _check(self, predictor: Predictor, p: Parameters, eta: Floats) -> None:
+        """Constraints only choose among equals: refuse to go on if they have changed a fitted rate."""
+        if not self.whole:
+            p = Parameters(p.a[self.rows], p.b[self.rows], p.k[:, self.columns], p.c[self.rows], p.gamma)
+        used = self.used if self.whole else self.used[self.rows][:, self.columns]
+        if not np.abs(predictor.eta(p) - eta).max(where=used, initial=0) < 1e-6:
+            raise NoResultError(
+                f"{self.name}: its terms are so nearly alike on this data that the parameters cannot be "
+                "told apart. Widen the ages or years, or choose a simpler model."
+            )
+
+    def _spread(self, data: Experience, predictor: Predictor, p: Parameters) -> Parameters:
+        """The parameters at every age and year, bridged over those without data."""
+        if self.whole:
+            return p
+        a, b, c = (interpolate(value.T, self.problem.ages, data.ages).T for value in (p.a, p.b, p.c))
+        for i, pattern in enumerate(self.terms.period):
+            if i not in predictor.free:
+                b[:, i] = pattern
+        if self.terms.cohort is not None and not predictor.free_c:
+            c[:] = self.terms.cohort
+        return Parameters(a, b, _continued(p.k, self.problem.years, data.years), c, p.gamma)
+
+    def _cohort_index(self, cohorts: Ints, gamma: Floats) -> Index:
+        first, last = self.born[-1, 0], self.born[0, -1]
+        at = np.arange(first, last + 1)
+        values = gamma if len(at) == len(cohorts) else _continued(gamma, cohorts, at)
+        cells = np.bincount(self.born[self.used] - first, minlength=len(at))
+        return Index("gamma", at, values, axis="cohort", population=0, role="other", cells=cells)
+
+    def _notes(self, data: Experience, estimate: Estimate, constraints: str) -> tuple[str, ...]:
+        label, notes = data.labels[0], []
+        if constraints:
+            notes.append(f"Constraints, which change no rate: {constraints}.")
+        if self.logit:
+            notes.append("Deaths are binomial on the initial exposure E + D/2, and so is the log-likelihood.")
+            if crowded := int((data.m[0][self.used] > 2).sum()):
+                notes.append(
+                    f"{label}: in {crowded} cells E + D/2 is below the deaths, and was raised to them."
+                )
+        if self.clip:
+            notes.append(f"The {self.clip} oldest and {self.clip} youngest cohorts have no weight.")
+        if self.terms.cohort is not None and data.open_ended:
+            notes.append(f"The open group {data.ages[-1]}+ is counted with the cohort aged {data.ages[-1]}.")
+        if not self.whole:
+            for kind, empty in (("ages", data.ages[~self.rows]), ("years", data.years[~self.columns])):
+                if empty.size:
+                    notes.append(
+                        f"{label} has no data at the {kind} {format_runs(empty)}: "
+                        f"the rates there follow from the other {kind}."
+                    )
+        if estimate.prior_cells:
+            notes.append(
+                f"{label}: the data are too thin for the likelihood to have a usable maximum. The "
+                f"{estimate.prior_cells} cells without a death{' or a survivor' if self.logit else ''} were "
+                "given a weak prior at their age's mean rate, worth half a death over a whole age, year "
+                "or cohort."
+            )
+        if estimate.predictor.hold_trend:
+            notes.append(
+                "γ is restricted to have no linear trend (Hunt and Villegas, 2015)."
+                if self.problem.cohort_trend == "none"
+                else f"{label}: the trends of k and γ cannot be told apart. Left free they have no "
+                f"maximum, or change some rate {DRIFT_YEARS} years on by more than a factor of "
+                f"{DRIFT_FACTOR}. So γ is restricted to have no linear trend (Hunt and Villegas, 2015); "
+                "cohort_trend = 'free' lifts that."
+            )
+        if not estimate.converged:
+            notes.append(f"{label}: no maximum of the likelihood was reached. Do not rely on this fit.")
+        return tuple(notes)
+
+
+def _continued(values: Floats, at: Ints, onto: Ints) -> Floats:
+    """Interpolate along the last axis, and go on beyond the ends at the average pace.
+
+    Unlike holding the ends, this gives the same rates whichever linear trend the constraints have moved.
+    """
+    pace = (values[..., -1:] - values[..., :1]) / max(at[-1] - at[0], 1)
+    return np.asarray(interpolate(values, at, onto) + pace * (onto - np.clip(onto, at[0], at[-1])))

@@ -1,0 +1,77 @@
+"""Poisson deaths with a log link, and binomial deaths with a logit link."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, gammaln
+
+from mortlab.core.base.arrays import Floats
+from mortlab.core.data.rates import Conversion, to_m
+
+# A trial step may overshoot by any amount; it must be rejected, not overflow.
+_CEILING = 200.0
+
+
+class Point(NamedTuple):
+    """The likelihood's ingredients at one value of the predictor."""
+
+    eta: Floats
+    cumulant: Floats  # the log-likelihood is Σ deaths × η − cumulant, up to a constant
+    residual: Floats  # observed less fitted deaths
+    weight: Floats  # the variance of the deaths
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Deaths, and central (log) or initial (logit) exposure. Both are zero in a cell without weight."""
+
+    deaths: Floats
+    exposure: Floats
+    logit: bool
+
+    @classmethod
+    def of(cls, deaths: Floats, central: Floats, logit: bool) -> Counts:
+        """From central exposure. The initial exposure is E + D/2, and never less than the deaths."""
+        return cls(deaths, np.maximum(central + deaths / 2, deaths) if logit else central, logit)
+
+    def at(self, eta: Floats) -> Point:
+        odds = np.exp(np.minimum(eta, _CEILING))
+        if not self.logit:
+            fitted = self.exposure * odds
+            return Point(eta, fitted, self.deaths - fitted, fitted)
+        survival = 1 / (1 + odds)
+        fitted = self.exposure * odds * survival
+        cumulant = self.exposure * (np.log1p(odds) + np.maximum(eta - _CEILING, 0))
+        return Point(eta, cumulant, self.deaths - fitted, fitted * survival)
+
+    def gain(self, old: Point, new: Point) -> float:
+        """The rise in log-likelihood, taken cell by cell: the two totals would cancel to noise."""
+        return float((self.deaths * (new.eta - old.eta) - (new.cumulant - old.cumulant)).sum())
+
+    def crude(self) -> tuple[Floats, Floats]:
+        """Each cell's own estimate of η and its precision, kept finite where nobody died."""
+        seen = self.exposure > 0
+        deaths = np.where(self.deaths > 0, self.deaths, 0.5)
+        if not self.logit:
+            return np.log(deaths / np.where(seen, self.exposure, 1)), deaths * seen
+        alive = np.where(self.exposure > self.deaths, self.exposure - self.deaths, 0.5)
+        return np.log(deaths / alive), deaths * alive / (deaths + alive) * seen
+
+    def binomial_log_likelihood(self, eta: Floats) -> float:
+        """As StMoMo reports it: the counts are rounded inside the binomial coefficient only."""
+        lives, deaths = np.round(self.exposure), np.round(self.deaths)
+        coefficient = gammaln(lives + 1) - gammaln(deaths + 1) - gammaln(lives - deaths + 1)
+        return float((self.deaths * eta - self.at(eta).cumulant + coefficient).sum())
+
+
+@dataclass(frozen=True)
+class InverseLogit:
+    """m from logit q, under the data's conversion between the two."""
+
+    conversion: Conversion
+
+    def __call__(self, eta: Floats) -> Floats:
+        return to_m(expit(eta), self.conversion)

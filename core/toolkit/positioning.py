@@ -1,0 +1,140 @@
+"""Thin experience positioned on a reference, by a few parameters that hold in every year."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, frozen
+from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.spans import format_runs
+from mortlab.core.data.experience import Experience
+from mortlab.core.data.rates import Conversion
+from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fitter import Fitter
+from mortlab.core.interfaces.index import Index, period_years
+from mortlab.core.model.model import Model
+
+from .graduation import Age, middle_year, spanning
+from .reference import DEFAULT_MODEL, Reference, Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Positioned:
+    """The map from a position's indices to m, through the reference's rates in the indices' years."""
+
+    reference: Reference
+    link: Callable[[Floats, Sequence[Floats], Conversion], Floats]
+
+    def __call__(self, indices: Sequence[Index]) -> Floats:
+        return self.on(self.reference.m(period_years(indices)), indices)
+
+    def on(self, rates: Floats, indices: Sequence[Index]) -> Floats:
+        """m from the reference's `rates` [..., population, age, year]."""
+        size = len(indices) // len(self.reference.positions)
+        values = [np.stack([each.values for each in indices[first::size]], axis=-3) for first in range(size)]
+        return self.link(rates, values, self.reference.grid.conversion)
+
+
+class _PositionedFit(Fit):
+    """Its indices have one point, but its fitted rates move with the reference from year to year."""
+
+    @cached_property
+    def m(self) -> Floats:
+        assert isinstance(self.rate_map, Positioned)
+        return frozen(
+            self.rate_map.on(self.rate_map.reference.m(self.data.years.astype(float)), self.indices)
+        )
+
+
+class Positioning(Fitter):
+    """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`."""
+
+    nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "reference_model": "model"}
+    index_names: ClassVar[tuple[str, ...]]
+    """The parameters of the link. The first is the level."""
+
+    def __init__(
+        self,
+        reference: Tables | None = None,
+        reference_model: Model | str = DEFAULT_MODEL,
+        from_age: Age | None = None,
+        to_age: Age | None = None,
+    ) -> None:
+        self.reference = reference
+        self.reference_model = reference_model
+        self.from_age = from_age
+        self.to_age = to_age
+
+    @staticmethod
+    @abstractmethod
+    def link(reference: Floats, values: Sequence[Floats], conversion: Conversion) -> Floats:
+        """m from the reference's rates and the parameters."""
+
+    @abstractmethod
+    def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
+        """The parameters of one population, whether they converged, and notes."""
+
+    def named(self, values: Floats) -> dict[str, Floats]:
+        """The parameters [population, parameter] as the user reads them."""
+        return dict(zip(self.index_names, values.T, strict=True))
+
+    @property
+    def default_projector(self) -> str:
+        return "reference"
+
+    def fit(self, data: Experience) -> Fit:
+        data = spanning(self.name, data, self.from_age, self.to_age)
+        return self._fit(data, Reference.of(self.name, self.reference, self.reference_model, data))
+
+    def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
+        """Resamples of the same cells keep the fitted reference."""
+        if isinstance(fit.rate_map, Positioned) and all(each.shape == fit.data.shape for each in samples):
+            return [self._fit(sample, fit.rate_map.reference) for sample in samples]
+        return super().refit(fit, samples)
+
+    def _fit(self, data: Experience, reference: Reference) -> Fit:
+        rates, notes = reference.m(data.years.astype(float)), reference.notes
+        if (left := data.present & ~reference.covered).any():
+            deaths = data.counts(self.name)[0] if data.has_counts else np.zeros(1)
+            share = f", with {deaths[left].sum() / deaths.sum():.0%} of the deaths," if deaths.any() else ""
+            notes += (
+                f"{self.name}: {left.sum()} cells of {format_runs(data.years[left.any((0, 1))])}{share} lie "
+                "outside the reference's years, and have no weight. To use them, give a reference "
+                "that has those years.",
+            )
+        weighed = data._with(m=np.where(reference.covered, data.m, np.nan))
+        values, converged = [], all(fit.converged for model in reference.models for fit in model.fits_)
+        for position, label in enumerate(data.labels):
+            own = weighed.take(populations=[position])
+            if (own.m > 0).any((0, 2)).sum() < len(self.index_names):
+                cure = (
+                    "Widen the ages or years" if own.present.any() else "Use a reference that has those years"
+                )
+                raise UnsupportedError(
+                    f"{self.name}: {label} has too few deaths in the part of ages {data.age_range} and "
+                    f"{data.year_range} that the reference covers. {cure}."
+                )
+            estimate, settled, more = self.estimate(own, rates[[position]])
+            values.append(estimate)
+            converged, notes = converged and settled, notes + more
+        indices = [
+            Index(
+                name, middle_year(data.years), [value], population=position, role="other" if rank else "level"
+            )
+            for position, estimate in enumerate(values)
+            for rank, (name, value) in enumerate(zip(self.index_names, estimate, strict=True))
+        ]
+        return _PositionedFit(
+            data=data,
+            indices=indices,
+            rate_map=Positioned(reference, self.link),
+            n_params=len(indices),
+            converged=converged,
+            params=self.named(np.array(values)),
+            used=reference.covered,
+            notes=tuple(dict.fromkeys(notes)),
+        )

@@ -1,0 +1,138 @@
+"""A linear Gaussian forecast of several series, and the two that most indices follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.interfaces.noise import Noise, SharedNoise
+
+from .history import History
+
+PERSISTENCE = 0.98
+"""The largest autoregressive coefficient of a series that must settle: a half-life of 34 years."""
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """How series stray from their forecast.
+
+    Attributes:
+        shocks: [series, past step], whose product with its own transpose is the covariance of one year's
+            shocks. NaN if the history is too short to tell.
+        drift: the same for the error in the estimated drift.
+        response: [series, lag], what is left of a shock after 0, 1, … years. None if all of it stays.
+        drift_response: [series, year], the effect of a unit of drift. None if it acts as a shock each year.
+    """
+
+    shocks: Floats
+    drift: Floats
+    response: Floats | None = None
+    drift_response: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """`central` [series, 1 + horizon] starts in the last year of the history.
+
+    `errors` is None for a method without a stochastic model.
+    """
+
+    central: Floats
+    errors: Errors | None = None
+    notes: tuple[str, ...] = ()
+
+
+def standardised(residuals: Floats, freedom: Floats | float) -> Floats:
+    """Residuals [series, step] as `Errors.shocks`, given their degrees of freedom."""
+    return residuals * ratio(1.0, np.sqrt(np.maximum(freedom, 0))).reshape(-1, 1)
+
+
+def mean_drift(history: History) -> Floats:
+    """(last − first) / the years between them."""
+    return np.asarray((history.values[:, -1] - history.values[:, 0]) / (history.at[-1] - history.at[0]))
+
+
+def walk(history: History, horizon: int, drift: Floats | None = None) -> Trend:
+    """A random walk, with each series' own drift unless one is given.
+
+    The volatility is measured about the series' own drift. A change over g years has g times the variance.
+    """
+    values, gaps, own = history.values, history.gaps, mean_drift(history)
+    central = values[:, -1:] + (own if drift is None else drift)[:, None] * np.arange(horizon + 1)
+    residuals = (values[:, 1:] - values[:, :-1] - own[:, None] * gaps) / np.sqrt(gaps)
+    shocks = residuals * ((len(gaps) - 1) ** -0.5 if len(gaps) > 1 else np.nan)
+    return Trend(central, Errors(shocks, shocks * (history.at[-1] - history.at[0]) ** -0.5))
+
+
+def revert(history: History, horizon: int) -> Trend:
+    """An AR(1) about each series' mean, by least squares on adjacent years."""
+    mean, adjacent = history.values.mean(-1, keepdims=True), history.gaps == 1
+    centred = history.values - mean
+    before, after = centred[:, :-1] * adjacent, centred[:, 1:] * adjacent
+    free = ratio((before * after).sum(-1), (before * before).sum(-1), 0.0)
+    phi = np.clip(free, -PERSISTENCE, PERSISTENCE)[:, None]
+    powers = phi ** np.arange(horizon + 1)
+    shocks = standardised(after - phi * before, float(adjacent.sum() - 2))
+    count = len(history.at)
+    # The variance of an AR(1)'s sample mean is σ² / (n (1 − φ)²), and at most that of the series itself.
+    error = np.minimum(1 / (np.sqrt(count) * (1 - phi)), 1 / np.sqrt(1 - phi**2))
+    notes = [f"Reverting to the mean by an AR(1): {history.naming(np.ones(len(phi)))}."]
+    if (held := np.abs(free) > PERSISTENCE).any():
+        notes.append(
+            f"The data shows no reversion in {history.naming(held)}: its AR(1) is held at {PERSISTENCE}."
+        )
+    if not adjacent.any():
+        notes.append("No two years are adjacent, so those series are put at their means at once.")
+    errors = Errors(shocks, shocks * error, powers[:, :-1], 1 - powers[:, 1:])
+    return Trend(mean + centred[:, -1:] * powers, errors, tuple(notes))
+
+
+class Shocks:
+    """Draws the departures [path, series, year] of several trends together, with their correlation.
+
+    Under `SharedNoise` a shock is a normal combination of the past ones. So the series of another pool,
+    drawn from the same random numbers, are correlated with these as their past shocks were.
+    """
+
+    def __init__(self, parts: list[Errors], horizon: int, noise: Noise) -> None:
+        self.horizon = horizon
+        self.shocks = np.concatenate([part.shocks for part in parts])
+        self.drift = np.concatenate([part.drift for part in parts])
+        if not isinstance(noise, SharedNoise):
+            self.shocks, self.drift = _compact(self.shocks), _compact(self.drift)
+        self.shocks, self.drift = self.shocks * noise.process, self.drift * noise.drift
+        responses = [
+            np.ones((len(part.shocks), horizon)) if part.response is None else part.response for part in parts
+        ]
+        self.drift_response = np.concatenate(
+            [
+                response.cumsum(-1) if part.drift_response is None else part.drift_response
+                for part, response in zip(parts, responses, strict=True)
+            ]
+        )
+        self.filter = None
+        if any(part.response is not None for part in parts):
+            lag = np.arange(horizon) - np.arange(horizon)[:, None]
+            self.filter = np.concatenate(responses)[:, np.abs(lag)] * (lag >= 0)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        # Both sources are always drawn, so that switching one off leaves the other's paths as they were.
+        drift = rng.standard_normal((n, self.drift.shape[1])) @ self.drift.T
+        # Years are drawn in order, so that a longer horizon leaves the earlier years as they were.
+        paths = self.shocks @ rng.standard_normal((self.horizon, n, self.shocks.shape[1])).transpose(1, 2, 0)
+        paths = (
+            paths.cumsum(-1) if self.filter is None else (paths.swapaxes(0, 1) @ self.filter).swapaxes(0, 1)
+        )
+        return np.asarray(paths + drift[..., None] * self.drift_response)
+
+
+def _compact(loadings: Floats) -> Floats:
+    """Loadings with the same covariance and no more columns than rows.
+
+    The symmetric root is unique, so a seed gives the same paths whichever LAPACK computes it.
+    """
+    if loadings.shape[1] <= len(loadings):
+        return loadings
+    u, s, _ = np.linalg.svd(loadings, full_matrices=False)
+    return np.asarray((u * s) @ u.T)
