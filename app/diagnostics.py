@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
-from mortlab.core.analysis.diagnostics.parameters import AXES
 from mortlab.core.base.spans import format_runs
+from mortlab.core.interfaces.fit_frames import AXES
 
 from . import output
 

@@ -4,6 +4,8 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from mortlab.core.base.defaults import DEFAULTS
+
 from . import output
 
 if TYPE_CHECKING:
@@ -12,15 +14,21 @@ if TYPE_CHECKING:
     from mortlab.backtest.result import Tournament
     from mortlab.backtest.totals import By
 
-TITLES = {"amape": "AMAPE", "aic": "AIC", "bic": "BIC", "crps": "CRPS"}
+STANDARD_SCORES = DEFAULTS["scores"]
 _WHOLE = ("AIC", "BIC")
 _NAME_WIDTH = 32
 _EXPLAINED = 3
 """The number of models whose missed gates are told in full."""
 
 
-def _title(score: str) -> str:
-    return TITLES.get(score, score)
+def _title(run: "Tournament", score: str) -> str:
+    """A column's heading: the name that the options take, in capitals where the score's title is."""
+    title = run.totals.about(score).title
+    return title if title.lower() == score else score
+
+
+def _titles(run: "Tournament") -> dict[str, str]:
+    return {name: _title(run, name) for name in (*STANDARD_SCORES, *run.totals.scores, "aic", "bic")}
 
 
 def _digits(name: str, column: "pd.Series[float]") -> str:
@@ -47,7 +55,6 @@ def _width(board: "pd.DataFrame", digits: Mapping[str, str]) -> int:
 
 def _in_parts(wide: "pd.DataFrame", title: str = "", spec: str = "") -> None:
     """Columns of figures by model, in as many tables as the terminal's width needs."""
-    wide = wide.rename(columns=TITLES)
     digits = dict.fromkeys(wide.columns, spec) if spec else _formats(wide)
     room = output.width() - min(max(5, *map(len, wide.index)), _NAME_WIDTH) - 2
     parts: list[list[str]] = []
@@ -76,8 +83,8 @@ def _listing(title: str, lines: Iterable[str]) -> None:
 
 def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     """One table of the four usual scores. The gap and the deviance join it where there is room."""
-    from mortlab.backtest.scores import STANDARD_SCORES
-
+    titles = _titles(run)
+    *usual, last = (titles[name] for name in STANDARD_SCORES)
     stems = {name.rpartition("+")[0] for name in ok["model"]}
     if len(ok) > 1 and len(stems) == 1 and "+" in (stem := stems.pop()):
         output.say(f"Each model is {stem}, with the closer named.")
@@ -85,27 +92,27 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     board = ok.assign(se=ok["gap_se"], gates=["MISS" if missed else "pass" for missed in ok["gates"]])
     board["set"] = ok["in_set"].map({True: "in", False: "out"}).astype(object).fillna("-")
     board["rank"] = ok["rank"].astype(object).where(ok["rank"].notna(), None)
-    board = board.rename(columns=TITLES)
-    score, digits = _title(run.rank_by), _formats(board, _title(run.rank_by))
+    board = board.rename(columns=titles)
+    score, digits = _title(run, run.rank_by), _formats(board, _title(run, run.rank_by))
     gated = run.protocol.gates != type(run.protocol.gates)()
-    order = ["rank", "model", score, "gap", "se", "AMAPE", "chi2", "deviance", "AIC", "BIC", "set", "gates"]
-    optional = {"gap", "se", "deviance"} - {score}
+    order = ["rank", "model", score, "gap", "se", *usual, last, "AIC", "BIC", "set", "gates"]
+    optional = {"gap", "se", last} - {score}
     wanted = {name for name in order if board[name].notna().any()} - (set() if gated else {"gates"})
     shown = wanted - optional | {"rank", score}
 
     def table(names: set[str]) -> "pd.DataFrame":
         return board[[name for name in dict.fromkeys(order) if name in names]]
 
-    for more in ({"gap", "se"} if "se" in wanted else set(), {"deviance"} & wanted):
+    for more in ({"gap", "se"} if "se" in wanted else set(), {last} & wanted):
         if _width(table(shown | more), digits) <= output.width():
             shown |= more
     main = table(shown)
     if _width(main, digits) > output.width():
-        main = main.rename(columns={"rank": "#", "deviance": "dev"})
+        main = main.rename(columns={"rank": "#", last: last[:3]})
     output.say()
-    output.table(main, digits | {"dev": digits["deviance"]})
+    output.table(main, digits | {last[:3]: digits[last]})
     asked = [name for name in run.totals.scores if name not in (*STANDARD_SCORES, run.rank_by)]
-    _in_parts(ok.set_index("model")[asked])
+    _in_parts(ok.set_index("model")[asked].rename(columns=titles))
     aims = "".join(f", but {name} is best at {aim:g}" for name, aim in run.totals.targets.items())
     text = f"Lower is better{aims}. AIC and BIC are in-sample, and judge the fitter alone."
     text += f" A model in the {100 * run.protocol.confidence:g}% confidence set is not shown to be worse."
@@ -121,7 +128,7 @@ def _breakdown(run: "Tournament", ok: "pd.DataFrame", by: "By") -> None:
     score = run.rank_by if run.rank_by in run.totals.scores else run.plan.default_score  # AIC has no parts
     wide = run.by(by).pivot(index="model", columns=by, values=score).loc[ok["model"]]
     spec = _digits(score, ok[score]) if wide.max().max() < 1e5 else ""
-    _in_parts(wide.rename(columns=str), f"{_title(score)} by {by}", spec)
+    _in_parts(wide.rename(columns=str), f"{_title(run, score)} by {by}", spec)
 
 
 def _gates_missed(run: "Tournament", names: Iterable[str]) -> Iterator[str]:
@@ -147,7 +154,7 @@ def _so_far(run: "Tournament") -> None:
         score, hindsight, median = (format(each, _digits("", means)) for each in means)
         _paragraph(
             f"Taking the leader so far at each origin from {picks['origin'].iloc[0]} would have scored "
-            f"{_title(run.rank_by)} {score}, against {hindsight} for rank 1 and "
+            f"{_title(run, run.rank_by)} {score}, against {hindsight} for rank 1 and "
             f"{median} for the median model."
         )
 
@@ -170,9 +177,9 @@ def _champion(found: Mapping[str, Any]) -> None:
 
 
 def _no_winner(run: "Tournament", leader: str, missed: str) -> str:
-    others = "other models" if "recommended" in run.totals.models else "--model recommended"
+    others = "other models" if DEFAULTS["model"] in run.totals.models else f"--model {DEFAULTS['model']}"
     return (
-        f"No winner: every ranked model misses a gate. The leader by {_title(run.rank_by)} is {leader}, "
+        f"No winner: every ranked model misses a gate. The leader by {_title(run, run.rank_by)} is {leader}, "
         f"which misses {missed.replace(',', ', ')}. Try {others}, more years or other ages, or set the gates "
         "in a protocol of your own. To use the leader as it is, give your reason."
     )
@@ -192,7 +199,7 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
         text = _no_winner(run, leader, ranked["gates"].iloc[0])
         return text, f"{promote} --model {shlex.quote(leader)} --reason TEXT"
     winner = ranked.loc[run.winner].to_dict()
-    text = f"Winner: {run.winner}, by {_title(run.rank_by)}."
+    text = f"Winner: {run.winner}, by {_title(run, run.rank_by)}."
     if winner["rank"] > 1:
         text += f" It is rank {winner['rank']}: each model above it misses a gate."
     rivals = int(ranked["in_set"].sum()) - 1
@@ -208,7 +215,7 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     if run.plan.cut is not None and specification["closer"]:
         text += " This run tested no forecast, so try its closer after models that forecast."
         return text, f"mortlab tournament DATA --model '*+random-walk+{specification['closer']['name']}'"
-    if specification["projector"]["name"] == "constant":
+    if run.record(run.winner).get("holds_rates"):
         text += " It has no improvement, and so understates an annuity if lives lengthen."
     if pandemic_years(run.plan.data.years, run.plan.training.weights):
         text += " The pandemic years are in use, so promote will ask what to do with them."

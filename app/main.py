@@ -13,6 +13,8 @@ from typing import Annotated
 import typer
 
 from mortlab.core.base.errors import MortlabError, MortlabWarning
+from mortlab.core.base.notes import quiet, warning
+from mortlab.core.base.wording import command_line
 
 from . import output
 from .groups import expand
@@ -58,26 +60,30 @@ def _command() -> Callable[..., object]:
     return typer.main.get_command(build())
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    output.notes([warning(str(message)) if isinstance(message, MortlabWarning) else str(message)])
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     output.start()
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("always", category=MortlabWarning)
-            warnings.showwarning = lambda message, *_, **__: output.notes([str(message)])
+    with command_line(), quiet(), warnings.catch_warnings():
+        warnings.filterwarnings("always", category=MortlabWarning)
+        warnings.showwarning = _show_warning
+        try:
             _command()(list(arguments), prog_name="mortlab", obj=list(arguments))
-    except SystemExit as end:
-        return end.code if isinstance(end.code, int) else int(end.code is not None)
-    except MortlabError as error:
-        output.error(str(error))
-        return error.exit_status
-    except Exception as error:
-        from mortlab.core.interfaces.plugin_faults import plugin_fault
+        except SystemExit as end:
+            return end.code if isinstance(end.code, int) else int(end.code is not None)
+        except MortlabError as error:
+            output.error(str(error))
+            return error.exit_status
+        except Exception as error:
+            from mortlab.core.interfaces.plugin_faults import plugin_fault
 
-        if (fault := plugin_fault(error)) is None:
-            raise
-        output.error(fault)
-        return 1
+            if (fault := plugin_fault(error)) is None:
+                raise
+            output.error(fault)
+            return 1
     return 0
 
 

@@ -50,9 +50,10 @@ class Catalogue:
         return Registry(self.registry_path, self.plugin or ())
 
     def note_failures(self) -> None:
-        """Name each plugin that did not load."""
+        """Name each plugin that did not load, or that takes a built-in's place."""
         failures = self.registry.plugins.failures
         output.notes(f"The plugin {name} did not load: {why}" for name, why in failures.items())
+        output.notes(self.registry.notes)
 
 
 @dataclass

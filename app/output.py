@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from mortlab.core.base.notes import as_notes
+
 if TYPE_CHECKING:
     import pandas as pd
 
-_WARNING = "Warning:"
 _said: set[str] = set()
 
 
@@ -39,11 +40,11 @@ def say(text: str = "", *, indent: str = "", err: bool = False) -> None:
 
 
 def notes(texts: Iterable[str]) -> None:
-    """Each note on stderr, once in a command. Those that begin with "Warning:" come last, to be seen."""
-    for text in sorted(texts, key=lambda text: text.startswith(_WARNING)):
-        if text not in _said:
-            _said.add(text)
-            line = text if text.startswith(_WARNING) else f"Note: {text}"
+    """Each note on stderr, once in a command. Warnings come last, to be seen."""
+    for note in sorted(as_notes(texts), key=lambda note: note.level == "warning"):
+        if note not in _said:
+            _said.add(note)
+            line = note if note.level == "warning" else f"Note: {note}"
             if sys.stderr.isatty():
                 say(line, indent="  ", err=True)
             else:

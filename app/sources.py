@@ -11,7 +11,7 @@ from . import output
 
 if TYPE_CHECKING:
     from mortlab.core.data.experience import Experience
-    from mortlab.core.interfaces.plugins import Plugins
+    from mortlab.core.registry.registry import Registry
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -95,16 +95,16 @@ class DataOptions:
         names = "columns codes decimal encoding dates latest_year duplicates drop_invalid invalid_rows"
         return {name: value for name, value in self.options.items() if name in names.split()}
 
-    def read_all_ages(self, plugins: "Plugins") -> "Experience":
+    def read_all_ages(self, registry: "Registry") -> "Experience":
         """The selected populations and years. A tournament keeps the other ages for `promote`."""
-        return self._read(plugins, None)
+        return self._read(registry, None)
 
-    def read(self, plugins: "Plugins") -> "Experience":
-        return self._read(plugins, self.ages)
+    def read(self, registry: "Registry") -> "Experience":
+        return self._read(registry, self.ages)
 
-    def _read(self, plugins: "Plugins", ages: str | None) -> "Experience":
+    def _read(self, registry: "Registry", ages: str | None) -> "Experience":
         from mortlab.core.io.reading import read
 
-        data = read(*(self.data or ["denmark"]), plugins=plugins, ages=ages, **self.options)
+        data = read(*(self.data or ["denmark"]), plugins=registry.plugins, ages=ages, **self.options)
         output.notes(data.notes)
         return data.select(sex=self.sex, population=self.population or None)

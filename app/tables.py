@@ -43,7 +43,7 @@ class Basis:
         if self.model is not None:
             if self.closer is not None:
                 modelling.set_ = [f"closer={self.closer}", *(modelling.set_ or ())]
-            return modelling.model(self.model).fit(source.read(registry.plugins))
+            return modelling.model(self.model).fit(source.read(registry))
         idle = [key for key in modelling.settings if not (self.closer and key.startswith("closer."))]
         idle += ["--exclude-years"] * bool(modelling.exclude_years)
         idle += ["--year-weights"] * bool(modelling.year_weights)
@@ -54,7 +54,7 @@ class Basis:
                 f"Add {needed}, or leave it out."
             )
         modelling.note_failures()
-        table = source.read(registry.plugins).to_surface()
+        table = source.read(registry).to_surface()
         if self.closer is None:
             return table
         if only_year in table.years.tolist():

@@ -117,11 +117,11 @@ class Valuing:
         own = [text for text in source.column or () if text.partition("=")[0].lower() not in _MEMBER_ROLES]
         if self.members is None or own == (source.column or []):
             return source
+        from mortlab.core.io.reading.files.source import MissingColumnError
+
         try:
-            source.read(modelling.registry.plugins)
-        except InputError as error:
-            if "names no column" not in str(error):
-                raise
+            source.read(modelling.registry)
+        except MissingColumnError:
             return replace(source, column=own)
         return source
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import MortlabError, reason
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.nesting import describe
@@ -24,11 +25,14 @@ from .selection import Standing
 
 def measures(age: int, year: int | None, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
     """A cohort's life expectancy, and its annuity if there is a rate."""
-    specs: dict[str, dict[str, Any]] = {"life expectancy": {"name": "life-expectancy", "kind": "complete"}}
+    specs: dict[str, dict[str, Any]] = {
+        "life expectancy": {"name": DEFAULTS["life_expectancy"], "kind": "complete"}
+    }
     if rate is not None:
-        specs["annuity"] = {"name": "annuity", "rate": rate}
+        specs["annuity"] = {"name": DEFAULTS["annuity"], "rate": rate}
     return {
-        name: registry.method("valuer", spec | {"age": age, "year": year}) for name, spec in specs.items()
+        name: registry.built_in_first().method("valuer", spec | {"age": age, "year": year})
+        for name, spec in specs.items()
     }
 
 

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.wording import worded
 from mortlab.core.data import losses
 from mortlab.core.registry.protocol import Protocol
 
 from .entrants import hindsight
 from .job import Job
+from .provenance import foreign_classes
 from .selection import Standing
 from .tasks import Outcome
 from .totals import Totals
@@ -31,8 +34,12 @@ def entrant_records(
     records = []
     for position, entrant in enumerate(job.entrants):
         record: dict[str, Any] = {"model": entrant.name, "aic": None, "bic": None}
-        record |= {"status": "failed" if position in failed else "ok", "reason": failed.get(position, "")}
+        record |= {
+            "status": "failed" if position in failed else "ok",
+            "reason": worded(failed.get(position, "")),
+        }
         record |= {"flag": hindsight(entrant.model, job.plan.origins[0]), "gates": {}}
+        record["plugins"] = sorted(cls.name for cls in foreign_classes(entrant.model))
         if position in whole:
             record |= whole[position].facts
             if "fitted" in whole[position].arrays and common.any():
@@ -57,7 +64,9 @@ def add_standing(
     standing = Standing.of(totals, rank_by, totals.distance(rank_by, ranked), rules.confidence, rules.seed)
     for position, record in enumerate(records):
         record |= standing.record(position)
-        if (least := rules.gates.coverage) is not None and (share := means["coverage"][position]) < least:
+        if (least := rules.gates.coverage) is not None and (
+            share := means[DEFAULTS["coverage"]][position]
+        ) < least:
             sentence = (
                 f"Its intervals hold {share:.1%} of the held-out rates; the least allowed is {least:.1%}."
             )

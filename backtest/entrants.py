@@ -2,17 +2,22 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mortlab.core.base.errors import InputError, reason
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.scale import Scale
 from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.nesting import walk
+from mortlab.core.interfaces.plugins import as_file, classes_in
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
-Models = str | Iterable[str | Model] | Mapping[str, str | Model]
+Models = Any
+"""One entrant, a list of them, or a mapping that names them. See `Registry.model` for what each may be."""
 
 
 @dataclass(frozen=True)
@@ -27,17 +32,35 @@ class Entrant:
 def _named(models: Models, registry: Registry) -> dict[str, tuple[str | Model, bool]]:
     """By name: the specification, and whether a glob brought it in."""
     if isinstance(models, Mapping):
-        return {name: (spec, False) for name, spec in models.items()}
+        return {
+            name: (spec if isinstance(spec, str) else registry.model(spec), False)
+            for name, spec in models.items()
+        }
     named: dict[str, tuple[str | Model, bool]] = {}
-    for spec in [models] if isinstance(models, str) else models:
+    for spec in models:
         if isinstance(spec, str):
             named |= {name: (name, name != spec) for name in registry.expand([spec])}
-        else:
-            name = base = "+".join(part.name for part in (spec.fitter, spec.projector, spec.closer) if part)
-            while name in named:
-                name = f"{base} #{len(named) + 1}"
-            named[name] = spec, False
+            continue
+        model = registry.model(spec)
+        name = base = "+".join(part.name for part in (model.fitter, model.projector, model.closer) if part)
+        while name in named:
+            name = f"{base} #{len(named) + 1}"
+        named[name] = model, False
     return named
+
+
+def _given(models: Models) -> Models:
+    """The caller's entrants as a list or a mapping. A plugin file stands for each model that it offers."""
+    if isinstance(models, Mapping):
+        return {name: as_file(spec) for name, spec in models.items()}
+    specs = map(as_file, [models] if isinstance(models, str) or not isinstance(models, Iterable) else models)
+    return [each for spec in specs for each in (_offered(spec) if isinstance(spec, Path) else [spec])]
+
+
+def _offered(file: Path) -> list[Any]:
+    classes = classes_in(file, "fitter", "projector")
+    paired = [each.needs_fitter for each in classes if each.kind == "projector"]
+    return [each for each in classes if each not in paired]
 
 
 def _takes(spec: str | Model, key: str, registry: Registry) -> bool:
@@ -59,7 +82,7 @@ def gather(
     models: Models | None, protocol: Protocol, settings: Mapping[str, Any], registry: Registry
 ) -> tuple[list[Entrant], list[str]]:
     """The entrants, and notes. Each setting changes the models that have it."""
-    named = _named(protocol.models if models is None else models, registry)
+    named = _named(protocol.models if models is None else _given(models), registry)
     notes = []
     if models is None and (absent := [name for name in named if _lacks_reference(name, settings, registry)]):
         notes.append(f"Left out, as no --reference was given: {', '.join(absent)}.")
@@ -85,7 +108,7 @@ def gather(
 
 def hindsight(model: Model | None, origin: int) -> str:
     """A warning if the model may know the scored years: by a published table, or as a method of it says."""
-    stated = [getattr(each, "hindsight", "") for each in walk(model) if isinstance(each, Method)]
+    stated = [each.hindsight for each in walk(model) if isinstance(each, Method)]
     warnings = [_late_table(model, origin), *(each for each in stated if isinstance(each, str))]
     return "; ".join(dict.fromkeys(filter(None, warnings)))
 
@@ -94,10 +117,10 @@ def _late_table(model: Model | None, origin: int) -> str:
     dates = [
         each.published
         for each in walk(model)
-        if hasattr(each, "published") and not isinstance(each, Experience)
+        if isinstance(each, Grid | Scale) and not isinstance(each, Experience)
     ]
     if None in dates:
         return "uses an undated published table, which may know the scored years"
-    if dates and max(dates) > origin:
-        return f"uses a table published in {max(dates)}, after the origin {origin}"
+    if (latest := max(filter(None, dates), default=origin)) > origin:
+        return f"uses a table published in {latest}, after the origin {origin}"
     return ""

@@ -4,14 +4,14 @@ Rates are judged as geometric means over ten-year bands of age, so that the roug
 in thin data is no fault, and on the closed table from the first forecast year to its last.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import MortlabWarning, UnsupportedError, reason
+from mortlab.core.base.errors import UnsupportedError, reason
+from mortlab.core.base.notes import quiet
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import pools
@@ -151,8 +151,7 @@ def _stability(table: Surface, model: Model, earlier: Model, most: float) -> str
 
 
 def _projected(model: Model, closed: bool, start: int, to: int) -> Surface:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MortlabWarning)  # convergence has a gate of its own
+    with quiet():  # convergence has a gate of its own
         return (model.closed() if closed else model).project(to, start)
 
 
@@ -196,7 +195,7 @@ def check_gates(
     """
     missed = {}
     if gates.converged and (stuck := [fit.label for fit in model.fits_ if not fit.converged]):
-        missed["converged"] = f"{model.fitter.name} did not converge on {', '.join(stuck)}."
+        missed["converged"] = f"{model.fitter_.name} did not converge on {', '.join(stuck)}."
     if not gates.model_dump(exclude={"converged", "coverage"}, exclude_none=True):
         return missed
     try:

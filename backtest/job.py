@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from mortlab.core.base.errors import NoResultError, reason
+from mortlab.core.base.notes import quiet
+from mortlab.core.base.wording import command_line
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import pools
 from mortlab.core.interfaces.fit import Fit
@@ -131,7 +133,8 @@ class Job:
         """Several tasks in order, but for the outcomes `known` by task. One that has failed sits out."""
         outcomes: list[Outcome] = []
         failed: set[int] = set()
-        with np.errstate(all="ignore"):  # what matters of it shows as a non-finite rate or score
+        # What numpy would warn of shows as a non-finite rate or score. Messages are alike in any process.
+        with np.errstate(all="ignore"), quiet(), command_line():
             for task in tasks:
                 done = list(known.get(task.number, ())) if known else []
                 if rest := without(task, failed.union(each.entrant for each in done) if done else failed):

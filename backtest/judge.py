@@ -88,7 +88,8 @@ class Judge:
     def in_sample(self, model: Model, outcome: Outcome) -> None:
         """`fitted` holds the rates on the plan's visible cells, NaN where the fit gave no weight."""
         outcome.facts["notes"] = [note for fit in model.fits_ for note in fit.notes]
-        if not model.projector.uses_fit:
+        outcome.facts["holds_rates"] = model.projector_.holds_rates
+        if not model.projector_.uses_fit:
             return
         data = self.plan.visible
         fitted = np.full(data.shape, np.nan)
@@ -102,7 +103,7 @@ class Judge:
                 data.years.searchsorted(fit.data.years),
             )
             if not np.isfinite(fit.m[fit.cells]).all():
-                raise NoResultError(f"{model.fitter.name} gave a non-finite fitted rate.")
+                raise NoResultError(f"{model.fitter_.name} gave a non-finite fitted rate.")
             fitted[where] = np.where(fit.cells, fit.m, np.nan)[:, rows]
         outcome.arrays["fitted"] = fitted
         outcome.facts["n_params"] = float(sum(fit.n_params for fit in model.fits_))

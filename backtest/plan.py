@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
@@ -80,7 +81,8 @@ class Plan:
     @property
     def default_score(self) -> str:
         without, cells = self.deathless
-        return "deviance" if self.data.has_counts and without > SPARSE * cells else "amape"
+        sparse = self.data.has_counts and without > SPARSE * cells
+        return str(DEFAULTS["rank_by_where_sparse" if sparse else "rank_by"])
 
     def describe(self) -> str:
         """The ages, years and folds, in a sentence."""

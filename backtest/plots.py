@@ -11,6 +11,7 @@ from mortlab.core.analysis.plots.chart import GREY, PALETTE, Chart, Dots, Lines,
 from mortlab.core.analysis.plots.rates import AGE
 from mortlab.core.base.errors import NoResultError, unknown
 
+from .scores import STANDARD_SCORES
 from .totals import By
 
 if TYPE_CHECKING:
@@ -21,35 +22,14 @@ if TYPE_CHECKING:
 COLOURED = 5
 MOST_ROWS = 15
 _MOST_FAINT = 25
-_SCORES = {
-    "amape": ("AMAPE", "%"),
-    "chi2": ("chi-square", "per cell"),
-    "deviance": ("deviance", "per cell"),
-    "aic": ("AIC", ""),
-    "bic": ("BIC", ""),
-    "coverage": ("coverage", "share"),
-    "crps": ("CRPS", ""),
-    "interval_score": ("interval score", ""),
-    "expectancy_error": ("expectancy error", "years"),
-    "annuity_error": ("annuity error", "%"),
-    "value_error": ("value error", "%"),
-}
 _AXES = {"horizon": "Years ahead", "age": AGE, "origin": "Last fitted year"}
 
 
-def score_name(score: str) -> str:
-    return _SCORES.get(score, (score, ""))[0]
-
-
-def score_unit(score: str) -> str:
-    return _SCORES.get(score, (score, ""))[1]
-
-
-def score_label(score: str) -> str:
-    """A score's name and unit, for an axis or a column."""
-    name, unit = score_name(score), score_unit(score)
-    name = name[0].upper() + name[1:] if score in _SCORES else name
-    return f"{name} ({unit})" if unit else name
+def score_label(run: "Tournament", score: str) -> str:
+    """A score's title and unit, for an axis or a column."""
+    facts = run.totals.about(score)
+    title = facts.title[0].upper() + facts.title[1:] if facts.unit or facts.title != score else score
+    return f"{title} ({facts.unit})" if facts.unit else title
 
 
 def ranked(run: "Tournament") -> list[str]:
@@ -97,7 +77,7 @@ def error_chart(run: "Tournament", by: By) -> Lines:
     series = [Series(name, x, table.loc[name].to_numpy(), GREY, "faint") for name in others[:_MOST_FAINT]]
     series += [Series(name, x, table.loc[name].to_numpy(), colour) for name, colour in own.items()]
     top = 1.5 * float(np.nanmax(table.loc[list(own)].to_numpy()))
-    return Lines(f"By {by}", _AXES[by], score_label(score), series, top=top if top > 0 else None)
+    return Lines(f"By {by}", _AXES[by], score_label(run, score), series, top=top if top > 0 else None)
 
 
 def leaderboard_chart(run: "Tournament") -> Dots:
@@ -110,7 +90,7 @@ def leaderboard_chart(run: "Tournament") -> Dots:
         filled = each["in_set"] is not False
         rows.append(Row(name, value, own.get(name, GREY), value - margin, value + margin, filled))
     title = f"The first {MOST_ROWS} of {len(board)} models" if len(board) > MOST_ROWS else ""
-    return Dots(title, score_label(run.rank_by), rows, rows[0].value, digits(run))
+    return Dots(title, score_label(run, run.rank_by), rows, rows[0].value, digits(run))
 
 
 def _population_charts(run: "Tournament") -> list[Chart]:
@@ -118,13 +98,15 @@ def _population_charts(run: "Tournament") -> list[Chart]:
     values: dict[Any, Any] = table.to_dict()
     return [
         Dots(
-            label, score_label(score), [Row(name, own[name], colour) for name, colour in colours(run).items()]
+            label,
+            score_label(run, score),
+            [Row(name, own[name], colour) for name, colour in colours(run).items()],
         )
         for label, own in values.items()
     ]
 
 
-def plot(run: "Tournament", kind: Any) -> "Figure":
+def plot(run: "Tournament", kind: Any, axes: Any = None) -> "Figure":
     from mortlab.core.analysis.plots.figure import draw
 
     if kind not in (kinds := ("leaderboard", *get_args(By))):
@@ -132,8 +114,8 @@ def plot(run: "Tournament", kind: Any) -> "Figure":
     if not ranked(run):
         raise NoResultError("No model is ranked, so there is nothing to plot. See the leaderboard's reasons.")
     if kind == "population":
-        return draw(_population_charts(run))
-    return draw([leaderboard_chart(run) if kind == "leaderboard" else error_chart(run, kind)])
+        return draw(_population_charts(run), "", axes)
+    return draw([leaderboard_chart(run) if kind == "leaderboard" else error_chart(run, kind)], "", axes)
 
 
 def _digest(run: "Tournament", columns: list[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -147,7 +129,7 @@ def _digest(run: "Tournament", columns: list[str]) -> tuple[pd.DataFrame, list[s
 
 
 def to_text(run: "Tournament") -> str:
-    board, said = _digest(run, ["rank", "model", run.rank_by, "amape", "chi2", "aic", "in_set", "gates"])
+    board, said = _digest(run, ["rank", "model", run.rank_by, *STANDARD_SCORES[:2], "aic", "in_set", "gates"])
     table = board.to_string(index=False, na_rep="-", float_format="{:.2f}".format)
     return "\n".join([run.plan.describe(), *[table] * (not board.empty), *said])
 

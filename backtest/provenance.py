@@ -6,12 +6,13 @@ from typing import Any
 
 from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.nesting import walk
+from mortlab.core.interfaces.plugins import is_built_in
 
 
 def foreign_classes(models: Any) -> set[type[Method]]:
     """The classes of the methods in these models, at any depth, that are not mortlab's own."""
     used = {type(each) for each in walk(models) if isinstance(each, Method)}
-    return {cls for cls in used if not cls.__module__.startswith("mortlab.")}
+    return {cls for cls in used if not is_built_in(cls)}
 
 
 def _source(cls: type) -> str:

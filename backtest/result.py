@@ -55,7 +55,11 @@ class Tournament:
         folder: where the run is stored, if it is.
         champion: if one was named: its `label` and entrant (`model`), the `challenger`, whether that is
             `better`, the `gap` and `gap_se`, the `verdict`, the `values` that a switch moves, and `notes`.
-        level_risk: under the protocol `scheme`, what each population's few deaths leave uncertain in a value.
+        level_risk: if the protocol asks for it, what each population's few deaths leave uncertain in a value.
+
+    >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
+    >>> run.by("population")["population"].tolist()
+    ['female', 'male']
     """
 
     data: Experience
@@ -89,6 +93,10 @@ class Tournament:
     def winner(self) -> str | None:
         """The best model that passes every gate, or None if there is none."""
         return next(iter(self.eligible), None)
+
+    def record(self, name: str) -> Mapping[str, Any]:
+        """One entrant's record."""
+        return self.entrants[self.totals.models.index(name)]
 
     @cached_property
     def winner_so_far(self) -> pd.DataFrame:
@@ -141,13 +149,19 @@ class Tournament:
             raise unknown("model", name, self.specifications, "Choose one of the run's entrants.")
         if name in self._models:
             return self._models[name].weighted()
-        return (registry or Registry.shipped()).model(with_tables(self.specifications[name], self.tables))
+        plugins = self.record(name).get("plugins")
+        if plugins is None:  # format 1 lists them for the whole run
+            plugins = [
+                each for each in self.provenance["plugins"] if f"'{each}'" in str(self.specifications[name])
+            ]
+        known = (registry or Registry.shipped()).as_recorded(plugins)
+        return known.model(with_tables(self.specifications[name], self.tables))
 
-    def plot(self, kind: str = "leaderboard") -> "Figure":
+    def plot(self, kind: str = "leaderboard", axes: Any = None) -> "Figure":
         """A matplotlib figure: `leaderboard`, or the error by `horizon`, `age`, `origin` or `population`."""
         from .plots import plot
 
-        return plot(self, kind)
+        return plot(self, kind, axes)
 
     def _repr_html_(self) -> str:
         from .plots import to_html

@@ -1,15 +1,20 @@
 """A tournament as a folder of plain files. `run.json` is written last, and marks the run as whole."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from itertools import chain
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, reason
+from mortlab.core.base.notes import tagged, tags
 from mortlab.core.base.text import to_csv
 from mortlab.core.data.folds import Fold
 from mortlab.core.data.training import Training, without_certain_death
+from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io import storage
 from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
@@ -17,7 +22,7 @@ from mortlab.core.registry.protocol import Protocol
 from .execution.journal import UNFINISHED
 from .plan import Plan
 from .result import Tournament
-from .totals import Totals
+from .totals import ScoreFacts, Totals
 
 RECORD = "run.json"
 _NUMBERS_AT_ONCE = 2**20
@@ -55,10 +60,11 @@ def save_run(run: Tournament, folder: Path) -> None:
         "folds": run.plan.folds,
         "rank_by": run.rank_by,
         "scores": run.totals.scores,
-        "targets": run.totals.targets,
+        "score_facts": {name: asdict(each) for name, each in run.totals.facts.items()},
         "champion": run.champion,
         "level_risk": run.level_risk,
         "notes": run.notes,
+        "note_tags": tags(run.notes),
         "entrants": run.entrants,
         "specifications": run.specifications,
         "data": run.data.fingerprint(),
@@ -68,8 +74,29 @@ def save_run(run: Tournament, folder: Path) -> None:
         storage.write_json(draft, record)
 
 
+def _score_facts(record: dict[str, Any], scores: Sequence[str]) -> dict[str, ScoreFacts]:
+    """Format 1 kept the targets alone. The titles of its built-in scores are those of today."""
+    if "score_facts" in record:
+        return {name: ScoreFacts(**each) for name, each in record.pop("score_facts").items()}
+    known, targets = Plugins().built_in_first().all("score"), record.pop("targets", {})
+    facts = {
+        name: ScoreFacts.of(known[name]())
+        if name in known and name not in record["plugins"]
+        else ScoreFacts(name)
+        for name in scores
+    }
+    return {name: replace(each, best_at=targets.get(name)) for name, each in facts.items()}
+
+
 def open_run(folder: str | Path) -> Tournament:
-    """A stored tournament. It needs neither its source data nor its plugins."""
+    """A stored tournament. It needs neither its source data nor its plugins.
+
+    >>> _ = mortlab.tournament(data, ["lee-carter"], origins=[2002], out="run")
+    >>> mortlab.open_run("run").winner
+    'lee-carter'
+    """
+    if not isinstance(folder, str | PathLike):
+        raise InputError(f"A {type(folder).__name__} is not a run. Give the folder that a tournament wrote.")
     folder = Path(folder)
     if (folder / UNFINISHED).exists() and not (folder / RECORD).exists():
         raise InputError(
@@ -89,7 +116,7 @@ def open_run(folder: str | Path) -> Tournament:
         totals = Totals.from_frame(
             pd.read_parquet(folder / "losses.parquet"), names, record.pop("scores"), plan
         )
-        totals = replace(totals, targets=record.pop("targets", {}))
+        totals = replace(totals, facts=_score_facts(record, totals.scores))
         tables = {
             name: storage.read_grid(folder / "tables" / f"{name}.parquet") for name in record.pop("tables")
         }
@@ -97,6 +124,7 @@ def open_run(folder: str | Path) -> Tournament:
             key: record.pop(key)
             for key in ("protocol_name", "rank_by", "entrants", "specifications", "notes")
         }
+        fields["notes"] = list(tagged(fields["notes"], record.pop("note_tags", None)))
         fields |= {key: record.pop(key) for key in ("champion", "level_risk") if key in record}
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the run is damaged ({reason(error)}). Restore it from a copy.") from None

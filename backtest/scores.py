@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, unknown
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import parameters
+from mortlab.core.interfaces.plugins import as_file
 from mortlab.core.interfaces.score import Score
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.scoring import PathScore, ValueScore
 
 from .plan import Plan
+from .totals import ScoreFacts
 
-STANDARD_SCORES = ("amape", "chi2", "deviance")
-INTERVAL_SCORES = ("coverage", "interval_score", "crps")
+STANDARD_SCORES = tuple(DEFAULTS["scores"])
+INTERVAL_SCORES = tuple(DEFAULTS["interval_scores"])
 SETTINGS = ("score.", "valuer.")
 """How the keys of the settings that change scores begin."""
 
@@ -33,9 +36,8 @@ class Scoring:
     """Whether a score takes the run's rate of interest."""
 
     @property
-    def targets(self) -> dict[str, float]:
-        aims = {each.name: each.target for each in self.scores if isinstance(each, PathScore)}
-        return {name: aim for name, aim in aims.items() if aim is not None}
+    def facts(self) -> dict[str, ScoreFacts]:
+        return {each.name: ScoreFacts.of(each) for each in self.scores}
 
 
 def _spec(value: Any) -> Spec:
@@ -45,8 +47,30 @@ def _spec(value: Any) -> Spec:
     return spec
 
 
-def _named(protocol: Protocol, rank_by: str, registry: Registry) -> dict[str, Spec]:
-    known = [*registry.plugins.all("score"), "aic", "bic"]
+def take_objects(changes: dict[str, Any], registry: Registry) -> dict[str, Any]:
+    """Put a name in place of each score that is given as a class, an instance or a file, and return those."""
+    objects = {}
+
+    def named(given: Any) -> Any:
+        if isinstance(given := as_file(given), str | Mapping | None):
+            return given
+        cls = registry.class_of("score", given)
+        objects[cls.name] = given if isinstance(given, Score) else cls
+        return cls.name
+
+    if (scores := changes.get("scores")) is not None:
+        changes["scores"] = [
+            named(each) for each in (scores if isinstance(scores, list | tuple) else [scores])
+        ]
+    if "rank_by" in changes:
+        changes["rank_by"] = named(changes["rank_by"])
+    return objects
+
+
+def _named(
+    protocol: Protocol, rank_by: str, objects: Mapping[str, Any], registry: Registry
+) -> dict[str, Spec]:
+    known = [*registry.plugins.all("score"), *objects, "aic", "bic"]
     if rank_by not in known:
         raise unknown("score", rank_by, known)
     specs: dict[str, Spec] = {}
@@ -56,13 +80,17 @@ def _named(protocol: Protocol, rank_by: str, registry: Registry) -> dict[str, Sp
         if len(held) > 1 and len(spec) > 1 and held != spec:
             raise InputError(f"The score {spec['name']} is listed twice, with other parameters. Keep one.")
         held |= spec
-    return {name: spec for name, spec in specs.items() if name not in ("aic", "bic")}
+    return {
+        name: spec | {"name": objects.get(name, name)}
+        for name, spec in specs.items()
+        if name not in ("aic", "bic")
+    }
 
 
 def _apply(spec: Spec, key: str, value: Any, registry: Registry) -> bool:
     """Set a parameter of the score, or else of its valuer. False if neither has it."""
     part, _, name = key.partition(".")
-    if part == "score" and name in parameters(registry.plugins.get("score", spec["name"])):
+    if part == "score" and name in parameters(registry.class_of("score", spec["name"])):
         spec[name] = value
         return True
     if spec.get("valuer") is None:
@@ -107,13 +135,18 @@ def _tried(score: ValueScore, plan: Plan) -> list[str]:
 
 
 def choose_scores(
-    protocol: Protocol, plan: Plan, settings: Mapping[str, Any], rate: float | str | None, registry: Registry
+    protocol: Protocol,
+    plan: Plan,
+    settings: Mapping[str, Any],
+    rate: float | str | None,
+    registry: Registry,
+    objects: Mapping[str, Any],
 ) -> Scoring:
     """The protocol's scores. Each of the `settings`, and the `rate`, changes those that have it."""
     rank_by, notes = protocol.rank_by or plan.default_score, []
-    if protocol.rank_by is None and rank_by != "amape":
+    if protocol.rank_by is None and rank_by != DEFAULTS["rank_by"]:
         notes.append(f"Over 5% of the held-out cells have no death, so the ranking is by {rank_by}.")
-    specs = _named(protocol, rank_by, registry)
+    specs = _named(protocol, rank_by, objects, registry)
 
     def apply(key: str, value: Any) -> bool:
         return sum(_apply(spec, key, value, registry) for spec in specs.values()) > 0

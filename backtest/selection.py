@@ -34,7 +34,7 @@ def evidence(totals: Totals, score: str, models: Ints) -> Evidence:
     factor = ratio(1.0, cells * origins * (origins > 0).sum(2, keepdims=True), 0.0)
     parts, shares = np.minimum(loss * factor, _LARGEST).sum(2), (weight * factor).sum(2)[0]
     if score in totals.targets:
-        parts = parts - totals.targets[score] * shares
+        parts = parts - totals.targets[score] ** (1 / totals.about(score).mean_power) * shares
         parts *= np.where(parts.sum((1, 2), keepdims=True) < 0, -1, 1)
     scored = shares > 0
     target = (np.array(plan.origins)[:, None] + plan.horizons)[scored]
@@ -79,6 +79,9 @@ class Standing:
         elif not (why := _too_little(totals, found := evidence(totals, score, ranked))):
             comparison = compare(found, confidence, seed)
             se[np.ix_(ranked, ranked)], p_values[ranked] = comparison.se, comparison.p_values
+            if (power := totals.about(score).mean_power) != 1:  # the test is on the means: the delta method
+                values = totals.means()[0][:, totals.scores.index(score), 0]
+                se *= power * ratio(1.0, ((values[:, None] + values) / 2) ** (1 / power - 1), 0.0)
             return cls(scores, se, p_values, confidence)
         note = f"The data cannot tell the models apart, so all are in the confidence set: {why}."
         return cls(scores, se, p_values, confidence, note)
@@ -109,7 +112,7 @@ def winner_so_far(totals: Totals, score: str, models: Ints, overall: int) -> pd.
             seen = target <= origin
             known = mean_of_known(mean_of_known(ratio((loss * seen).sum(-1), (weight * seen).sum(-1)), 1), 1)
             if not np.isnan(known).all() and not np.isnan(later[overall, position]):
-                pick = models[np.nanargmin(totals.distance(score, known))]
+                pick = models[np.nanargmin(totals.distance(score, known ** totals.about(score).mean_power))]
                 figures = (
                     later[pick, position],
                     later[overall, position],

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Ints
-from mortlab.core.base.errors import InputError
+from mortlab.core.base.errors import InputError, expect
 from mortlab.core.data import losses
 from mortlab.core.data.folds import Fold, rolling_origin, shrunk
 from mortlab.core.interfaces.score import Score
 from mortlab.core.model.model import Model
+from mortlab.core.registry.api import method
 from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
-from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.scoring import PathScore, simulated_observations
 
 _MIN_YEARS = 20
@@ -30,6 +30,9 @@ class RollingOrigin:
         min_years: the shortest training window. By default 20, or fewer where the data is short.
         origins: the last training years. By default every one that fits.
         starts: `first` trains from the first year, and `all` from each that leaves `min_years`.
+
+    >>> mortlab.RollingOrigin(horizon=10, min_years=25).get_n_splits(data.to_frame())
+    5
     """
 
     horizon: int | None = 10
@@ -66,18 +69,21 @@ class _Scorer:
     score: Score
 
     def __call__(self, model: Model, X: pd.DataFrame, y: None = None) -> float:
-        observed, forecast = model.held_out(X)
-        target = None
-        if isinstance(self.score, PathScore):
+        (observed, forecast), score = expect("model", model, Model).held_out(X), self.score
+        if isinstance(score, PathScore):
             forecast = simulated_observations(model.simulation(seed=abs(model.origin)), observed)
-            target = self.score.target
-        mean = losses.average(self.score.cells(observed, forecast), model.training.weight_of(observed.years))
-        return -(mean if target is None else abs(mean - target))
+        mean = losses.average(score.cells(observed, forecast), model.training.weight_of(observed.years))
+        value = float(mean**score.mean_power)
+        return -(value if score.best_at is None else abs(value - score.best_at))
 
 
-def scorer(name: str, /, **parameters: Any) -> _Scorer:
+def scorer(name: Any, /, **parameters: Any) -> _Scorer:
     """A score as scikit-learn's `scoring`. It is negated, since scikit-learn takes the highest.
 
-    `coverage` gives minus its distance from the level.
+    Give its name, class, instance or plugin file. A score with a target gives minus its distance from it.
+
+    >>> model = mortlab.model("lee-carter").fit(data.select(years=(1974, 2002)))
+    >>> round(mortlab.scorer("amape")(model, data.select(years=(2003, 2012)).to_frame()))
+    -14
     """
-    return _Scorer(Registry().method("score", {**parameters, "name": name}))
+    return _Scorer(method("score", name, parameters))

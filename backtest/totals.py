@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.interfaces.score import Score
 
 from .plan import Plan
 
@@ -20,12 +21,30 @@ def mean_of_known(values: Floats, axis: int) -> Floats:
 
 
 @dataclass(frozen=True)
+class ScoreFacts:
+    """What a run keeps of a score, so that it opens without the score's plugin. See `Score`."""
+
+    title: str
+    unit: str = ""
+    in_words: str = ""
+    meaning: str = ""
+    best_at: float | None = None
+    mean_power: float = 1.0
+
+    @classmethod
+    def of(cls, score: Score) -> "ScoreFacts":
+        title, unit, words = (
+            x if isinstance(x, str) else "" for x in (score.title, score.unit, score.in_words)
+        )
+        return cls(title or score.name, unit, words, score.summary(), score.best_at, score.mean_power)
+
+
+@dataclass(frozen=True)
 class Totals:
     """Sums over the cells and windows of each origin and population.
 
     `loss` and `weight` are [model, origin, score, population, each age and then each horizon]: the first
-    part of the last axis is summed over years, and the second over ages. `targets` names the scores that
-    are best at a value, as coverage is at its level.
+    part of the last axis is summed over years, and the second over ages.
     """
 
     models: Sequence[str]
@@ -33,7 +52,16 @@ class Totals:
     plan: Plan
     loss: Floats
     weight: Floats
-    targets: Mapping[str, float] = field(default_factory=dict)
+    facts: Mapping[str, ScoreFacts] = field(default_factory=dict)
+
+    def about(self, score: str) -> ScoreFacts:
+        """The facts of any column that can rank: a score, `aic` or `bic`."""
+        return self.facts.get(score) or ScoreFacts(score if score in self.scores else score.upper())
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The scores that are best at a value, as coverage is at its level."""
+        return {name: each.best_at for name, each in self.facts.items() if each.best_at is not None}
 
     @classmethod
     def shape(cls, models: Sequence[str], scores: Sequence[str], plan: Plan) -> tuple[int, ...]:
@@ -50,6 +78,12 @@ class Totals:
 
     def means(self, by: By | None = None) -> tuple[Floats, Sequence[object]]:
         """Scores [model, score, group] and the groups. Origins, then populations, weigh equally."""
+        means, groups = self._means(by)
+        for position, score in enumerate(self.scores):
+            means[:, position] **= self.about(score).mean_power
+        return means, groups
+
+    def _means(self, by: By | None) -> tuple[Floats, Sequence[object]]:
         if by == "origin":
             return mean_of_known(self.cell_means(), 3).swapaxes(1, 2), self.plan.origins
         if by == "population":

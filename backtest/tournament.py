@@ -10,12 +10,15 @@ from typing import Any
 
 import pandas as pd
 
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.notes import as_notes, warns
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.nesting import describe
-from mortlab.core.interfaces.plugins import KINDS, Plugins
+from mortlab.core.interfaces.plugins import KINDS, Plugins, PluginSource
 from mortlab.core.io import storage
+from mortlab.core.registry.api import checked_settings
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
@@ -31,7 +34,7 @@ from .production import production
 from .provenance import code_hashes, foreign_classes
 from .result import Tournament
 from .run_folder import RECORD, open_run, save_run
-from .scores import SETTINGS, choose_scores
+from .scores import SETTINGS, choose_scores, take_objects
 from .tally import Tally
 
 
@@ -45,16 +48,17 @@ def _loaded(plugins: Plugins) -> dict[str, str]:
     return {path: text for path, text in plugins.sources.items() if path in used}
 
 
+@warns
 def tournament(
     data: Experience | pd.DataFrame,
     models: Models | None = None,
-    protocol: str | Protocol = "standard",
+    protocol: str | Protocol = DEFAULTS["protocol"],
     *,
     settings: Mapping[str, Any] | None = None,
     champion: str | None = None,
     rate: float | str | None = None,
     registry: str | Path | Registry | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Iterable[PluginSource] = (),
     jobs: int | None = None,
     dask: str | None = None,
     timeout: float | None = None,
@@ -67,8 +71,8 @@ def tournament(
     """Backtest models on the same cells and folds, and rank them.
 
     Args:
-        models: names, globs such as `"*+random-walk"`, or Models; a mapping names them. By default the
-            protocol's.
+        models: names, globs such as `"*+random-walk"`, Models, or fitters and projectors alone (instances,
+            classes or plugin files). A mapping names them. By default the protocol's.
         settings: changes such as `{"fitter.clip": 3, "score.age": 70}`, each for those that have it.
         champion: a production model, `NAME` or `NAME@2`, to enter and to compare with its best challenger.
         rate: the interest rate of every annuity that the run values.
@@ -79,15 +83,20 @@ def tournament(
         progress: called with the tasks done and their number.
         command: the command line that asked for this, to record.
         changes: any key of the protocol, such as `ages`, `horizon`, `rank_by`, `level` or `exclude_years`.
+            `scores` and `rank_by` also take a score's class, instance or file.
+
+    >>> mortlab.tournament(data, ["lee-carter", "observed+constant"], origins=[2002]).winner
+    'lee-carter'
     """
     data = as_experience(data)
     registry = registry if isinstance(registry, Registry) else Registry(registry, plugins)
+    objects, settings = take_objects(changes, registry), checked_settings(settings)
     rules = registry.protocol(protocol, **changes)
     plan = make_plan(data, rules, [key for key, value in changes.items() if value is not None])
-    of_scores = {key: value for key, value in (settings or {}).items() if key.startswith(SETTINGS)}
-    of_models = {key: value for key, value in (settings or {}).items() if key not in of_scores}
+    of_scores = {key: value for key, value in settings.items() if key.startswith(SETTINGS)}
+    of_models = {key: value for key, value in settings.items() if key not in of_scores}
     entrants, notes = gather(models, rules, of_models, registry)
-    scoring = choose_scores(rules, plan, of_scores, rate, registry)
+    scoring = choose_scores(rules, plan, of_scores, rate, registry, objects)
     scores, rank_by = scoring.scores, scoring.rank_by
     holder = None
     if champion is not None:
@@ -95,7 +104,7 @@ def tournament(
         entrants += [holder.entrant] * all(each is not holder.entrant for each in entrants)
     if rate is not None:
         measures(PENSION_AGE, None, rate, registry)  # a wrong rate is refused before the work, not after
-        if not (scoring.discounts or holder or protocol == "scheme"):
+        if not (scoring.discounts or holder or rules.level_risk):
             notes.append(
                 "No score discounts, so the rate has no effect on the ranking. Add --score annuity_error."
             )
@@ -125,7 +134,7 @@ def tournament(
     with Journal(folder, identity, resume) as journal:
         tally = Tally(job)
         execute(job, resources, journal, tally.add, progress)
-        totals = replace(tally.close(), targets=scoring.targets)
+        totals = replace(tally.close(), facts=scoring.facts)
         records, more = entrant_records(job, tally.whole, tally.failed)
         standing = add_standing(records, totals, rules, rank_by)
         more += filter(None, [standing.note])
@@ -139,7 +148,9 @@ def tournament(
             entrants=records,
             specifications=specifications,
             tables=tables,
-            notes=[*plan.data.notes, *notes, *plan.notes(), *scoring.notes, *more],
+            notes=list(
+                as_notes([*plan.data.notes, *registry.notes, *notes, *plan.notes(), *scoring.notes, *more])
+            ),
             provenance={
                 "created": datetime.now(UTC).isoformat(timespec="seconds"),
                 "command": list(command),
@@ -153,7 +164,7 @@ def tournament(
         )
         if holder is not None:
             run = replace(run, champion=holder.challenge(run, standing, rate, registry))
-        if protocol == "scheme":
+        if rules.level_risk:
             run = replace(run, level_risk=scheme_level(run, rate, registry))
         if folder is not None:
             save_run(run, folder)

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from mortlab.core.base.wording import command_line
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience
 from mortlab.core.data.population import Population
@@ -93,6 +94,13 @@ def simulated():
         return Experience(populations=populations, ages=ages, years=years, deaths=deaths, exposure=exposure)
 
     return make
+
+
+@pytest.fixture
+def option_wording():
+    """Messages as the command line words them: with options, and not arguments."""
+    with command_line():
+        yield
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Pins what programs may rely on: names, arguments, hooks, methods, flags and output columns.
+"""Pins what programs may rely on: names, arguments, defaults, attributes, hooks, flags and columns.
 
 `public_api.txt` only grows. After adding to the API, append to it:
 
@@ -6,37 +6,63 @@
 """
 
 import inspect
+import sys
+from functools import cached_property
 from pathlib import Path
 
 import pytest
 import typer
 
 import mortlab
+from mortlab import toolkit
 from mortlab.app.main import build
-from mortlab.backtest.production import Version
+from mortlab.backtest import production
 from mortlab.core.interfaces.method import parameters
 from mortlab.core.interfaces.plugins import KINDS, Hooks
+from mortlab.core.io.reading import Source
+from mortlab.core.io.reading.files.column import Column
+from mortlab.core.io.reading.files.table import Table
 from mortlab.core.registry.file import ModelEntry
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
 PINNED = Path(__file__).with_name("public_api.txt")
-GRID = "select to_frame plot"
+GRID = "select take noted single_ages to_frame plot"
+AXES = (
+    "populations ages years widths m q labels shape mid_ages last_age age_range year_range open_ended notes"
+)
 MEMBERS = {
-    mortlab.Experience: f"{GRID} to_surface counts",
-    mortlab.Surface: f"{GRID} like extend with_rates life_table",
-    mortlab.Fit: "linear rates surface summary plot",
-    mortlab.Index: "moved",
-    mortlab.Model: "fit summary project simulate interval value capital table predict score",
-    mortlab.Tournament: "by model plot",
-    mortlab.RollingOrigin: "split get_n_splits",
-    mortlab.Fitter: "fit refit",
-    mortlab.SeparateFitter: "fit_one",
-    mortlab.Projector: "project simulate",
-    mortlab.Closer: "close",
-    mortlab.Valuer: "value",
-    mortlab.Score: "cells",
-    Version: "project value model verify",
+    "Experience": f"{GRID} {AXES} deaths exposure has_counts present to_surface counts with_rates",
+    "Surface": f"{GRID} {AXES} closed origin n_paths expectancy like extend with_rates life_table",
+    "Fit": "linear rates surface summary plot parameters residuals m cells pooled_years index_years",
+    "Index": "moved",
+    "Population": "of label sex get",
+    "Model": "fit summary project simulate simulation interval value capital table predict score closed "
+    "weighted varied parameters residuals plot notes origin data_ fits_ fitter_ projector_ closer_",
+    "Tournament": "by model plot leaderboard winner eligible winner_so_far notes champion folder",
+    "RollingOrigin": "split get_n_splits",
+    "Version": "project value model verify table data record label",
+    # What authors override or declare
+    "Fitter": "fit refit default_projector crude nested hindsight trial_parameters variations",
+    "SeparateFitter": "fit_one",
+    "AgePeriodCohort": "terms link clip cohort_trend",
+    "Law": "parameters rate gives line",
+    "Projector": "project simulate sampler pinned uses_fit holds_rates needs_fitter exclude_years noise_",
+    "Closer": "close omega",
+    "CurveCloser": "curve size usual_ages default_oldest",
+    "Valuer": "value last_year youngest year",
+    "Score": "cells needs_counts title unit in_words mean_power best_at",
+    "Reader": "recognises read priority takes_window",
+    "IndexProjector": "trend",
+    "History": "fit at values gaps drift rows names",
+    "PathScore": "of",
+    "ValueScore": "valuing relative",
+    "Positioning": "link estimate named index_names",
+    "Smoother": "basis",
+    "Note": "kind level text",
+    "Source": "head utf8 tables use note",
+    "Table": "named note",
+    "Column": "numbers texts sexes fail",
 }
 SMALL = ("--ages", "60-79", "--years", "2001-2012", "--sex", "male", "--model", "lee-carter")
 COLUMNS = {
@@ -61,29 +87,59 @@ COLUMNS = {
 }
 
 
+def default(parameter):
+    """A default as text without the pinned file's separators."""
+    return repr(parameter.default).replace(", ", " ").replace(": ", ":")
+
+
 def arguments(name, function):
     yield name
     for place, each in enumerate(inspect.signature(function).parameters.values()):
         if each.name != "self" and not each.name.startswith("_"):
-            position = f" at {place}" if each.kind <= each.POSITIONAL_OR_KEYWORD else ""
-            required = " required" if each.default is each.empty and "VAR" not in each.kind.name else ""
-            yield f"{name}: {each.name}{position}{required}"
+            yield f"{name}: {each.name}" + f" at {place}" * (each.kind <= each.POSITIONAL_OR_KEYWORD)
+            if each.default is not each.empty:
+                yield f"{name}: {each.name}={default(each)}"
+            elif "VAR" not in each.kind.name:
+                yield f"{name}: {each.name} required"
+
+
+def members(owner, names):
+    """Methods with their arguments, and attributes with any value that the class gives them."""
+    places = (mortlab, toolkit, production, Table.__module__, Column.__module__, Source.__module__)
+    modules = [sys.modules.get(each, each) for each in places]
+    cls = next(getattr(module, owner) for module in modules if hasattr(module, owner))
+    declared = {name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())}
+    for name in names.split():
+        value = getattr(cls, name, ...)
+        if inspect.isroutine(value) and not isinstance(value, cached_property):
+            yield from arguments(f"{owner}.{name}", value)
+        elif isinstance(value, str | int | float):
+            yield from (f"{owner}: .{name}", f"{owner}: .{name}={value!r}")
+        elif value is not ... or name in declared or f"self.{name}" in inspect.getsource(cls):
+            yield f"{owner}: .{name}"
 
 
 def surface():
-    for name in mortlab.__all__:
-        value = getattr(mortlab, name)
-        plain = inspect.isfunction(value) or (inspect.isclass(value) and not issubclass(value, Exception))
-        yield from arguments(name, value) if plain and value is not mortlab.Tournament else [name]
-    for cls, names in MEMBERS.items():
-        for name in names.split():
-            yield from arguments(f"{cls.__name__}.{name}", getattr(cls, name))
+    for prefix, module in (("", mortlab), ("toolkit.", toolkit)):
+        for name in module.__all__:
+            value = getattr(module, name)
+            plain = inspect.isfunction(value) or (
+                isinstance(value, type) and not issubclass(value, Exception)
+            )
+            called = plain and value is not mortlab.Tournament
+            yield from arguments(prefix + name, value) if called else [prefix + name]
+    for owner, names in MEMBERS.items():
+        yield from members(owner, names)
     yield from (f"hook {name}" for name in vars(Hooks) if name.startswith("mortlab_"))
     registry = Registry.shipped()
     for kind in KINDS:
         for name, cls in registry.plugins.all(kind).items():
             if cls.__module__.startswith("mortlab."):
                 yield from (f"{kind} {name}", *(f"{kind} {name}: {key}" for key in parameters(cls)))
+                optional = {
+                    key: each for key, each in parameters(cls).items() if each.default is not each.empty
+                }
+                yield from (f"{kind} {name}: {key}={default(each)}" for key, each in optional.items())
     yield from (f"model {name}" for name in registry.models)
     yield from (f"protocol {name}" for name in registry.protocols)
     yield from (f"key of a model: {key}" for key in ModelEntry.model_fields)
@@ -104,7 +160,8 @@ def pinned():
 
 def test_nothing_public_is_gone_or_has_moved():
     now = set(surface())
-    assert sorted(set(pinned()) - now - {each.partition(": ")[0] for each in now}) == []
+    kept = {each for each in pinned() if not each.endswith(" required")}  # an argument may become optional
+    assert sorted(kept - now - {each.partition(": ")[0] for each in now}) == []
 
 
 def test_nothing_is_public_by_accident():

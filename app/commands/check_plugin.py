@@ -43,6 +43,8 @@ def check_plugin(
         raise NoResultError(plugins.failure_text.strip() or f"{target} offers no method.")
     classes = [cls for cls in offered if is_file or cls.name == target]
     if classes:
+        if is_file:  # its methods may name each other
+            registry.plugins = registry.plugins.including(classes)
         kinds = sorted({cls.kind for cls in classes})
         for text in set_ or ():
             if text.strip().partition(".")[0] not in kinds:

@@ -2,6 +2,8 @@ from typing import Annotated
 
 import typer
 
+from mortlab.core.base.defaults import DEFAULTS
+
 from .. import output
 from ..options import Format, Setting
 from ..valuation import Valuing
@@ -25,7 +27,7 @@ def compare(
 
     registry = setting.registry
     if valuing.valuer is None:
-        valuing.valuer = "annuity" if valuing.rate or valuing.curve else "life-expectancy"
+        valuing.valuer = DEFAULTS["annuity" if valuing.rate or valuing.curve else "life_expectancy"]
         valuing.age = valuing.age or "65"
     valuer = registry.method("valuer", valuing.specification(setting.parameters("valuer", alone=True)))
     frame = split(production(old, registry), production(new, registry), valuer, registry)

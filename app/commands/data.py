@@ -22,7 +22,7 @@ def data(source: DataOptions, catalogue: Catalogue, format: Format = "table") ->
     from mortlab.core.io.reading.dispatch import NotExperienceError
 
     try:
-        experience = source.read(catalogue.registry.plugins)
+        experience = source.read(catalogue.registry)
     except NotExperienceError as error:
         if not source.data or len(source.data) > 1:
             raise

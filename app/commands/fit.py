@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, UnsupportedError
 
 from .. import output
@@ -59,7 +60,9 @@ class Diagnosing:
         age = chosen_age(model, self.age)
         valuer, value = None, f"the curtate cohort life expectancy at {age}"
         if self.rate is not None:
-            valuer = registry.method("valuer", {"name": "annuity", "age": age, "rate": self.rate})
+            valuer = registry.built_in_first().method(
+                "valuer", {"name": DEFAULTS["annuity"], "age": age, "rate": self.rate}
+            )
             value = f"a life annuity-due at {age}, at interest {self.rate}"
         national = None
         if self.national is not None:
@@ -105,7 +108,7 @@ def fit(
     diagnosed = diagnosing != Diagnosing()
     if diagnosed and parameters and format != "table":
         raise InputError(f"--format {format} prints one set of records. Give --parameters or --diagnostics.")
-    fitted = modelling.model(model).fit(source.read(modelling.registry.plugins))
+    fitted = modelling.model(model).fit(source.read(modelling.registry))
     output.notes(fitted.notes)
     if plot is not None:
         from mortlab.core.analysis.plots import figure, fits
@@ -127,12 +130,10 @@ def fit(
         output.say()
         output.table(records[["population", "deviance", "chi2", "df"]], _DIGITS)
     if parameters or diagnosed:
-        from mortlab.core.analysis.diagnostics import fitted_parameters
-
         from ..diagnostics import show, show_parameters
 
         if parameters:
-            records = fitted_parameters(fitted)
+            records = fitted.parameters()
             if format == "table":
                 show_parameters(records)
         if diagnosed and format == "table":

@@ -38,7 +38,7 @@ def project(
         version = open_version(production, source, modelling, uses=("ages",), model=model)
         data = version.data
     elif model is not None:
-        fitted = modelling.model(model).fit(data := source.read(modelling.registry.plugins))
+        fitted = modelling.model(model).fit(data := source.read(modelling.registry))
     else:
         raise InputError("There is no model to project. Give --model, such as recommended, or --production.")
     origin = int(data.years[-1])

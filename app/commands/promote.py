@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from mortlab.core.base.notes import warning
+
 from .. import output
 from ..options import Catalogue, Format
 
@@ -53,8 +55,11 @@ def promote(
     facts, table = version.record, version.table
     output.notes(
         [
-            *facts["defaults"],
-            *(f"Warning: it misses the gate {gate}: {why}" for gate, why in facts["gates_missed"].items()),
+            *(note for note in table.notes if note != version.note),
+            *(
+                warning(f"it misses the gate {gate}: {why}", "gates")
+                for gate, why in facts["gates_missed"].items()
+            ),
         ]
     )
     if format != "table":

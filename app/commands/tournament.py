@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, NoResultError
 
 from .. import leaderboard, output
@@ -50,7 +51,9 @@ def tournament(
     source: DataOptions,
     modelling: Modelling,
     model: Annotated[list[str] | None, typer.Option(help=f"{MODEL_HELP} Repeats, and takes globs.")] = None,
-    protocol: Annotated[str, typer.Option(help="The rules: see `mortlab list protocols`.")] = "standard",
+    protocol: Annotated[str, typer.Option(help="The rules: see `mortlab list protocols`.")] = DEFAULTS[
+        "protocol"
+    ],
     rank_by: Annotated[str | None, typer.Option(metavar="SCORE", help="A score, aic or bic.")] = None,
     score: Annotated[
         list[str] | None, typer.Option(help="Add a score: see `mortlab list scores`. Repeats.")
@@ -102,7 +105,7 @@ def tournament(
     with stdout_to_stderr():
         with import_deadline(timeout):
             registry = modelling.registry
-        data = source.read_all_ages(registry.plugins)
+        data = source.read_all_ages(registry)
     settings = modelling.settings | {
         f"{part}.{key}": value
         for part in ("score", "valuer")

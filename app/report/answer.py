@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.backtest.plots import margins, score_name, score_unit
+from mortlab.backtest.plots import margins
+from mortlab.backtest.result import Tournament
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
 from mortlab.core.base.errors import NoResultError, reason
 from mortlab.core.data.shocks import pandemic_note
@@ -17,17 +18,15 @@ from .study import LEVEL, Study
 
 _TESTED_TO = 79
 """Where the fitted ages stop below this, most of a pensioner's deaths fall in the closer's rates."""
-_MEANINGS = {
-    "amape": "an average error in death probabilities (AMAPE)",
-    "chi2": "a chi-square",
-    "deviance": "a deviance",
-}
 
 
-def figures(score: str, *values: float) -> list[str]:
-    """Scores with their unit, to as many decimals as tell the first two apart."""
-    scale, unit = (100, "%") if score == "coverage" else (1, score_unit(score))
-    least = {"aic": 0, "bic": 0, "coverage": 1}.get(score, 2 if abs(values[0]) >= 0.1 else 4)
+def figures(run: Tournament, *values: float) -> list[str]:
+    """Values of the ranking's score with their unit, to as many decimals as tell the first two apart."""
+    scale, unit, least = 1, run.totals.about(run.rank_by).unit, 2 if abs(values[0]) >= 0.1 else 4
+    if unit == "share":
+        scale, unit, least = 100, "%", 1
+    elif run.rank_by in ("aic", "bic"):
+        least = 0
     apart = (n for n in range(least, least + 3) if len({round(scale * each, n) for each in values[:2]}) > 1)
     positions = next(apart, least)
     return [f"{scale * each:,.{positions}f}{unit if unit in ('%', '') else f' {unit}'}" for each in values]
@@ -36,12 +35,13 @@ def figures(score: str, *values: float) -> list[str]:
 def _which(study: Study) -> str:
     run, count = study.run, len(study.ranked)
     if not count:
-        return f"There is no winner: no model could be ranked by {score_name(run.rank_by)}."
+        return f"There is no winner: no model could be ranked by {run.totals.about(run.rank_by).title}."
     scores: dict[Any, Any] = run.leaderboard.set_index("model")[run.rank_by].to_dict()
     first, name = study.ranked[0], study.leaders[0]
     rival = first if name != first else study.ranked[min(1, count - 1)]
-    own, other = figures(run.rank_by, scores[name], scores[rival])
-    result = f"{_MEANINGS.get(run.rank_by, f'a score ({score_name(run.rank_by)})')} of {own}"
+    own, other = figures(run, scores[name], scores[rival])
+    facts = run.totals.about(run.rank_by)
+    result = f"{facts.in_words or f'a score ({facts.title})'} of {own}"
     if run.winner is None:
         return (
             f"There is no winner, as no model passes every gate: “{first}” ranks first of {count}, with "
@@ -74,7 +74,8 @@ def _how_sure(study: Study) -> str:
     if len(board) == 1:
         return "With nothing to compare it with, the run does not show that it is a good one."
     if run.rank_by in ("aic", "bic"):
-        return f"{score_name(run.rank_by)} does not test forecasts, and says nothing of how sure the lead is."
+        title = run.totals.about(run.rank_by).title
+        return f"{title} does not test forecasts, and says nothing of how sure the lead is."
     if margins(run).iloc[1:].isna().all():
         return "The backtest is too short to tell the models apart, so the order may be luck."
     inside = list(board.loc[board["in_set"].fillna(False), "model"])

@@ -10,12 +10,6 @@ from .answer import figures
 from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, counted
 from .study import Study
 
-_MEANINGS = {
-    "amape": "AMAPE is the mean absolute percentage error of the forecast death probabilities.",
-    "chi2": "Chi-square and deviance compare forecast deaths with actual ones; chance alone gives about 1.",
-    "aic": "AIC and BIC judge only how the fitter describes the past.",
-}
-
 
 def _stacked(title: str) -> str:
     return title.replace(" (", "\n(")
@@ -37,7 +31,7 @@ def _ranking(study: Study) -> Iterator[Block]:
         test = (
             f"Each model was fitted up to age {run.plan.cut}, and its table was compared with the older ages."
         )
-    yield Text(f"{test} The ranking is by {plots.score_name(run.rank_by)}. {better}.")
+    yield Text(f"{test} The ranking is by {run.totals.about(run.rank_by).title}. {better}.")
     if len(study.ranked) > 1:
         caption = (
             f"A whisker is the {level} interval of that model's gap to the first, whose score is the upright "
@@ -50,7 +44,7 @@ def _ranking(study: Study) -> Iterator[Block]:
     scores = [name for name in dict.fromkeys((*run.totals.scores, "aic", "bic")) if board[name].notna().any()]
     frame = pd.DataFrame({"Rank": board["rank"], "Model": board["model"]})
     if run.rank_by in scores:
-        frame[plots.score_label(run.rank_by)] = board[run.rank_by]
+        frame[plots.score_label(run, run.rank_by)] = board[run.rank_by]
     frame["Gap"], frame["±"], frame["In the set"] = board["gap"], board["margin"], board["in_set"]
     gated = bool(run.protocol.gates.model_dump(exclude_defaults=True))
     if gated:
@@ -58,12 +52,17 @@ def _ranking(study: Study) -> Iterator[Block]:
             f"misses: {each.replace(',', ', ')}" if each else "passes" for each in board["gates"]
         ]
     for name in scores:
-        frame[plots.score_label(name)] = board[name]
+        frame[plots.score_label(run, name)] = board[name]
     frame = frame.dropna(axis=1, how="all").rename(columns=_stacked)
     digits = dict.fromkeys(("AIC", "BIC"), ",.0f")
-    digits |= dict.fromkeys((_stacked(plots.score_label(run.rank_by)), "Gap", "±"), plots.digits(run))
+    digits |= dict.fromkeys((_stacked(plots.score_label(run, run.rank_by)), "Gap", "±"), plots.digits(run))
     said = ["Gap is the distance from the first" + f", and ± its margin at {level}" * ("±" in frame) + "."]
-    said += [text for name, text in _MEANINGS.items() if name in scores]
+    said += [
+        f"{each.title[0].upper()}{each.title[1:]}: {each.meaning}"
+        for each in run.totals.facts.values()
+        if each.meaning
+    ]
+    said += ["AIC and BIC judge only how the fitter describes the past."] * ("aic" in scores)
     said.append(
         "Gates check that a model's table stays plausible." if gated else "This protocol has no gates."
     )
@@ -73,7 +72,7 @@ def _ranking(study: Study) -> Iterator[Block]:
 def _so_far(study: Study) -> Iterator[Block]:
     run = study.run
     if len(study.ranked) > 1 and not (steps := run.winner_so_far).empty:
-        taken, best, median = figures(run.rank_by, *steps[["score", "hindsight", "median"]].mean())
+        taken, best, median = figures(run, *steps[["score", "hindsight", "median"]].mean())
         yield Text(
             f"Would choosing by backtest have worked at the time? Taking the leader so far, over "
             f"{counted(len(steps), 'later origin')}, would have scored {taken}, against {best} for "

@@ -45,7 +45,9 @@ def _breakdowns(study: Study) -> Iterator[Block]:
         digits = dict.fromkeys(study.colours, plots.digits(run)) if score == run.rank_by else {}
         frame.insert(0, "Population", frame.index, allow_duplicates=True)
         frame.insert(frame.shape[1], "Best of all", _best(study, "population"), allow_duplicates=True)
-        yield TableBlock(f"{plots.score_label(score)} by population", frame, digits, sortable=len(frame) > 3)
+        yield TableBlock(
+            f"{plots.score_label(study.run, score)} by population", frame, digits, sortable=len(frame) > 3
+        )
     for by in (*axes, "population"):
         yield Sheet(f"By {by}", lambda by=by: _scores(study, by))  # type: ignore[misc]
 

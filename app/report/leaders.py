@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortlab.core.analysis.diagnostics import fitted_parameters, index_band
+from mortlab.core.analysis.diagnostics import index_band
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
-from mortlab.core.analysis.diagnostics.parameters import AXES
 from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import Lines, Series, Style
 from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
 from mortlab.core.base.errors import MortlabError, NoResultError, UnsupportedError
+from mortlab.core.interfaces.fit_frames import AXES
 
 from . import checks
 from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, listed
@@ -119,8 +119,8 @@ def _in_key(study: Study, series: Series) -> Series:
 
 def _parameters(study: Study, name: str) -> Iterator[Block]:
     model, looks = study.in_view(name), _looks(study, name)
-    frame = fitted_parameters(model)
-    yield Sheet("Parameters", lambda: fitted_parameters(study.fitted(name)))
+    frame = model.parameters()
+    yield Sheet("Parameters", lambda: study.fitted(name).parameters())
     charts, said = fits.parameter_charts(frame, looks), list(dict.fromkeys(frame.attrs["notes"]))
     if frame.empty:
         said = ["This fitter has no parameters of its own, so only the improvement that follows is drawn."]
@@ -180,7 +180,7 @@ def blocks(study: Study, name: str) -> Iterator[Block]:
     notes = study.in_view(name).notes
     with suppress(NoResultError):
         notes = study.table(name).notes
-    own = [note for note in notes if note not in study.run.notes and not note.startswith("Constraint")]
+    own = [note for note in notes if note not in study.run.notes and note.kind != "constraints"]
     yield from (Text(note, "note") for note in own[:6])
     if len(own) > 6:
         yield Text(f"The workbook has {len(own) - 6} more notes on this model.", "note")

@@ -15,6 +15,7 @@ from mortlab.backtest.result import Tournament
 from mortlab.core.analysis.diagnostics.outlook import HORIZON, PENSION_AGE
 from mortlab.core.analysis.plots.rates import some_ages
 from mortlab.core.base.arrays import Floats
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, reason
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold
@@ -79,11 +80,18 @@ class Study:
         self.year = int(self.data.years[-1]) + 1
         self.national = national or (next(iter(run.tables.values())) if len(run.tables) == 1 else None)
         rate = next(each for each in (rate, run.provenance.get("rate"), _ILLUSTRATION) if each is not None)
-        self.annuity: Valuer = registry.method("valuer", {"name": "annuity", "age": self.age, "rate": rate})
+        self.annuity: Valuer = registry.built_in_first().method(
+            "valuer", {"name": DEFAULTS["annuity"], "age": self.age, "rate": rate}
+        )
         self.rate = f"{100 * self.annuity.get_params()['rate']:.6g}%"
         self.expectancy: Valuer = registry.method(
             "valuer",
-            {"name": "life-expectancy", "age": self.age, "kind": "complete", "period": self.data.grouped},
+            {
+                "name": DEFAULTS["life_expectancy"],
+                "age": self.age,
+                "kind": "complete",
+                "period": self.data.grouped,
+            },
         )
         self.sparse = run.plan.deathless[0] > SPARSE * run.plan.deathless[1]
         self.gaps: list[str] = []
@@ -105,11 +113,7 @@ class Study:
         try:
             model = self.run.model(name, self.registry)
         except InputError as error:
-            cure = " Give its file with --plugin, or install its package." * bool(
-                self.run.provenance["plugins"]
-            )
-            cause = reason(error).partition(" Did you mean")[0].partition(" Choose from")[0]
-            raise NoResultError(f"{name} cannot be rebuilt: {cause}{cure}") from None
+            raise NoResultError(f"{name} cannot be rebuilt: {reason(error)}") from None
         for method, code in code_hashes(model).items():
             if self.run.provenance["plugins"].get(method, code) != code:
                 raise NoResultError(

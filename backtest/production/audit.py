@@ -124,7 +124,8 @@ def verify_valuation(folder: Path, members: str | None, registry: Registry) -> p
         specification["members"] = members if split_options(members)[1] else members + options
     try:
         table = storage.read_grid(folder / "table.parquet")
-        now = _totals(specification, table, registry, record.get("populations"))["value"].to_numpy(float)
+        known = registry.as_recorded(record["plugins"])
+        now = _totals(specification, table, known, record.get("populations"))["value"].to_numpy(float)
     except MortlabError as error:
         rows.append(("totals", "not run", reason(error)))
     else:

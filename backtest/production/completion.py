@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortlab.core.base.arrays import Floats
+from mortlab.core.base.notes import Note
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.log_rates import log_rates
-from mortlab.core.data.shocks import pandemic_note, pandemic_years
+from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.interfaces.plugins import default_method
 from mortlab.core.model.model import Model
 from mortlab.core.model.steps import Steps
 
@@ -32,7 +33,7 @@ def _pattern(data: Experience, first_fitted: int) -> Surface | None:
     recent = recent.take(ages=rows)
     rates: Floats
     if recent.has_counts:
-        rates = Plugins().get("fitter", "whittaker-henderson")(pooled=True).fit(recent).m[..., -1:]
+        rates = default_method("fitter", "young_ages").fit(recent).m[..., -1:]
     else:
         rates = np.exp(log_rates(recent)[0].mean(-1, keepdims=True))
     note = (
@@ -91,13 +92,12 @@ class Completed(Model):
         return steps if self._young is None else _WithYoungAges(**vars(steps), young=self._young)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Shock years that are in use here were chosen, and no option of a later command can remove them."""
         years = {year for fit in self.fits_ for year in fit.data.years}
-        warning = pandemic_note(years, self.training.weights)
         used = format_runs(pandemic_years(years, self.training.weights))
-        chosen = f"The pandemic's rates of {used} are in use, as chosen at promotion."
-        return tuple(chosen if note in warning else note for note in super().notes)
+        chosen = Note(f"The pandemic's rates of {used} are in use, as chosen at promotion.", "shocks")
+        return tuple(chosen if note.kind == "shock-choice" else note for note in super().notes)
 
     def whole_table(self) -> Surface:
         """From the first fitted year until the youngest age has reached the last, and ten years more."""

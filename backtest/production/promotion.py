@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mortlab.core.base.errors import InputError, NoResultError
+from mortlab.core.base.notes import warns
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.text import to_csv
 from mortlab.core.data.grid import Grid
@@ -22,7 +23,7 @@ from ..result import Tournament
 from ..run_folder import open_run
 from .completion import Completed
 from .store import Store, check_name
-from .version import RECORD, Version, needing
+from .version import RECORD, Version
 
 SEED = 0
 """The seed of a version's intervals, unless the user gives another."""
@@ -85,6 +86,7 @@ def _check_shock_years(run: Tournament, model: Model, keep: bool) -> None:
         )
 
 
+@warns
 def promote(
     run: Tournament | str | Path,
     name: str,
@@ -102,6 +104,10 @@ def promote(
     The model now in production is kept, and refreshed, if it is in the run, passes the gates and is in the
     confidence set. Any other `model` needs a `reason`. Where 2020-22 are in the data, exclude or weight them
     here or in the run, or pass `keep_shock_years`.
+
+    >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
+    >>> mortlab.promote(run, "pensioners").label
+    'pensioners@1'
     """
     check_name(name)
     run = run if isinstance(run, Tournament) else open_run(run)
@@ -109,8 +115,7 @@ def promote(
     known = registry if isinstance(registry, Registry) else Registry.shipped(plugins)
     incumbent = None if store.in_use(name) is None else store.open(name)
     chosen, choice = _choose(run, incumbent, model, reason)
-    with needing(run.provenance["plugins"]):
-        tested = run.model(chosen, known)
+    tested = run.model(chosen, known)
     code = code_hashes(tested)
     if changed := [
         method for method, digest in code.items() if run.provenance["plugins"].get(method) != digest

@@ -15,7 +15,7 @@ import pandas as pd
 import tomlkit
 from filelock import FileLock
 
-from mortlab.core.base.errors import InputError, MortlabError, NoResultError, unknown
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, expect, unknown
 from mortlab.core.io import storage
 from mortlab.core.registry.file import FORMAT, ProductionEntry, read_registry
 from mortlab.core.registry.registry import Registry
@@ -28,7 +28,7 @@ _LOCK_SECONDS = 120
 
 
 def check_name(name: str) -> None:
-    if not _NAME.fullmatch(name):
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
         raise InputError(f"{name!r} cannot name a production model. Use letters, digits, '-', '_' and '.'.")
 
 
@@ -51,7 +51,7 @@ class Store:
 
     def open(self, label: str) -> Version:
         """`NAME` is the version in use, and `NAME@2` its second."""
-        name, at, number = label.partition("@")
+        name, at, number = expect("name", label, str).partition("@")
         check_name(name)
         current, numbers = self.in_use(name), self._numbers(name)
         if current is None and not (at and numbers):
@@ -143,5 +143,10 @@ class Store:
 
 
 def production(name: str, registry: str | Path | Registry | None = None) -> Version:
-    """The production model `NAME` in use, or its version `NAME@2`. By default from ./registry.toml."""
+    """The production model `NAME` in use, or its version `NAME@2`. By default from ./registry.toml.
+
+    >>> _ = mortlab.promote(mortlab.tournament(data, ["lee-carter"], origins=[2002]), "pensioners")
+    >>> mortlab.production("pensioners").verify()["status"].tolist()
+    ['ok', 'ok']
+    """
     return Store(registry).open(name)

@@ -1,7 +1,6 @@
 """One production version: a finished table, and all that is needed to make it again."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,13 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import InputError, MortlabError, NoResultError, reason
+from mortlab.core.base.notes import Note
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
-from mortlab.core.model.model import Model
+from mortlab.core.model.model import Model, as_valuer
 from mortlab.core.model.valuation import values
 from mortlab.core.registry.registry import Registry
 
@@ -35,19 +35,6 @@ def difference(stored: Surface, again: Surface) -> float:
     if not (same and np.array_equal(stored.ages, again.ages) and np.array_equal(stored.years, again.years)):
         return np.inf
     return float(ratio(np.abs(stored.m - again.m), np.maximum(stored.m, again.m), 0.0).max())
-
-
-@contextmanager
-def needing(plugins: Collection[str]) -> Iterator[None]:
-    """Add the cure to an error in building a stored model that was made with these plugins."""
-    try:
-        yield
-    except InputError as error:
-        if not plugins:
-            raise
-        raise InputError(
-            f"{error} It was made with {', '.join(plugins)}: give its --plugin FILE, or install its package."
-        ) from None
 
 
 class Version:
@@ -69,6 +56,11 @@ class Version:
     @property
     def note(self) -> str:
         return f"The table is {self.label}: {self.record['model']}, promoted {self.record['created'][:10]}."
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What its table rests on."""
+        return self.table.notes
 
     @cached_property
     def _changed(self) -> list[str]:
@@ -115,13 +107,13 @@ class Version:
 
     def value(self, valuer: Valuer) -> pd.DataFrame:
         """Value on the stored table."""
-        return values(self.table, valuer)
+        return values(self.table, as_valuer(valuer))
 
     def model(self, registry: Registry | None = None) -> Model:
         """The model, unfitted. `registry` supplies plugin files."""
         tables: dict[str, Grid] = {name: self._read(f"tables/{name}") for name in self.record["tables"]}
-        with needing(self.record["plugins"]):
-            return (registry or Registry.shipped()).model(with_tables(self.record["specification"], tables))
+        known = (registry or Registry.shipped()).as_recorded(self.record["plugins"])
+        return known.model(with_tables(self.record["specification"], tables))
 
     def fitted(self, registry: Registry | None = None) -> Completed:
         """The model fitted again on the snapshot, to simulate. It must give the stored table."""

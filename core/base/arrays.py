@@ -18,9 +18,13 @@ def frozen(values: ArrayLike, dtype: Any = np.float64) -> NDArray[Any]:
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
-    """numerator / denominator, and `otherwise` where the denominator is zero."""
+    """numerator / denominator, and `otherwise` where the denominator is zero.
+
+    >>> toolkit.ratio([1, 1], [2, 0], otherwise=0)
+    array([0.5, 0. ])
+    """
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    out = np.full(np.broadcast(top, bottom).shape, otherwise)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,8 +36,19 @@ def parse_years(value: Any) -> tuple[int, ...]:
     return tuple(sorted({year for first, last in spans for year in range(first, last + 1)}))
 
 
+def check_years(**years: Any) -> None:
+    """Refuse an argument that is not one calendar year."""
+    for name, year in years.items():
+        if not (isinstance(year, Real) and year % 1 == 0):
+            raise InputError(f"{name}: {year!r} is not a year. Give a whole number, such as 2050.")
+
+
 def format_runs(values: Iterable[Any]) -> str:
-    """Whole numbers as `1983, 1992-1998`."""
+    """Whole numbers as `1983, 1992-1998`.
+
+    >>> toolkit.format_runs([1983, 1992, 1993, 1994])
+    '1983, 1992-1994'
+    """
     ordered = np.unique(np.array(list(values), dtype=int))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))

@@ -11,7 +11,11 @@ from mortlab.core.base.arrays import Floats, frozen
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Yearly compounded zero-coupon `rates` at rising `terms`, in years."""
+    """Yearly compounded zero-coupon `rates` at rising `terms`, in years.
+
+    >>> toolkit.Curve(terms=[1], rates=[0.25]).discount([1, 2])
+    array([0.8 , 0.64])
+    """
 
     terms: Floats
     rates: Floats

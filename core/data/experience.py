@@ -19,6 +19,9 @@ class Experience(Grid):
 
     Give `deaths` and `exposure`, or `m`, or `q`. NaN is missing and zero deaths is data. A cell without
     exposure has no rate. The other arguments are those of `Grid`.
+
+    >>> mortlab.Experience(ages=[60, 61], years=[2020], deaths=[[10], [12]], exposure=[[1000], [1000]])
+    <Experience of all; ages 60-61; 2020>
     """
 
     deaths: Floats | None

@@ -37,7 +37,11 @@ def populations_of(frame: pd.DataFrame) -> tuple[list[Population], Ints]:
 
 
 def as_experience(data: Experience | pd.DataFrame) -> Experience:
-    """An experience as it is, or rebuilt from the rows of `Experience.to_frame()` in any order."""
+    """An experience as it is, or rebuilt from the rows of `Experience.to_frame()` in any order.
+
+    >>> toolkit.as_experience(data.to_frame()).shape
+    (2, 35, 39)
+    """
     if isinstance(data, Experience):
         return data
     if not isinstance(data, pd.DataFrame):

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortlab.core.base.arrays import Floats, Ints, frozen
+from mortlab.core.base.arrays import Bools, Floats, Ints, frozen
 from mortlab.core.base.errors import InputError, UnsupportedError, unknown
+from mortlab.core.base.notes import Note, as_notes
 from mortlab.core.base.spans import format_runs, parse_span, parse_years
 
 from .population import Population, parse_sex
@@ -31,6 +32,9 @@ class Grid:
 
     `ages` holds the first age of each group and `widths` its length; the last group is open if
     `open_ended`. `years` rise but may have gaps, so take differences by the calendar.
+
+    >>> isinstance(data, toolkit.Grid), data.shape
+    (True, (2, 35, 39))
     """
 
     populations: tuple[Population, ...]
@@ -44,7 +48,7 @@ class Grid:
     """Years lived in the group by those who die in it, where a file states them."""
     published: int | None
     """The year in which a published table came out, where known."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """What was assumed or changed on the way here, for the user to read."""
 
     _tables: ClassVar[tuple[str, ...]] = ("m", "a")
@@ -77,7 +81,7 @@ class Grid:
             conversion=conversion,
             a=None if a is None else np.array(a, dtype=float, ndmin=3),
             published=published,
-            notes=tuple(notes),
+            notes=as_notes(notes),
         )
         self._check_axes()
 
@@ -166,7 +170,7 @@ class Grid:
 
     def noted(self, *notes: str) -> Self:
         """A copy with more notes."""
-        return self._with(notes=tuple(dict.fromkeys((*self.notes, *notes)))) if notes else self
+        return self._with(notes=as_notes((*self.notes, *notes))) if notes else self
 
     def take(self, populations: Picks = _ALL, ages: Picks = _ALL, years: Picks = _ALL) -> Self:
         """A part, by position or mask. Ages must stay adjacent."""
@@ -260,6 +264,13 @@ class Grid:
             )
         return self.take(ages=slice(-1)) if self.open_ended else self
 
+    def ages_within(self, span: tuple[int, int] | None) -> Bools:
+        """The ages, or whole groups, that lie in the span. An open group has no one age, and never does."""
+        first, last = span or (0, self.last_age)
+        within = (self.ages >= first) & (self.ages + self.widths - 1 <= last)
+        within[-1] &= not self.open_ended
+        return within
+
     def _frame(self, **tables: Floats | None) -> pd.DataFrame:
         """A row for each population, year and age, in that order."""
         where = np.indices((self.shape[0], self.shape[2], self.shape[1])).reshape(3, -1)
@@ -285,12 +296,15 @@ class Grid:
                 digest.update((np.nan_to_num(table, nan=-1.0) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def plot(self) -> "Figure":
-        """A matplotlib figure of the rates by age and by year. Paths show as their median and 95% band."""
+    def plot(self, axes: Any = None) -> "Figure":
+        """A matplotlib figure of the rates by age and by year; on `axes` if given.
+
+        Paths show as their median and 95% band.
+        """
         from mortlab.core.analysis.plots import figure, rates
 
         title = f"Ages {self.age_range}, {self.year_range}{rates.left_out(self.labels)}"
-        return figure.draw(rates.grid_charts(self), title)
+        return figure.draw(rates.grid_charts(self), title, axes)
 
     def _repr_html_(self) -> str:
         from mortlab.core.analysis.plots.card import grid_card

@@ -27,7 +27,12 @@ def _stand_in(data: Experience) -> Floats:
 
 
 def log_rates(data: Experience) -> tuple[Floats, tuple[str, ...]]:
-    """ln m, finite in every cell, and notes on the cells that had no death or no rate."""
+    """ln m, finite in every cell, and notes on the cells that had no death or no rate.
+
+    >>> logs, notes = mortlab.log_rates(data)
+    >>> logs.shape, notes
+    ((2, 35, 39), ())
+    """
     if data.m.min() > 0:
         return np.log(data.m), ()
     for label, rates in zip(data.labels, data.m, strict=True):

@@ -17,21 +17,23 @@ def _deaths(data: Experience, m: Floats, user: str) -> tuple[Floats, Floats]:
     return deaths, np.where(np.isnan(data.m), np.nan, exposure * m)
 
 
-def percentage_error(data: Experience, m: Floats) -> Floats:
-    """100 |q̂ − q| / q with q = 1 − exp(−m). A cell without a death has none."""
-    q = to_q(data.m)
-    return 100 * np.abs(to_q(m) / np.where(q > 0, q, np.nan) - 1)
-
-
 def chi_square(data: Experience, m: Floats) -> Floats:
-    """(D − D̂)² / D̂."""
+    """(D − D̂)² / D̂.
+
+    >>> round(float(toolkit.chi_square(data, data.m).sum()), 6)
+    0.0
+    """
     deaths, expected = _deaths(data, m, "chi2")
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(deaths == expected, 0.0, (deaths - expected) ** 2 / expected)
 
 
 def deviance(data: Experience, m: Floats) -> Floats:
-    """The Poisson deviance, 2 (D ln(D / D̂) − D + D̂)."""
+    """The Poisson deviance, 2 (D ln(D / D̂) − D + D̂).
+
+    >>> toolkit.deviance(data, 1.1 * data.m).shape
+    (2, 35, 39)
+    """
     return np.asarray(2 * kl_div(*_deaths(data, m, "deviance")))
 
 
@@ -65,3 +67,10 @@ def average(loss: Floats, year_weights: Floats) -> float:
     weights = ~np.isnan(loss) * year_weights
     means = ratio(np.nansum(loss * year_weights, axis=(1, 2)), weights.sum(axis=(1, 2)))
     return float(ratio(np.nansum(means), np.count_nonzero(~np.isnan(means))))
+
+
+def residuals(data: Experience, m: Floats) -> Floats:
+    """Signed deviance residuals or, with rates alone, the percentage by which the data lie above `m`."""
+    if data.has_counts:
+        return np.asarray(np.sign(data.m - m) * np.sqrt(np.maximum(deviance(data, m), 0)))
+    return 100 * (ratio(data.m, m) - 1)

@@ -12,13 +12,21 @@ _SEXES = {
 
 
 def parse_sex(text: str) -> str | None:
-    """`female` or `male` from a usual English or French spelling, else None."""
+    """`female` or `male` from a usual English or French spelling, else None.
+
+    >>> toolkit.parse_sex("Femmes")
+    'female'
+    """
     return next((sex for sex, words in _SEXES.items() if text.strip().lower() in words), None)
 
 
 @dataclass(frozen=True, order=True)
 class Population:
-    """A group of lives, known by its keys from the widest to the narrowest: country, then sex."""
+    """A group of lives, known by its keys from the widest to the narrowest: country, then sex.
+
+    >>> mortlab.Population.of(country="DNK", sex="male").label
+    'DNK/male'
+    """
 
     keys: tuple[tuple[str, str], ...] = ()
 

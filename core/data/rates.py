@@ -21,12 +21,20 @@ _GREVILLE_SLOPE = 0.095
 
 
 def to_q(m: Floats, conversion: Conversion = "constant-force") -> Floats:
-    """q over one year of age: 1 − exp(−m), or 2m / (2 + m) under uniform deaths."""
+    """q over one year of age: 1 − exp(−m), or 2m / (2 + m) under uniform deaths.
+
+    >>> toolkit.to_q(np.array([0.5]), "uniform")
+    array([0.4])
+    """
     return np.minimum(2 * m / (2 + m), 1.0) if conversion == "uniform" else -np.expm1(-m)
 
 
 def to_m(q: Floats, conversion: Conversion = "constant-force") -> Floats:
-    """The inverse of `to_q`, finite at q = 1."""
+    """The inverse of `to_q`, finite at q = 1.
+
+    >>> toolkit.to_m(np.array([0.4]), "uniform")
+    array([0.5])
+    """
     if conversion == "uniform":
         return 2 * q / (2 - q)
     with np.errstate(divide="ignore"):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 from mortlab.core.base.spans import format_runs
 
 from .experience import Experience
@@ -25,8 +26,11 @@ def pandemic_note(years: Iterable[int], weighted: Iterable[int] = ()) -> tuple[s
     if not shocked:
         return ()
     return (
-        f"Warning: the pandemic years {shocked} are in use, and can move a trend and a reserve by "
-        "several percent. To leave them out, pass --exclude-years 2020-2022.",
+        warning(
+            f"the pandemic years {shocked} are in use, and can move a trend and a reserve by "
+            "several percent. To leave them out, pass --exclude-years 2020-2022.",
+            "shock-choice",
+        ),
     )
 
 

@@ -19,6 +19,10 @@ class Surface(Grid):
 
     A `closed` surface ends at an age where q = 1. `origin` is the last year of the data behind a
     projection. The other arguments are those of `Grid`.
+
+    >>> table = mortlab.Surface(ages=[60, 61], years=[2020], m=[[0.01], [0.012]])
+    >>> table.extend(63, 0.5).age_range
+    '60-63'
     """
 
     closed: bool
@@ -75,6 +79,11 @@ class Surface(Grid):
         return len(self.m) if self.m.ndim == 4 else None
 
     @property
+    def is_period(self) -> bool:
+        """A table of one year, or of none, holds for every year."""
+        return len(self.years) == 1
+
+    @property
     def q(self) -> Floats:
         """Probabilities of dying within each age group: 1 in an open one, and at a closed table's end."""
         q = super().q
@@ -129,6 +138,17 @@ class Surface(Grid):
             a=None if self.a is None else self.a[cells],
             years=np.arange(when.shape[1]),
         )
+
+    def check_ages(self, ages: Ints) -> None:
+        """Refuse lives that are younger than the table, or older."""
+        if ages.min() < self.ages[0]:
+            raise UnsupportedError(
+                f"Age {ages.min()} is below the table's first age, {self.ages[0]}. "
+                "Value an older life, or select or fit younger ages with --ages."
+            )
+        if ages.max() > self.last_age and not self.open_ended:
+            cure = "Check the age, or close at a later one." if self.closed else "Name a --closer."
+            raise UnsupportedError(f"Age {ages.max()} is above the table's last age, {self.last_age}. {cure}")
 
     def extend(self, to: int, rates: ArrayLike, start: int | None = None) -> Self:
         """The table closed at the age `to`, where q = 1.

@@ -1,18 +1,14 @@
 """Survival of lives through a table: the one walk beneath every valuer. It broadcasts over paths."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import UnsupportedError
 
 from .surface import Surface
-
-Ending = Literal["open", "truncate"]
-"""What a user may ask of a table that ends before the lives: its last rate goes on, or all die there."""
 
 _NEGLIGIBLE = 36.0  # exp(−36) is below the precision of a float
 _LONGEST_TAIL = 3600
@@ -21,7 +17,12 @@ _CLOSE = "Name a closer (--closer denuit-goderniaux, or fitter+projector+closer)
 
 @dataclass(frozen=True)
 class Survival:
-    """What becomes of lives of exact whole ages, as arrays [..., population, life, years from now]."""
+    """What becomes of lives of exact whole ages, as arrays [..., population, life, years from now].
+
+    >>> lives = toolkit.follow(data.select(years=2012).to_surface(), ages=65, years=2012, span=10)
+    >>> lives.at(0.5).shape
+    (2, 1)
+    """
 
     alive: Floats
     """The probability of being alive after 0, 1, 2, … years."""
@@ -41,18 +42,6 @@ class Survival:
         return np.asarray(self.alive[..., before] * (1 - share) + self.alive[..., after] * share)
 
 
-def is_period(table: Surface) -> bool:
-    """A table of one year, or of none, holds for every year."""
-    return len(table.years) == 1
-
-
-def ended(table: Surface, ending: Ending | None) -> Surface:
-    """The table with the ending that the user asked for, unless it has one of its own."""
-    if ending is None or table.closed or (table.open_ended and ending == "open"):
-        return table
-    return table.ending(open_ended=ending == "open")
-
-
 def follow(
     table: Surface,
     ages: ArrayLike,
@@ -68,9 +57,13 @@ def follow(
     They run down the table's diagonals, or down one year if `period`. An open last group goes on at the
     force that a life meets on entering it. With `hold`, the table's last year stands for later ones. The
     year `since` stands for earlier ones. Any other rate that a living person lacks is an error.
+
+    >>> lives = toolkit.follow(data.select(years=2012).to_surface(), ages=65, years=2012, span=10)
+    >>> lives.alive[:, 0, -1].round(2)
+    array([0.86, 0.79])
     """
     age, year = (np.ravel(each).astype(np.int64) for each in np.broadcast_arrays(ages, years))
-    check_ages(table, age)
+    table.check_ages(age)
     if table.grouped:
         raise UnsupportedError(
             f"This value needs single ages, but the table has groups ({table.age_range}). Split them with "
@@ -79,7 +72,7 @@ def follow(
     last = len(table.ages) - 1
     # The calendar year in which each life is at each of the table's ages: [age, life].
     when = year + np.maximum(table.ages[:, None] - age, 0) * (not period)
-    if is_period(table):
+    if table.is_period:
         when = np.full_like(when, table.years[0])
     held = hold and when.max() > table.years[-1]
     when = np.clip(when, since or when.min(), table.years[-1] if hold else when.max())
@@ -122,18 +115,6 @@ def follow(
     if held:
         notes.append(f"The rates of {table.years[-1]}, the table's last year, are held for later years.")
     return Survival(alive, np.where(lacking, 0.0, lived[cells]) * alive[..., :-1], tuple(notes))
-
-
-def check_ages(table: Surface, ages: Ints) -> None:
-    """Refuse lives that are younger than the table, or older."""
-    if ages.min() < table.ages[0]:
-        raise UnsupportedError(
-            f"Age {ages.min()} is below the table's first age, {table.ages[0]}. "
-            "Value an older life, or select or fit younger ages with --ages."
-        )
-    if ages.max() > table.last_age and not table.open_ended:
-        cure = "Check the age, or close at a later one." if table.closed else f"{_CLOSE}."
-        raise UnsupportedError(f"Age {ages.max()} is above the table's last age, {table.last_age}. {cure}")
 
 
 def _gap(table: Surface, who: str, population: int, row: int, year: int, at_once: bool) -> UnsupportedError:

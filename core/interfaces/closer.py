@@ -1,16 +1,31 @@
 """The interface of closers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
 
 from mortlab.core.data.surface import Surface
 
-from .method import Method
+from .method import Method, Variation
 
 
 class Closer(Method, ABC):
-    """Runs a table on to an age where q = 1, and leaves younger ages alone. It broadcasts over paths."""
+    """Runs a table on to an age where q = 1, and leaves younger ages alone. It broadcasts over paths.
+
+    >>> class Half(mortlab.Closer):
+    ...     def close(self, surface):
+    ...         return surface.extend(110, 0.5)
+    >>> Half().close(data.to_surface()).age_range
+    '55-110'
+    """
 
     kind = "closer"
+    omega: Any = None
+    """The age where q = 1, if that is a parameter."""
 
     @abstractmethod
     def close(self, surface: Surface) -> Surface: ...
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        for omega in (self.omega - 10, self.omega + 10) if self.omega else ():
+            yield "closing age", str(omega), {"omega": omega}

@@ -1,19 +1,21 @@
 """A fitter's result."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortlab.core.base.arrays import Bools, Floats, frozen
+from mortlab.core.base.arrays import Bools, Floats, Ints, frozen
+from mortlab.core.base.notes import as_notes
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 
+from .fit_frames import parameter_frame, residual_frame
 from .index import Index, Linear, RateMap, Stacked, period_years
 
 if TYPE_CHECKING:
@@ -37,6 +39,10 @@ class Fit:
             `bic`. They replace or add to those of `summary`. A tournament does not read them.
         notes: constraints, and whatever was assumed, for the user to read.
         fitter: the fitter that made this, for projectors that refit. `Model` sets it.
+
+    >>> fit = mortlab.fitter("lee-carter").fit(data.select(sex="male"))
+    >>> fit.parameters()["parameter"].unique().tolist()
+    ['a', 'b', 'k']
     """
 
     data: Experience
@@ -49,6 +55,10 @@ class Fit:
     statistics: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     fitter: "Fitter | None" = None
+
+    def __post_init__(self) -> None:
+        if self.notes:
+            object.__setattr__(self, "notes", as_notes(self.notes))
 
     @classmethod
     def linear(
@@ -81,7 +91,14 @@ class Fit:
     @classmethod
     def stack(cls, data: Experience, fits: Sequence["Fit"]) -> "Fit":
         """The fits of each population of `data` alone, as one fit of the pool."""
-        first = fits[0]
+        first, notes = fits[0], [note for fit in fits for note in fit.notes]
+        if any(len(fit.data.years) < len(data.years) for fit in fits):  # the fitter chose its own years
+            data = data.take(years=np.isin(data.years, reduce(np.intersect1d, [f.data.years for f in fits])))
+            if any(len(fit.data.years) > len(data.years) for fit in fits):
+                notes.append(
+                    f"The pool is projected from {data.year_range}, the years that all its fits have."
+                )
+            fits = [fit._in_years(data.years) for fit in fits]
         return cls(
             data=data,
             indices=tuple(index.of(position) for position, fit in enumerate(fits) for index in fit.indices),
@@ -95,8 +112,16 @@ class Fit:
             statistics={"loglik": sum(fit.statistics["loglik"] for fit in fits)}
             if "loglik" in first.statistics
             else {},
-            notes=tuple(dict.fromkeys(note for fit in fits for note in fit.notes)),
+            notes=tuple(notes),
         )
+
+    def _in_years(self, years: Ints) -> "Fit":
+        kept = np.isin(self.data.years, years)
+        indices = [
+            each.moved(years, each.values[:, kept]) if each.axis == "year" and not self.pooled_years else each
+            for each in self.indices
+        ]
+        return replace(self, data=self.data.take(years=kept), indices=indices, used=self.cells[..., kept])
 
     def rates(self, indices: Sequence[Index]) -> Floats:
         """m [..., population, age, year] from indices in the order of `self.indices`.
@@ -126,6 +151,11 @@ class Fit:
         return frozen(self.data.present if self.used is None else self.data.present & self.used, bool)
 
     @property
+    def index_years(self) -> Floats:
+        """The years at which the period indices stand: the data's, or the middle one if they are pooled."""
+        return period_years(self.indices)
+
+    @property
     def pooled_years(self) -> bool:
         """Whether the indices have a single point, and so no trend."""
         return len(period_years(self.indices)) == 1
@@ -153,11 +183,22 @@ class Fit:
             | dict(self.statistics)
         )
 
-    def plot(self) -> "Figure":
-        """A matplotlib figure of the fitted rates, the parameters and the residuals."""
+    def parameters(self) -> pd.DataFrame:
+        """A row for each value: population, parameter, age, year, cohort, position, value."""
+        return parameter_frame([self])
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each fitted cell: population, year, age, cohort, m, fitted, residual.
+
+        The residual is the signed deviance or, with rates alone, the percentage by which m is above the fit.
+        """
+        return residual_frame(self)
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """A matplotlib figure of the fitted rates, the parameters and the residuals; on `axes` if given."""
         from mortlab.core.analysis.plots import figure, fits
 
-        return figure.draw(*fits.fit_charts([self]))
+        return figure.draw(*fits.fit_charts([self]), axes)
 
     def _repr_html_(self) -> str:
         from mortlab.core.analysis.plots.card import card

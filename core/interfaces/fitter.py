@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, ClassVar
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import NoResultError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.training import Training
@@ -14,14 +16,26 @@ from .nesting import as_of
 
 
 class Fitter(Method, ABC):
-    """Describes the past: from the experience of one pool to a fit."""
+    """Describes the past: from the experience of one pool to a fit.
+
+    >>> class Crude(mortlab.Fitter):
+    ...     def fit(self, data):
+    ...         level = np.log(data.m).mean(axis=2)
+    ...         k = mortlab.Index("k", data.years, (np.log(data.m) - level[..., None]).mean(axis=(0, 1)))
+    ...         return mortlab.Fit.linear(data, level, [(1, k)], n_params=level.size + len(data.years) - 1)
+    >>> mortlab.Model(Crude, pool="all").fit(data).fits_[0].n_params
+    108
+    """
 
     kind = "fitter"
 
+    crude: ClassVar[bool] = False
+    """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""
+
     @property
-    def default_projector(self) -> str:
-        """The projector of a model that names none."""
-        return "random-walk"
+    def default_projector(self) -> Any:
+        """The projector of a model that names none: its name or its class."""
+        return DEFAULTS["projector"]
 
     @abstractmethod
     def fit(self, data: Experience) -> Fit: ...
@@ -32,7 +46,16 @@ class Fitter(Method, ABC):
 
 
 class SeparateFitter(Fitter):
-    """A fitter that takes the populations of a pool one at a time."""
+    """A fitter that takes the populations of a pool one at a time.
+
+    >>> class Shift(mortlab.SeparateFitter):
+    ...     def fit_one(self, data):
+    ...         level = np.log(data.m[0]).mean(axis=1)
+    ...         k = mortlab.Index("k", data.years, np.log(data.m).mean((0, 1)) - level.mean(), population=0)
+    ...         return mortlab.Fit.linear(data, level, [(1, k)], n_params=level.size + len(data.years) - 1)
+    >>> len(mortlab.Model(Shift, pool="all").fit(data).fits_[0].indices)
+    2
+    """
 
     @abstractmethod
     def fit_one(self, data: Experience) -> Fit:

@@ -24,6 +24,9 @@ class Index:
         role: `level` if the series moves mortality as a whole (of several series, every one does),
             `mean-reverting` if it is a departure that should die away, else `other`.
         cells: for a cohort index, the number of fitted cells behind each value.
+
+    >>> mortlab.Index("k", [2010, 2011, 2012], [1.0, 0.0, -1.0])
+    <Index k: 1 series by year, 2010-2012>
     """
 
     __slots__ = ("at", "axis", "cells", "name", "population", "role", "values")

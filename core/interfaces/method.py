@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from types import SimpleNamespace
@@ -32,7 +32,10 @@ else:
             return twin
 
 
-__all__ = ["Estimator", "Method", "explain", "parameters"]
+__all__ = ["Estimator", "Method", "Variation", "explain", "parameters"]
+
+Variation = tuple[str, str, dict[str, Any]]
+"""An assumption, a change to it in words, and the parameters that make that change."""
 
 _T = TypeVar("_T")
 _CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
@@ -71,6 +74,11 @@ def explain(error: ValidationError) -> str:
     return ", or ".join(dict.fromkeys(text.replace("Input should", "it should") for text in messages))
 
 
+def _own_attribute(cls: type, name: str) -> bool:
+    """Whether a plugin's class has the attribute, other than as a default that an interface declares."""
+    return any(name in vars(each) for each in cls.__mro__ if not each.__module__.startswith("mortlab.core."))
+
+
 class Method(Estimator):
     """A fitter, projector, closer, valuer, reader or score.
 
@@ -84,16 +92,34 @@ class Method(Estimator):
     """Parameters that the registry resolves, each with its kind: a kind of method, `model`, or `reference`
     (a data file). A list is resolved item by item."""
 
+    hindsight: ClassVar[str] = ""
+    """What it knew in advance of the years that it may be scored on. A tournament flags it with this."""
+    trial_parameters: ClassVar[Mapping[str, Any]] = {}
+    """The parameters with which `check-plugin` tries it, where its defaults cannot run."""
+
     @classmethod
     def summary(cls) -> str:
         """The first paragraph of the docstring."""
         return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
 
+    def unresolved(self) -> dict[str, Any]:
+        """Its parameters that should be models, but are still names."""
+        values = {key: getattr(self, key, None) for key, kind in self.nested.items() if kind == "model"}
+        return {
+            key: value
+            for key, value in values.items()
+            if any(isinstance(each, str) for each in (value if isinstance(value, list | tuple) else [value]))
+        }
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        """The choices in it that the data cannot settle, for the sensitivities of the fitted `model`."""
+        return ()
+
     def validated(self) -> Self:
         """A copy whose parameters have their declared types, or an error that names the one at fault."""
         method = copy.copy(self)
         for name in parameters(type(self)):
-            if not hasattr(self, name):
+            if name not in vars(self) and not _own_attribute(type(self), name):
                 raise InputError(
                     f"{self.name}: its constructor does not store the parameter {name}. "
                     f"Add `self.{name} = {name}` to it."

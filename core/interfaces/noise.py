@@ -14,6 +14,10 @@ class Noise:
         drift: the error in the estimated pace of the trend.
         fit: the sampling error of the fit, by bootstrap.
         refits: the number of resamples in that bootstrap.
+
+    >>> model = mortlab.model("cbd").fit(data)
+    >>> model.simulate(2020, n=10, noise=mortlab.Noise(fit=False)).n_paths
+    10
     """
 
     process: bool = True

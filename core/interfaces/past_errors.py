@@ -53,7 +53,7 @@ def past_errors(
 ) -> Sampler:
     """The sampler of `projector` on `fit`. Its note gives the `cause` for using past errors."""
     central = projector.project(fit, years, close)
-    usable = ~np.isin(fit.data.years, parse_years(getattr(projector, "exclude_years", ())))
+    usable = ~np.isin(fit.data.years, parse_years(projector.exclude_years))
     known = fit.data.years[usable]
     record = _record(projector, fit, np.flatnonzero(usable), close)
     smooth = _smoother(fit.data.mid_ages, record.deaths.mean(0))

@@ -5,10 +5,12 @@ import hashlib
 import inspect
 import linecache
 import re
+import reprlib
 import sys
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +18,7 @@ from typing import Any
 
 import pluggy
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, reason, unknown
 
 from .method import Method, parameters
@@ -24,6 +27,9 @@ from .plugin_faults import with_cure
 KINDS = ("fitter", "projector", "closer", "valuer", "reader", "score")
 # A name stands in `fitter+projector+closer` and in globs.
 _NAME = re.compile(r"\w[\w.-]*")
+
+PluginSource = str | Path | type
+"""A plugin's file, or its class."""
 
 hookspec = pluggy.HookspecMarker("mortlab")
 hookimpl = pluggy.HookimplMarker("mortlab")
@@ -55,6 +61,17 @@ def methods_in(module: ModuleType) -> list[type[Method]]:
     """The method classes that a module defines and names."""
     classes = [each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Method)]
     return [each for each in classes if each.__module__ == module.__name__ and "name" in vars(each)]
+
+
+def is_built_in(cls: type) -> bool:
+    return cls.__module__.startswith("mortlab.")
+
+
+def _listed(files: Any) -> list[PluginSource]:
+    listed = list(files) if isinstance(files, Iterable) else [files]
+    if wrong := [each for each in listed if not isinstance(each, str | Path | type)]:
+        raise InputError(f"plugins: {wrong[0]!r} is no plugin. Give the path of its file, or its class.")
+    return listed
 
 
 def load_source(path: str, source: str) -> ModuleType:
@@ -123,9 +140,11 @@ class Plugins:
     Attributes:
         failures: the error of each plugin that did not load. The others work.
         sources: the text of each plugin file, by path.
+
+    `files` may also hold classes. A method that has the name of a built-in one is used in its place.
     """
 
-    def __init__(self, files: Iterable[str | Path] = (), *, installed: bool = True) -> None:
+    def __init__(self, files: Iterable[PluginSource] = (), *, installed: bool = True) -> None:
         self.failures: dict[str, str] = {}
         self.sources: dict[str, str] = {}
         self._manager = pluggy.PluginManager("mortlab")
@@ -135,7 +154,14 @@ class Plugins:
         self._origins: dict[type[Method], str] = {}
         for point in entry_points(group="mortlab") if installed else ():
             self._add(point.dist.name if point.dist else point.name, point.load)
-        for file in files:
+        self._replaced: dict[str, dict[str, type[Method]]] = {}
+        self._kept: Collection[str] | None = None
+        for file in [files] if isinstance(files, str | Path | type) else _listed(files):
+            if isinstance(file, type):
+                if fault := _fault(file, getattr(file, "kind", "method")):
+                    raise InputError(f"{fault}.")
+                self._hookless.append((file.__module__, file))
+                continue
             try:
                 source = self.sources[str(file)] = Path(file).read_text(encoding="utf-8-sig")
             except (OSError, UnicodeError) as error:
@@ -190,18 +216,41 @@ class Plugins:
         """The classes of one kind, by name."""
         if kind not in self._classes:
             found: dict[str, type[Method]] = {}
+            built_in: dict[str, type[Method]] = {}
             for origin, cls in self._offers(kind):
                 if fault := _fault(cls, kind):
                     self._fail(origin, fault)
-                elif (first := found.setdefault(cls.name, cls)) is not cls:
+                elif (
+                    first := (built_in if is_built_in(cls) else found).setdefault(cls.name, cls)
+                ) is not cls:
                     raise InputError(
                         f"The {kind} {cls.name!r} is defined by both {self._origins[first]} "
                         f"({first.__name__}) and {origin} ({cls.__name__}). Rename one of them, or remove it."
                     )
                 else:
                     self._origins.setdefault(cls, origin)
-            self._classes[kind] = dict(sorted(found.items()))
-        return self._classes[kind]
+            self._replaced[kind] = {name: cls for name, cls in built_in.items() if name in found}
+            self._classes[kind] = dict(sorted((built_in | found).items()))
+        if self._kept is None or not self._replaced[kind]:
+            return self._classes[kind]
+        restored = {name: cls for name, cls in self._replaced[kind].items() if name not in self._kept}
+        return self._classes[kind] | restored
+
+    def built_in_first(self, kept: Collection[str] = ()) -> "Plugins":
+        """A view in which a name that a built-in method has means that method, but for the names `kept`."""
+        view = copy.copy(self)
+        view._kept = kept
+        return view
+
+    @property
+    def notes(self) -> list[str]:
+        """A note on each built-in method whose place is taken, among the kinds looked up so far."""
+        return [
+            f"The {kind} {name} of {self._origins[self._classes[kind][name]]} is used in place of the "
+            "built-in one. The shipped models still use the built-in."
+            for kind, classes in self._replaced.items()
+            for name in classes
+        ]
 
     def get(self, kind: str, name: str) -> Any:
         """One class, or an error with the nearest name."""
@@ -210,12 +259,12 @@ class Plugins:
             raise unknown(kind, name, classes, f"See `mortlab list {kind}s`.{self.failure_text}")
         return classes[name]
 
-    def including(self, cls: type[Method]) -> "Plugins":
-        """A copy that offers this class too, in place of any other of its name."""
-        if fault := _fault(cls, getattr(cls, "kind", "method")):
-            raise InputError(f"{fault}.")
+    def including(self, classes: Iterable[type[Method]]) -> "Plugins":
+        """A copy that offers these classes too, in place of any others of their names."""
         other = copy.copy(self)
-        other._classes = self._classes | {cls.kind: {**self.all(cls.kind), cls.name: cls}}
+        other._classes = {kind: dict(self.all(kind)) for kind in KINDS}
+        for cls in classes:
+            other._classes[cls.kind][cls.name] = cls
         return other
 
     def origin(self, cls: type[Method]) -> str:
@@ -230,3 +279,47 @@ class Plugins:
             with suppress(InputError):
                 self.all(kind)
         return "".join(f" The plugin {name} did not load: {why}." for name, why in self.failures.items())
+
+
+@cache
+def _built_in() -> Plugins:
+    return Plugins().built_in_first()
+
+
+def default_method(kind: str, role: str, /, **changes: Any) -> Any:
+    """The built-in method that registry.toml names for this `role` under [defaults]."""
+    given = DEFAULTS[role] if isinstance(DEFAULTS[role], dict) else {"name": DEFAULTS[role]}
+    own = {key: value for key, value in given.items() if key != "name"}
+    return _built_in().get(kind, given["name"])(**own | changes)
+
+
+def as_file(spec: Any) -> Any:
+    """A caller's argument, with the name of a Python file as a Path.
+
+    Only a Path is ever loaded as code. A registry or a stored record holds text, and so never loads any.
+    """
+    return Path(spec) if isinstance(spec, str) and spec.endswith(".py") else spec
+
+
+def classes_in(file: str | Path, *kinds: str) -> list[Any]:
+    """The methods of these kinds that a plugin file offers: one or more."""
+    plugins = Plugins([file], installed=False)
+    found = [cls for kind in kinds for cls in plugins.all(kind).values()]
+    if not found:
+        raise InputError(f"{file} offers no {' or '.join(kinds)}. Check the file.{plugins.failure_text}")
+    return found
+
+
+def checked_class(cls: Any, kind: str) -> Any:
+    """The class, if it is a method of this kind."""
+    if not (isinstance(cls, type) and issubclass(cls, Method) and getattr(cls, "kind", "") == kind):
+        shown = cls.__name__ if isinstance(cls, type) else reprlib.repr(cls)
+        raise InputError(
+            f"{shown} is not a {kind}. Give a {kind}'s name, its plugin file, or a subclass of "
+            f"mortlab.{kind.title()} or an instance of one."
+        )
+    if lacking := ", ".join(sorted(vars(cls).get("__abstractmethods__", ()))):
+        raise InputError(f"{cls.__name__} does not define {lacking}. Add it.")
+    if not hasattr(cls, "name"):
+        cls.name = cls.__name__
+    return cls

@@ -1,26 +1,51 @@
 """The interface of projectors."""
 
+import copy
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from mortlab.core.base.arrays import Ints
+from mortlab.core.base.errors import MortlabError
 from mortlab.core.data.surface import Surface
 
 from .fit import Fit
-from .method import Method
+from .fitter import Fitter
+from .method import Method, Variation, parameters
+from .nesting import cache_key
 from .noise import Noise
 from .past_errors import past_errors
 from .sampler import Close, Sampler
 
+_T = TypeVar("_T")
+
 
 class Projector(Method, ABC):
-    """Carries a fit into the future. It reads the fit's indices or rates, never the fitter's class."""
+    """Carries a fit into the future. It reads the fit's indices or rates, never the fitter's class.
+
+    >>> class TwoPercent(mortlab.Projector):
+    ...     def project(self, fit, years, close):
+    ...         rates = fit.m[..., -1:] * 0.98 ** (years - fit.data.years[-1])
+    ...         return mortlab.Surface.like(fit.data, rates, years)
+    >>> mortlab.Model("cbd", TwoPercent).fit(data).project(2030).year_range
+    '1974-2030'
+    """
 
     kind = "projector"
     uses_fit: ClassVar[bool] = True
     """False for a projector that models `fit.data` by itself, and so has no AIC or BIC."""
+    holds_rates: ClassVar[bool] = False
+    """True if its forecast is the last year's rates, unchanged. It then serves an undated table too."""
+    needs_fitter: ClassVar[type[Fitter] | None] = None
+    """The class of the one fitter that it can follow. `check-plugin` tries it after that fitter."""
+    exclude_years: Any = ()
+    """Years of the fit that it leaves out. Simulations leave them out too."""
+    jump_off: Any = None
+    """`fitted` or `observed`, if it has that parameter."""
     noise_: Noise = Noise()
     """The sources that `simulate` should carry. A simulation sets it on its own copy of the projector."""
 
@@ -39,3 +64,61 @@ class Projector(Method, ABC):
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         """Estimate once what every block of paths needs. By default, that is the model's past errors."""
         return past_errors(self, fit, years, close)
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        smoothed = any(fit.n_params < fit.cells.sum() for fit in model.fits_)
+        if smoothed and "jump_off" in parameters(type(self)) and self.jump_off in ("fitted", "observed"):
+            other = "observed" if self.jump_off == "fitted" else "fitted"
+            yield "jump-off", other, {"jump_off": other}
+
+    def pinned(self, model: Any) -> dict[str, Any]:
+        """Parameters that keep its assumption as it is in the fitted `model`, while the closer is varied."""
+        return {}
+
+
+class once_per_fit(Generic[_T]):
+    """Marks a projector's method of the fit alone, such as the training of a network, to be run once.
+
+    `Model.fit` runs it, and the fit keeps the result for every later forecast.
+
+    >>> class Steady(mortlab.Projector):
+    ...     name = "steady"
+    ...
+    ...     @toolkit.once_per_fit
+    ...     def pace(self, fit):
+    ...         print("training")
+    ...         return np.log(fit.m[..., -1:] / fit.m[..., :1]) / np.ptp(fit.data.years)
+    ...
+    ...     def project(self, fit, years, close):
+    ...         rates = fit.m[..., -1:] * np.exp(self.pace(fit) * (years - fit.data.years[-1]))
+    ...         return mortlab.Surface.like(fit.data, rates, years)
+    >>> model = mortlab.Model("cbd", Steady, pool="all").fit(data)
+    training
+    >>> model.project(2030).year_range
+    '1974-2030'
+    """
+
+    def __init__(self, function: Callable[[Any, Fit], _T]) -> None:
+        self.function, self.__doc__ = function, function.__doc__
+
+    def __get__(self, projector: Projector | None, owner: type) -> Callable[[Fit], _T]:
+        return self.function if projector is None else partial(self.run, projector)  # type: ignore[return-value]
+
+    def run(self, projector: Projector, fit: Fit) -> _T:
+        results: list[tuple[str, Projector, _T]] = vars(fit).setdefault("_once", [])
+        name, key = self.function.__qualname__, cache_key(projector)
+        for known, maker, result in results:
+            if known == name and cache_key(maker) == key:
+                return result
+        result = self.function(projector, fit)
+        results.append((name, copy.copy(projector), result))
+        return result
+
+
+def train(projector: Projector, fit: Fit) -> None:
+    """Run the projector's `once_per_fit` methods. A refusal is left for the forecast to give."""
+    members = {name: each for cls in reversed(type(projector).__mro__) for name, each in vars(cls).items()}
+    for each in members.values():
+        if isinstance(each, once_per_fit):
+            with suppress(MortlabError):
+                each.run(projector, fit)

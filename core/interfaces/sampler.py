@@ -20,6 +20,11 @@ class Sampler:
         shared: pools that are fitted apart should get the same random numbers. That suits draws which weight
             past years: the pools then move together as closely as they did in those years.
         random_trend: False if the trend is an assumption, and the same on every path.
+
+    >>> central = data.to_surface()
+    >>> sampler = toolkit.Sampler(lambda n, rng: central.with_rates(central.m * rng.random((n, 1, 1, 1))))
+    >>> sampler.draw(5, np.random.default_rng(0)).n_paths
+    5
     """
 
     draw: Callable[[int, np.random.Generator], Surface]

@@ -14,14 +14,27 @@ class Valuer(Method, ABC):
     """Turns a table into values: a frame with population, age, year and value, and `path` if simulated.
 
     What the valuer assumed goes into the frame's `attrs["notes"]`.
+
+    >>> class Rate(mortlab.Valuer):
+    ...     name = "rate"
+    ...     def value(self, table):
+    ...         return table.select(ages=65, years=2013).to_frame().rename(columns={"q": "value"})
+    >>> mortlab.model("cbd").fit(data).value(Rate())["value"].round(3).tolist()
+    [0.009, 0.015]
     """
 
     kind = "valuer"
+    year: int | None = None
+    """The year of valuation, if that is a parameter. None is the year after the data."""
 
     @abstractmethod
     def value(self, table: Surface) -> pd.DataFrame: ...
 
+    def youngest(self) -> int:
+        """The youngest age that it needs of a table."""
+        return 0
+
     def last_year(self, table: Surface) -> int:
         """The last year needed of a table with these ages and this origin. `Model` projects as far."""
-        first = getattr(self, "year", None) or (table.origin or int(table.years[-1])) + 1
+        first = self.year or (table.origin or int(table.years[-1])) + 1
         return int(first + np.ptp(table.ages) + 1)

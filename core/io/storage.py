@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from mortlab.core.base.errors import InputError, MortlabError, reason
+from mortlab.core.base.notes import tagged, tags
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import Population
 from mortlab.core.data.surface import Surface
 
 FORMAT = 1
-_PACKAGES = ("mortlab", "numpy", "scipy", "pandas", "scikit-learn", "statsmodels")
+_PACKAGES = ("mortlab", "numpy", "scipy", "pandas", "scikit-learn")
 
 
 def versions() -> dict[str, str]:
@@ -102,6 +103,7 @@ def write_grid(path: Path, grid: Grid) -> None:
         name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         for name, value in stored.items()
     }
+    axes["note_tags"] = tags(grid.notes)
     axes |= {"type": type(grid).__name__, "populations": [each.keys for each in grid.populations]}
     pq.write_table(pa.table(columns).replace_schema_metadata({"mortlab.grid": json.dumps(axes)}), path)
 
@@ -117,7 +119,8 @@ def read_grid(path: Path) -> Any:
         grid = object.__new__(kinds[fields.pop("type")])
         fields["populations"] = tuple(Population(tuple(map(tuple, keys))) for keys in fields["populations"])
         fields |= {name: np.array(fields[name], dtype=np.int64) for name in ("ages", "years", "widths")}
-        grid._set(**fields | {"notes": tuple(fields["notes"])})
+        fields["notes"] = tagged(fields["notes"], fields.pop("note_tags", None))
+        grid._set(**fields)
         for name in grid._tables:
             held = name in table.column_names
             grid._set(**{name: table[name].to_numpy().reshape(grid.shape) if held else None})

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mortlab.core.base.arrays import ratio
+from mortlab.core.base.notes import warning
 from mortlab.core.data.surface import Surface
 
 _OLD_AGES = (60, 100)
@@ -24,8 +25,12 @@ def _flattening(forecast: Surface) -> tuple[str, ...]:
     ages = forecast.ages[rows]
     first, last = ((ages - ages.mean()) @ logs).T
     return tuple(
-        f"Warning: the forecast runs away: by {forecast.years[-1]} the rates of {label} hardly rise from "
-        f"age {ages[0]} to {ages[-1]}. Do not rely on it. Try other years, more ages, or a simpler fitter."
+        warning(
+            f"the forecast runs away: by {forecast.years[-1]} the rates of {label} hardly rise from "
+            f"age {ages[0]} to {ages[-1]}. Do not rely on it. "
+            "Try other years, more ages, or a simpler fitter.",
+            "improvement",
+        )
         for label, before, after in zip(forecast.labels, first, last, strict=True)
         if before > 0 and after < _SLOPE_LEFT * before
     )
@@ -35,8 +40,11 @@ def _standing_still(forecast: Surface) -> tuple[str, ...]:
     if len(forecast.years) < 2 or not np.allclose(forecast.m[..., -1], forecast.m[..., 0], rtol=1e-9, atol=0):
         return ()
     return (
-        "Warning: the table has no improvement in mortality, so it is likely to understate pensions. "
-        "The projectors reference, improvement-scale and expert-target can give it a trend.",
+        warning(
+            "the table has no improvement in mortality, so it is likely to understate pensions. "
+            "The projectors reference, improvement-scale and expert-target can give it a trend.",
+            "no-improvement",
+        ),
     )
 
 
@@ -62,7 +70,10 @@ def runaway_note(forecast: Surface) -> tuple[str, ...]:
         return ()
     population, age = np.unravel_index(position, change.shape)
     return (
-        f"Warning: the forecast {verdict}: the rate of {forecast.labels[population]} at age "
-        f"{forecast.ages[age]} {what} from {first} to {last}. {advice}. "
-        "Try more years, other ages, or a smoother model.",
+        warning(
+            f"the forecast {verdict}: the rate of {forecast.labels[population]} at age "
+            f"{forecast.ages[age]} {what} from {first} to {last}. {advice}. "
+            "Try more years, other ages, or a smoother model.",
+            "improvement",
+        ),
     )

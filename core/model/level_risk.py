@@ -2,29 +2,30 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.arrays import ratio
+from mortlab.core.base.errors import UnsupportedError, expect
+from mortlab.core.base.levels import poisson_interval
+from mortlab.core.base.notes import warns
 from mortlab.core.interfaces.valuer import Valuer
 
-from .model import Model
-from .simulation.intervals import tail_of
+from .model import Model, as_valuer
 
 
-def level_interval(deaths: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
-    """The exact Poisson limits of a level that rests on these deaths, as multiples of it (Garwood, 1936)."""
-    tail = tail_of(level)
-    return gammaincinv(deaths, tail) / deaths, gammaincinv(deaths + 1, 1 - tail) / deaths
-
-
-def level_risk(model: Model, valuer: Valuer, level: float = 0.95) -> pd.DataFrame:
+@warns
+def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.DataFrame:
     """The valuer's frame for a fitted model, and its values with all rates at each limit of their level.
 
     Added columns: `deaths` (those that the fit weighed), `level_low` and `level_high` (the multiples of the
     rates), `lower` and `upper` (the values), and `lower_pct` and `upper_pct` (their gaps to `value`). A row
     that is no one population's, such as a total, has every population at the same end of its interval.
+
+    >>> model = mortlab.model("cbd").fit(data.select(years=(2010, 2012)))
+    >>> frame = mortlab.level_risk(model, mortlab.valuer("life-expectancy", age=65))
+    >>> bool((frame["lower"] < frame["upper"]).all())
+    True
     """
+    model, valuer = expect("model", model, Model), as_valuer(valuer)
     deaths = {
         label: float(count)
         for fit in model.fits_
@@ -38,7 +39,7 @@ def level_risk(model: Model, valuer: Valuer, level: float = 0.95) -> pd.DataFram
         raise UnsupportedError(
             f"{table.labels[counts.argmin()]} has no death, and so no level. Leave it out."
         )
-    low, high = level_interval(counts, level)
+    low, high = (end / counts for end in poisson_interval(counts, level))
     frame = valuer.value(table)
     ends = [valuer.value(table.with_rates(table.m * each[:, None, None]))["value"] for each in (low, high)]
     for name, column in {"deaths": counts, "level_low": low, "level_high": high}.items():

@@ -1,16 +1,17 @@
 """A fitter, a projector and a closer, used as one estimator."""
 
 import copy
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn import exceptions
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, MortlabWarning, NoResultError, UnsupportedError
-from mortlab.core.base.spans import format_runs
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, expect
+from mortlab.core.base.notes import Note, as_notes, warning, warns
+from mortlab.core.base.spans import check_years, format_runs
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience, populations_of
@@ -21,11 +22,13 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.data.training import Training
 from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fit_frames import parameter_frame
 from mortlab.core.interfaces.fitter import Fitter, fit_pool
 from mortlab.core.interfaces.method import Estimator
 from mortlab.core.interfaces.nesting import as_of
 from mortlab.core.interfaces.noise import Noise
-from mortlab.core.interfaces.projector import Projector
+from mortlab.core.interfaces.plugins import as_file
+from mortlab.core.interfaces.projector import Projector, train
 from mortlab.core.interfaces.valuer import Valuer
 
 from .closing import default_closer
@@ -34,15 +37,24 @@ from .steps import UNDATED, Steps
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from mortlab.core.registry.registry import Registry
+
     from .simulation import Simulation
 
+_FITTED = ("data_", "fits_", "fitter_", "projector_", "closer_")
 _MOVED = ("close", "future", "forecast", "checked", "finish", "past", "table_of", "assemble")
+
+
+class NotFittedError(InputError, exceptions.NotFittedError):  # type: ignore[misc]
+    """A model is used before its `fit`."""
 
 
 class Model(Estimator):
     """A mortality model: fit it, then project, value or score it.
 
     Args:
+        fitter, projector, closer: each an instance, a class, a name or a plugin file. Without a projector,
+            the fitter's default is used.
         pool: the population keys that are fitted together: `[]` (each alone), `["sex"]` or `"all"`.
         exclude_years: years that play no part in fitting, trend, volatility, jump-off or scoring.
         year_weights: weights from 0 to 1 by year. A year keeps that share of its departure from the trend.
@@ -51,20 +63,24 @@ class Model(Estimator):
     Attributes:
         data_: the data given to `fit`.
         fits_: one fit for each pool.
-        projector_, closer_: those methods as they are used: checked, and with no later data than `data_`.
+        fitter_, projector_, closer_: the methods as they are used.
+
+    >>> mortlab.Model("lee-carter", "random-walk").fit(data).project(to=2030)
+    <Surface of female, male; ages 55-89; 1974-2030>
     """
 
     kind: ClassVar[str] = "model"
     data_: Experience
     fits_: tuple[Fit, ...]
+    fitter_: Fitter
     projector_: Projector
     closer_: Closer | None
 
     def __init__(
         self,
-        fitter: Fitter,
-        projector: Projector,
-        closer: Closer | None = None,
+        fitter: Any,
+        projector: Any = None,
+        closer: Any = None,
         pool: Pool = (),
         exclude_years: Sequence[int] | str = (),
         year_weights: Mapping[int, float] | None = None,
@@ -90,28 +106,60 @@ class Model(Estimator):
         changes: dict[str, Any] = {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
         return type(self)(**self.get_params(deep=False) | changes)
 
+    @property
+    def is_resolved(self) -> bool:
+        """Whether each of its methods is an instance, and no name is left to look up."""
+        given = [(self.fitter, Fitter), (self.projector, Projector), (self.closer, Closer)]
+        given = given[:2] if self.closer is None else given
+        return all(
+            isinstance(each, kind) and hasattr(each, "name") and not each.unresolved() for each, kind in given
+        )
+
+    def resolved(self) -> "Model":
+        """The model, with an instance for each method."""
+        return self if self.is_resolved else _registry().resolved(self)
+
+    def set_params(self, **params: Any) -> Self:
+        """Change parameters. A model that was fitted is fitted again on the same data when next used."""
+        if any("__" in key for key in params):
+            vars(self).update(self.resolved().get_params(deep=False))
+        super().set_params(**params)
+        if params and "data_" in vars(self):
+            vars(self)["_refit_on"] = self.data_
+            for name in _FITTED:
+                del vars(self)[name]
+        return self
+
+    @warns
     def fit(self, data: Experience | pd.DataFrame, y: None = None) -> Self:
         """Fit each pool. Any experience among the parameters is first cut to the last training year."""
-        data = as_experience(data)
-        training = self.training
+        data, training, model = as_experience(data), self.training, self.resolved()
         parts = [data.take(populations=members) for members in pools(data.populations, self.pool)]
-        fits = [fit_pool(self.fitter.validated(), part, training) for part in parts]
-        vars(self).update(vars(self.with_fits(data, fits)))
+        fitted = model.with_fits(data, [fit_pool(model.fitter.validated(), part, training) for part in parts])
+        for fit in fitted.fits_:
+            train(fitted.projector_, fit)
+        vars(self).pop("_refit_on", None)
+        vars(self).update({name: vars(fitted)[name] for name in _FITTED})
         return self
 
     def with_fits(self, data: Experience, fits: Sequence[Fit]) -> Self:
         """A fitted copy, from finished fits of the pools of `data`."""
-        model = copy.copy(self)
-        model.data_, model.fits_ = data, tuple(fits)
-        known = self.projector.validated(), self.closer and self.closer.validated()
+        model, given = copy.copy(self), self.resolved()
+        model.data_, model.fits_, model.fitter_ = data, tuple(fits), copy.copy(given.fitter)
+        needed = given.projector.needs_fitter
+        if needed is not None and not isinstance(given.fitter, needed):
+            raise UnsupportedError(
+                f"{given.projector.name} cannot follow {given.fitter.name}. Use the fitter {needed.name}."
+            )
+        known = given.projector.validated(), given.closer and given.closer.validated()
         model.projector_, model.closer_ = as_of(known, int(data.years[-1]), self.training.excluded)
         return model
 
-    @property
-    def _fits(self) -> tuple[Fit, ...]:
-        if not hasattr(self, "fits_"):
-            raise InputError("The model is not fitted yet. Call its fit(data) first.")
-        return self.fits_
+    def varied(self, part: str, **changes: Any) -> Self:
+        """A copy with other parameters of its `projector` or its `closer`, on the same fits."""
+        model = copy.copy(self)
+        setattr(model, f"{part}_", copy.copy(getattr(self, f"{part}_")).set_params(**changes).validated())
+        return model
 
     @property
     def origin(self) -> int:
@@ -121,32 +169,37 @@ class Model(Estimator):
     @property
     def steps(self) -> Steps:
         """The steps from one pool's fit to its table, for the harness and the simulation."""
-        return Steps(self._fits[0].fitter or self.fitter, self.projector_, self.closer_, self.data_)
+        return Steps(self.fitter_, self.projector_, self.closer_, self.data_)
 
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
+            if name in _FITTED:
+                if "_refit_on" not in vars(self):
+                    raise NotFittedError("The model is not fitted yet. Call its fit(data) first.")
+                return vars(self.fit(self._refit_on))[name]
             if name in _MOVED:  # released as methods of the model
                 return getattr(self.steps, name)
             raise AttributeError(f"'Model' object has no attribute {name!r}", name=name, obj=self)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return "fits_" in vars(self) or "_refit_on" in vars(self)
+
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What fitting assumed, and what the user should know before relying on it."""
-        notes = [note for fit in self._fits for note in (*fit.data.notes, *fit.notes)]
-        years = {year for fit in self._fits for year in fit.data.years}
-        return tuple(
-            dict.fromkeys(
-                (*notes, *self._idle(), *pandemic_note(years, self.training.weights), *self._doubts())
-            )
+        notes = [note for fit in self.fits_ for note in (*fit.data.notes, *fit.notes)]
+        years = {year for fit in self.fits_ for year in fit.data.years}
+        return as_notes(
+            (*notes, *self._idle(), *pandemic_note(years, self.training.weights), *self._doubts())
         )
 
     def _idle(self) -> list[str]:
         """A note on each choice that changes nothing."""
         notes, named = [], self.training.weights
-        if not self.projector.uses_fit and self.fitter.name != "observed":
+        if not self.projector_.uses_fit and not self.fitter_.crude:
             notes.append(
-                f"{self.projector.name} models the data by itself, so {self.fitter.name} gives the past "
+                f"{self.projector_.name} models the data by itself, so {self.fitter_.name} gives the past "
                 "years and plays no part in the forecast."
             )
         if named and not np.isin(list(named), self.data_.years).any():
@@ -156,37 +209,52 @@ class Model(Estimator):
     def _basis(self) -> str:
         """The methods and the data behind a table, since either may be a default."""
         spans = dict.fromkeys(
-            f"ages {fit.data.age_range}" + f" in {fit.data.year_range}" * fit.data.dated for fit in self._fits
+            f"ages {fit.data.age_range}" + f" in {fit.data.year_range}" * fit.data.dated for fit in self.fits_
         )
-        return f"The model is {self.fitter.name}+{self.projector.name}, on {' and '.join(spans)}."
+        return f"The model is {self.fitter_.name}+{self.projector_.name}, on {' and '.join(spans)}."
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self) -> list[Note]:
         return [
-            f"Warning: {self.fitter.name} did NOT converge on {fit.label}: do not rely on its rates. "
-            "Try other ages or years, or a simpler fitter."
-            for fit in self._fits
+            warning(
+                f"{self.fitter_.name} did NOT converge on {fit.label}: do not rely on its rates. "
+                "Try other ages or years, or a simpler fitter.",
+                "convergence",
+            )
+            for fit in self.fits_
             if not fit.converged
         ]
 
     def summary(self) -> pd.DataFrame:
         """In-sample figures, a row for each pool: likelihood, deviance, chi-square, AIC and BIC."""
-        frame = pd.DataFrame([fit.summary() for fit in self._fits])
-        if not self.projector.uses_fit:
+        frame = pd.DataFrame([fit.summary() for fit in self.fits_])
+        if not self.projector_.uses_fit:
             frame[["loglik", "n_params", "deviance", "chi2", "df", "aic", "bic"]] = np.nan
         return frame
 
-    def plot(self) -> "Figure":
-        """A matplotlib figure of the fitted rates, the parameters and the residuals."""
+    def parameters(self) -> pd.DataFrame:
+        """The fitted parameters of every pool, as `Fit.parameters` gives them."""
+        return parameter_frame(self.fits_)
+
+    def residuals(self) -> pd.DataFrame:
+        """The residuals of every pool, as `Fit.residuals` gives them."""
+        return pd.concat([fit.residuals() for fit in self.fits_], ignore_index=True)
+
+    def plot(self, axes: Any = None) -> "Figure":
+        """A matplotlib figure of the fitted rates, the parameters and the residuals; on `axes` if given."""
         from mortlab.core.analysis.plots import figure, fits
 
-        return figure.draw(*fits.fit_charts(self._fits))
+        return figure.draw(*fits.fit_charts(self.fits_), axes)
 
+    @warns
     def project(self, to: int, start: int | None = None) -> Surface:
         """The fitted years and then the forecast, up to the year `to`; from `start` if given."""
-        first = max(int(fit.data.years[0]) for fit in self._fits)
-        if not self.data_.dated and (
-            to != first or self.projector.name not in ("constant", self.fitter.default_projector)
-        ):
+        first = max(int(fit.data.years[0]) for fit in self.fits_)
+        check_years(to=to, start=first if start is None else start)
+        idle = self.projector_.holds_rates or self.fitter_.default_projector in (
+            self.projector_.name,
+            type(self.projector_),
+        )
+        if not self.data_.dated and (to != first or not idle):
             raise UnsupportedError(UNDATED)
         start = first if start is None else start
         if not first <= start <= to:
@@ -194,11 +262,10 @@ class Model(Estimator):
                 f"Cannot give the years {start}-{to}: the fit starts in {first}. "
                 f"Choose a first year from {first}, and a last year no earlier than it."
             )
-        for doubt in self._doubts():
-            warnings.warn(doubt, MortlabWarning, stacklevel=2)
-        table = self.steps.table(self._fits, to, start)
+        table = self.steps.table(self.fits_, to, start)
         return table._with(notes=()).noted(self._basis(), *table.notes, *self.notes)
 
+    @warns
     def simulate(
         self, to: int, n: int = 1000, *, seed: int = 0, noise: Noise | None = None, start: int | None = None
     ) -> Surface:
@@ -212,9 +279,9 @@ class Model(Estimator):
         """The paths of `simulate`, to be drawn in blocks."""
         from .simulation import Simulation
 
-        _ = self._fits
         return Simulation(self, n, seed, noise)
 
+    @warns
     def interval(
         self,
         to: int,
@@ -232,22 +299,25 @@ class Model(Estimator):
 
     def closed(self) -> Self:
         """The fitted model, with the default closer if it has none. Age groups keep their own ending."""
-        if self._fits and (self.closer_ is not None or self.data_.grouped):
+        if self.closer_ is not None or self.data_.grouped:
             return self
         model = copy.copy(self)
         model.closer_ = default_closer(self.data_)
         return model
 
-    def table(self, valuer: Valuer) -> Surface:
+    @warns
+    def table(self, valuer: Valuer | str) -> Surface:
         """The closed table, projected as far as the valuer's lives need."""
-        model, start = self.closed(), max(int(fit.data.years[-1]) for fit in self._fits)
+        valuer = as_valuer(valuer)
+        model, start = self.closed(), max(int(fit.data.years[-1]) for fit in self.fits_)
         if not self.data_.dated:
             return model.project(start)
         return model.project(max(valuer.last_year(model.project(start, start)), self.origin + 1))
 
+    @warns
     def value(
         self,
-        valuer: Valuer,
+        valuer: Valuer | str,
         level: float | None = None,
         *,
         n: int = 1000,
@@ -258,6 +328,7 @@ class Model(Estimator):
 
         What was assumed on the way is in the frame's `attrs["notes"]`.
         """
+        valuer = as_valuer(valuer)
         if level is not None:
             from .simulation import value_interval
 
@@ -269,12 +340,13 @@ class Model(Estimator):
                 f"{valuer.name} returned {type(frame).__name__}. "
                 "Return a DataFrame with population, age, year and value."
             )
-        frame.attrs["notes"] = tuple(dict.fromkeys((*table.notes, *frame.attrs.get("notes", ()))))
+        frame.attrs["notes"] = as_notes((*table.notes, *frame.attrs.get("notes", ())))
         return frame
 
+    @warns
     def capital(
         self,
-        valuer: Valuer,
+        valuer: Valuer | str,
         measures: Sequence[str] = ("run-off", "one-year", "shock"),
         level: float = 0.995,
         *,
@@ -285,11 +357,11 @@ class Model(Estimator):
         """The frame of `value`, with the stressed values `run_off`, `one_year` and `shock`."""
         from .simulation import capital
 
-        return capital(self.simulation(n, seed, noise), valuer, measures, level)
+        return capital(self.simulation(n, seed, noise), as_valuer(valuer), measures, level)
 
     def predict(self, rows: pd.DataFrame | Experience) -> Floats:
         """m for each row of a tidy frame, in its order."""
-        frame = rows.to_frame() if isinstance(rows, Experience) else rows
+        frame = rows.to_frame() if isinstance(rows, Experience) else expect("rows", rows, pd.DataFrame)
         populations, which = populations_of(frame)
         age, year = frame["age"].to_numpy(int), frame["year"].to_numpy(int)
         surface = self.project(int(year.max()), int(year.min()))
@@ -319,3 +391,15 @@ class Model(Estimator):
         observed, forecast = self.held_out(data)
         weights = self.training.weight_of(observed.years)
         return -losses.average(losses.deviance(observed, forecast.m), weights)
+
+
+def _registry() -> "Registry":
+    from mortlab.core.registry.registry import Registry
+
+    return Registry()
+
+
+def as_valuer(given: Any) -> Valuer:
+    """A valuer as it is, or from its name, its class or its plugin file."""
+    valuer: Valuer = given if isinstance(given, Valuer) else _registry().method("valuer", as_file(given))
+    return valuer

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.base.notes import as_notes, warns
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
@@ -30,6 +31,7 @@ class Within(Valuer):
         return self.valuer.last_year(table)
 
 
+@warns
 def values(
     subject: Model | Surface,
     valuer: Valuer,
@@ -53,9 +55,7 @@ def values(
                 frame[column] = stressed[column]
             with_notes(frame, stressed.attrs["notes"])
         # They bear on a fit's parameters, and on no value.
-        frame.attrs["notes"] = tuple(
-            each for each in frame.attrs["notes"] if not each.startswith("Constraints")
-        )
+        frame.attrs["notes"] = tuple(each for each in frame.attrs["notes"] if each.kind != "constraints")
         return frame
     if level is not None or set(capital) - {"shock"}:
         raise InputError(
@@ -63,7 +63,7 @@ def values(
             "Add a --model."
         )
     frame = valuer.value(subject)
-    frame.attrs["notes"] = (*subject.notes, *frame.attrs.get("notes", ()))
+    frame.attrs["notes"] = as_notes((*subject.notes, *frame.attrs.get("notes", ())))
     if capital:
         subject = longevity_shock(subject)
         frame["shock"] = valuer.value(subject)["value"].to_numpy()

@@ -10,6 +10,7 @@ from mortlab.core.base.errors import InputError, reason, unknown
 from mortlab.core.base.spans import Years
 from mortlab.core.data.rates import Conversion
 from mortlab.core.data.training import parse_weights
+from mortlab.core.interfaces.method import Method
 
 from .protocol import Protocol
 
@@ -17,8 +18,8 @@ FORMAT = 1
 
 
 def _method(value: Any) -> Any:
-    spec = {"name": value} if isinstance(value, str) else value
-    if not isinstance(spec, dict) or not isinstance(spec.get("name"), str):
+    spec = value if isinstance(value, dict) else {"name": value}
+    if not isinstance(spec.get("name"), str | Path | type | Method):
         raise InputError('give a name, or a table such as { name = "lee-carter", method = "sum" }')
     return spec
 
@@ -62,9 +63,11 @@ class RegistryFile(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     format: int = FORMAT
+    defaults: dict[str, Any] = {}
     models: dict[str, ModelEntry] = {}
     protocols: dict[str, Protocol] = {}
     production: dict[str, ProductionEntry] = {}
+    data: dict[str, dict[str, Any]] = {}
 
 
 _SECTIONS: dict[str, type[BaseModel]] = {
@@ -79,7 +82,8 @@ def checked(schema: Any, values: Any, place: str) -> Any:
     try:
         return schema.model_validate(values)
     except ValidationError as error:
-        first = error.errors()[0]
+        # A misspelt key is also a missing one, and the spelling is what to mend.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         keys = [str(key) for key in first["loc"]]
         place = f"{place}, {'.'.join(keys)}" if keys else place
         if first["type"] == "extra_forbidden":

@@ -87,4 +87,6 @@ class Protocol(BaseModel):
     confidence: Annotated[float, Field(ge=0.5, le=0.99)] = 0.9
     """The level of the model confidence set."""
     gates: Annotated[Gates, BeforeValidator(_gates)] = Gates()
+    level_risk: bool = False
+    """Say what the sampling error of each population's level does to the winner's value."""
     models: tuple[str, ...] = ()

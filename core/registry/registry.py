@@ -1,24 +1,33 @@
 """From names and specifications to models, methods and protocols."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
+from inspect import Parameter
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from mortlab.core.base.defaults import DEFAULTS, SHIPPED
 from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.base.notes import warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.method import Method, parameters
-from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.interfaces.plugins import (
+    KINDS,
+    Plugins,
+    PluginSource,
+    as_file,
+    checked_class,
+    classes_in,
+    is_built_in,
+)
 from mortlab.core.model.model import Model
 
 from .file import ModelEntry, RegistryFile, checked, read_registry
 from .protocol import Protocol
 
-# Not resolved: in a checkout this package is reached through links, and the catalogue lies beside it.
-SHIPPED = Path(__file__).parents[2] / "registry.toml"
 PARTS = ("fitter", "projector", "closer")
 
 
@@ -27,27 +36,61 @@ class Registry:
 
     Args:
         path: the user's file. By default `./registry.toml`, if there is one.
-        plugins: plugin files to load beside the installed packages.
+        plugins: plugin files, or classes, to load beside the installed packages.
     """
 
-    def __init__(self, path: str | Path | None = None, plugins: Plugins | Iterable[str | Path] = ()) -> None:
+    def __init__(
+        self, path: str | Path | None = None, plugins: Plugins | Iterable[PluginSource] = ()
+    ) -> None:
         self.plugins = plugins if isinstance(plugins, Plugins) else Plugins(plugins)
+        if not isinstance(path, str | Path | None):
+            raise InputError(f"registry: {path!r} is not a path. Give the path of a registry.toml.")
         self.path = Path("registry.toml" if path is None else path)
         shipped = read_registry(SHIPPED)
         self.own = read_registry(self.path) if path is not None or self.path.exists() else RegistryFile()
         self.models = shipped.models | self.own.models
         self.protocols = shipped.protocols | self.own.protocols
         self._references: dict[str, Grid] = {}
+        # In a clone, ./registry.toml is the shipped file.
+        self._shipped = {name for name, entry in shipped.models.items() if self.models[name] == entry}
+        fitters = self.plugins.all("fitter")
+        self._hidden = [name for name in self._shipped if name in fitters and not is_built_in(fitters[name])]
 
     @classmethod
-    def shipped(cls, plugins: Plugins | Iterable[str | Path] = ()) -> "Registry":
+    def shipped(cls, plugins: Plugins | Iterable[PluginSource] = ()) -> "Registry":
         """The catalogue alone, whatever the working folder holds."""
         return cls(SHIPPED, plugins)
 
+    def built_in_first(self, kept: Collection[str] = ()) -> "Registry":
+        """A view in which a user's plugin takes no built-in's place, but for the names `kept`."""
+        view = copy.copy(self)
+        view.plugins, view._hidden = self.plugins.built_in_first(kept), []
+        return view
+
+    def as_recorded(self, plugins: Collection[str]) -> "Registry":
+        """The view for a stored model, in which just these names were not built in."""
+        for name in plugins:
+            found = [cls for kind in KINDS if (cls := self.plugins.all(kind).get(name))]
+            if all(map(is_built_in, found)):
+                raise InputError(
+                    f"It was made with the plugin {name}: give its --plugin FILE, or install its package."
+                )
+        return self.built_in_first(plugins)
+
+    @property
+    def notes(self) -> list[str]:
+        """Where a name does not mean what the catalogue says."""
+        notes = [
+            f"{name} means your fitter, and not the shipped model of that name." for name in self._hidden
+        ]
+        if self.own.defaults not in ({}, DEFAULTS):
+            notes.append(warning(f"{self.path}: [defaults] has no effect in your own registry. Remove it."))
+        return [*self.plugins.notes, *notes]
+
     def protocol(self, spec: str | Protocol, **changes: Any) -> Protocol:
         """A protocol by name, with those changes that are not None."""
-        if isinstance(spec, str) and spec not in self.protocols:
-            raise unknown("protocol", spec, self.protocols)
+        if not isinstance(spec, Protocol) and not (isinstance(spec, str) and spec in self.protocols):
+            raise unknown("protocol", str(spec), self.protocols)
         base = self.protocols[spec] if isinstance(spec, str) else spec
         given = {key: value for key, value in changes.items() if value is not None}
         protocol: Protocol = checked(Protocol, base.model_dump() | given, "protocol")
@@ -74,7 +117,8 @@ class Registry:
     def _repeats(self, combination: tuple[str, ...], fitters: list[str]) -> bool:
         """A projector that models the data by itself forecasts alike over every fitter. It enters once."""
         fitter, *rest = combination
-        if not rest or fitter == "observed" or "observed" not in fitters:
+        crude = [name for name in fitters if rest and self.plugins.get("fitter", name).crude]
+        if not crude or fitter in crude:
             return False
         return not self.plugins.get("projector", rest[0]).uses_fit
 
@@ -82,7 +126,7 @@ class Registry:
         self, spec: str | Mapping[str, Any], fitter_changes: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         """A model's entry as plain values, from a registry name, `fitter+projector+closer` or a table."""
-        if isinstance(spec, str) and spec in self.models:
+        if isinstance(spec, str) and spec in self.models and spec not in self._hidden:
             entry = self.models[spec]
         elif isinstance(spec, str):
             parts = [part.strip() for part in spec.split("+")]
@@ -91,7 +135,8 @@ class Registry:
             if len(parts) == 1 and spec not in self.plugins.all("fitter"):
                 failed = self.plugins.failure_text
                 if spec in self.plugins.all("projector"):
-                    raise InputError(f"{spec!r} is a projector. Put a fitter first, as in observed+{spec}.")
+                    first = DEFAULTS["fitter_without_model"]
+                    raise InputError(f"{spec!r} is a projector. Put a fitter first, as in {first}+{spec}.")
                 raise unknown(
                     "model", spec, [*self.models, *self.plugins.all("fitter")], f"See `mortlab list`.{failed}"
                 )
@@ -101,7 +146,7 @@ class Registry:
         values = {key: copy.copy(value) for key, value in entry if key != "summary"}
         values["fitter"] |= fitter_changes or {}
         if values["projector"] is None:  # the default can depend on the fitter's parameters
-            fitter = self.plugins.get("fitter", values["fitter"]["name"])
+            fitter = self.class_of("fitter", values["fitter"]["name"])
             own = {key: values["fitter"].get(key, each.default) for key, each in parameters(fitter).items()}
             values["projector"] = {"name": fitter(**own).default_projector}
         return values
@@ -113,19 +158,57 @@ class Registry:
         if not parameter:
             return [key] if key in values else []
         kinds = [kind for kind in PARTS if values[kind] and part in (kind, "*")]
-        classes = {kind: self.plugins.get(kind, values[kind]["name"]) for kind in kinds}
+        classes = {kind: self.class_of(kind, values[kind]["name"]) for kind in kinds}
         return [f"{kind}.{parameter}" for kind, cls in classes.items() if parameter in parameters(cls)]
 
     def model(
         self,
-        spec: str | Mapping[str, Any] | Model,
+        spec: Any,
         settings: Mapping[str, Any] | None = None,
         _within: tuple[str, ...] = (),
     ) -> Model:
-        """An unfitted model. `settings` change it: `{"fitter.clip": 3, "pool": "all"}`."""
+        """An unfitted model. `settings` change it: `{"fitter.clip": 3, "pool": "all"}`.
+
+        `spec` is a name, a table, a Model, or a fitter or projector alone: its instance, class or file.
+        """
+        if not isinstance(spec, str | Mapping | Model):
+            spec = self._alone(spec)
         if isinstance(spec, Model):
             changes = {key.replace(".", "__"): value for key, value in (settings or {}).items()}
-            return copy.deepcopy(spec).set_params(**changes) if changes else spec
+            spec = self.resolved(spec)
+            return self.resolved(copy.deepcopy(spec).set_params(**changes)) if changes else spec
+        registry = self
+        if isinstance(spec, str) and spec in self._shipped and spec not in self._hidden:
+            registry = self.built_in_first(
+                [each for each in (settings or {}).values() if isinstance(each, str)]
+            )
+        return registry._built(spec, settings or {}, _within)
+
+    def _alone(self, spec: Any) -> Model:
+        """The model of one fitter, or of one projector."""
+        if isinstance(spec, Path):
+            offered = classes_in(spec, "fitter", "projector")
+            return self._alone(offered[0]) if len(offered) == 1 else Model(spec, spec)
+        kind = getattr(spec, "kind", None)
+        if kind == "projector":
+            return Model(spec.needs_fitter or DEFAULTS["fitter_without_model"], spec)
+        if kind != "fitter":
+            raise InputError(f"{spec!r} is not a model. Give a name, a Model, a fitter or a projector.")
+        return Model(spec)
+
+    def resolved(self, model: Model) -> Model:
+        """The model with an instance in place of each name, class or file among its methods."""
+        if model.is_resolved:
+            return model
+        parts = {"fitter": self.method("fitter", as_file(model.fitter))}
+        projector = as_file(model.projector) or parts["fitter"].default_projector
+        parts["projector"] = self.method("projector", projector)
+        parts["closer"] = model.closer and self.method("closer", as_file(model.closer))
+        return type(model)(**model.get_params(deep=False) | parts)
+
+    def _built(
+        self, spec: str | Mapping[str, Any], settings: Mapping[str, Any], _within: tuple[str, ...]
+    ) -> Model:
         if isinstance(spec, str):
             if spec in _within:
                 raise InputError(
@@ -133,7 +216,6 @@ class Registry:
                 )
             _within = (*_within, spec)
         try:
-            settings = settings or {}
             own = {
                 key.removeprefix("fitter."): value
                 for key, value in settings.items()
@@ -168,21 +250,42 @@ class Registry:
             raise InputError(f"{key}: the model has no {part}. Name one, as in fitter+projector+closer.")
         return self.specification(values | {part: values[part] | {parameter: value} if parameter else value})
 
-    def method(self, kind: str, spec: str | Mapping[str, Any] | Method, _within: tuple[str, ...] = ()) -> Any:
-        """A method with checked parameters, from its name or `{"name": …, parameter: value}`."""
-        if isinstance(spec, Method):
-            return spec.validated()
-        given = {"name": spec} if isinstance(spec, str) else dict(spec) if isinstance(spec, Mapping) else {}
+    def class_of(self, kind: str, spec: Any) -> Any:
+        """A method's class, from its name, its class, an instance or its file."""
+        if isinstance(spec, Path):
+            found = classes_in(spec, kind)
+            if len(found) > 1:
+                names = ", ".join(each.name for each in found)
+                raise InputError(f"{spec} has several {kind}s: {names}. Load it with --plugin, and name one.")
+            return found[0]
+        if isinstance(spec, str):
+            return self.plugins.get(kind, spec)
+        return checked_class(type(spec) if isinstance(spec, Method) else spec, kind)
+
+    def method(self, kind: str, spec: Any, _within: tuple[str, ...] = ()) -> Any:
+        """A method with checked parameters, from what `class_of` takes or `{"name": …, parameter: value}`."""
+        given = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
         if "name" not in given:
             raise InputError(f"{spec!r} is not a {kind}. Give a name, or a table with a name in it.")
-        cls = self.plugins.get(kind, given.pop("name"))
+        cls = self.class_of(kind, source := given.pop("name"))
         for key in given:
             if key not in parameters(cls):
                 raise InputError(f"{cls.name}: {unknown('parameter', key, parameters(cls))}")
+        if isinstance(source, Method):
+            given = source.unresolved() | given
         for key, inner in cls.nested.items():
-            value = given.get(key, parameters(cls)[key].default)
-            if value is not None and value is not parameters(cls)[key].empty:
+            value, default = given.get(key), parameters(cls)[key].default
+            if value is not None:
                 given[key] = self._nested(inner, value, _within)
+            elif not (
+                key in given or isinstance(source, Method) or default is None or default is Parameter.empty
+            ):
+                registry = self.built_in_first() if is_built_in(cls) else self
+                given[key] = registry._nested(inner, default, _within)
+        if isinstance(source, Method):
+            source = copy.copy(source)
+            vars(source).update(given)
+            return source.validated()
         return _construct(cls, given).validated()
 
     def _nested(self, kind: str, value: Any, within: tuple[str, ...]) -> Any:
@@ -210,6 +313,8 @@ class Registry:
         options = dict(spec) if isinstance(spec, Mapping) else {"path": spec}
         if "path" not in options:
             raise InputError(f"{spec!r} is not a reference. Give the path of a table, or of national data.")
+        if isinstance(options.get("reader"), str):  # a name, and never a file of code
+            options["reader"] = self.plugins.get("reader", options["reader"])
         key = repr((folder, options, scale))
         if key not in self._references:
             given = options.pop("path")

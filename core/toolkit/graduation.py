@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Bools, Floats
+from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
@@ -39,14 +39,6 @@ def spanning(user: str, data: Experience, first: int | None, last: int | None) -
             if each is not None
         },
     )
-
-
-def ages_within(grid: Grid, span: tuple[int, int] | None) -> Bools:
-    """The ages, or whole groups, that lie in the span. An open group has no one age, and never does."""
-    first, last = span or (0, grid.last_age)
-    within = (grid.ages >= first) & (grid.ages + grid.widths - 1 <= last)
-    within[-1] &= not grid.open_ended
-    return within
 
 
 def middle_year(years: np.ndarray) -> Floats:

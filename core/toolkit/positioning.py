@@ -24,7 +24,12 @@ from .reference import DEFAULT_MODEL, Reference, Tables
 
 @dataclass(frozen=True, eq=False)
 class Positioned:
-    """The map from a position's indices to m, through the reference's rates in the indices' years."""
+    """The map from a position's indices to m, through the reference's rates in the indices' years.
+
+    >>> fit = mortlab.fitter("smr", reference=data).fit(data.select(years=(2008, 2012)))
+    >>> isinstance(fit.rate_map, toolkit.Positioned)
+    True
+    """
 
     reference: Reference
     link: Callable[[Floats, Sequence[Floats], Conversion], Floats]
@@ -51,7 +56,20 @@ class _PositionedFit(Fit):
 
 
 class Positioning(Fitter):
-    """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`."""
+    """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`.
+
+    >>> class Excess(toolkit.Positioning):
+    ...     index_names = ("excess",)
+    ...     @staticmethod
+    ...     def link(reference, values, conversion):
+    ...         return reference + values[0]
+    ...     def estimate(self, data, reference):
+    ...         deaths, exposure = data.counts(self.name)
+    ...         return np.array([(deaths - exposure * reference).sum() / exposure.sum()]), True, ()
+    >>> scheme = data.with_rates(data.m + 0.005)
+    >>> mortlab.Model(Excess(data.to_surface())).fit(scheme).fits_[0].params["excess"]
+    array([0.005])
+    """
 
     nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "reference_model": "model"}
     index_names: ClassVar[tuple[str, ...]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, fill_gaps, interpolate
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, MortlabError, UnsupportedError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
@@ -21,7 +22,7 @@ from .graduation import on_groups, table_ages
 from .tail import LAST_RATE
 
 Tables = Grid | Sequence[Grid]
-DEFAULT_MODEL = "poisson-lee-carter+random-walk"
+DEFAULT_MODEL: str = DEFAULTS["reference_model"]
 _HISTORY = 50
 _OLDEST_SOUND_AGE = 100
 
@@ -91,6 +92,20 @@ def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> 
     )
 
 
+def matched(
+    user: str, populations: Sequence[Population], reference: Any
+) -> tuple[list[Grid], tuple[str, ...]]:
+    """Each population's own part of a reference or a scale, and notes on the pairs that differ in name.
+
+    >>> parts, notes = toolkit.matched("mine", [mortlab.Population.of(sex="male")], data)
+    >>> parts[0].labels
+    ['male']
+    """
+    tables = tables_of(user, yearly_ratios(reference) if isinstance(reference, Scale) else reference)
+    parts = [tables[t].take(populations=[p]) for t, p in match(user, populations, tables)]
+    return parts, pairing(populations, [each.populations[0] for each in parts])
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     """The reference's rates at the ages of `grid` and in any year, for each of its populations.
@@ -99,6 +114,10 @@ class Reference:
         sources: by table, its rates or its fitted model.
         places: each population's table, and its label there.
         covered: the cells of `grid` for which the reference has rates of their own year.
+
+    >>> reference = toolkit.Reference.of("mine", data, mortlab.model("cbd"), data.select(ages=(60, 69)))
+    >>> reference.m(np.array([2012.0, 2030.0])).shape
+    (2, 10, 2)
     """
 
     grid: Grid
@@ -184,9 +203,7 @@ def _modelled(
 ) -> tuple[Model, tuple[str, ...]]:
     """The model fitted to the ages, the recent years and the pools that `grid` needs of national data."""
     if isinstance(model, str):
-        from mortlab.core.registry.registry import Registry
-
-        model = Registry.shipped().model(model)
+        raise InputError(f"{user}: {model!r} is only a name. Build the method with mortlab.fitter or Model.")
     members = [
         each for pool in pools(data.populations, model.pool) if set(pool) & set(wanted) for each in pool
     ]
@@ -208,7 +225,7 @@ def _modelled(
         notes.append(f"Above age {data.last_age} the reference follows its closer.")
     return fitted, (
         *notes,
-        *(f"In the reference: {note}" for note in fitted.notes if "Constraints" not in note),
+        *(note.within("In the reference") for note in fitted.notes if note.kind != "constraints"),
     )
 
 

@@ -1,7 +1,7 @@
 """What scores share that judge more than one forecast rate: a whole distribution, or a value."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -43,12 +43,23 @@ class PathScore(Score):
 
     Rates are compared as 100 ln((D + ½) / E), so that every age counts alike, a unit is about one percent,
     and a cell without a death has a place. With rates alone that is 100 ln m, and zeros are left out.
+
+    >>> class Spread(toolkit.PathScore):
+    ...     def of(self, outcome, draws):
+    ...         return draws.std(axis=-1)
+    >>> model = mortlab.model("cbd").fit(data.select(years=(1974, 2010)))
+    >>> mortlab.scorer(Spread)(model, data.select(years=2011).to_frame()) < 0
+    True
     """
 
     @property
     def target(self) -> float | None:
         """The mean at which the score is best, if that is not the lowest."""
         return None
+
+    @property
+    def best_at(self) -> float | None:
+        return self.target
 
     @abstractmethod
     def of(self, outcome: Floats, draws: Floats) -> Floats:
@@ -66,17 +77,17 @@ class PathScore(Score):
         return losses
 
 
-def central_interval(draws: Floats, level: float) -> tuple[Floats, Floats]:
-    """The bounds between which one more draw falls with probability `level`, however few the paths."""
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=-1, method="weibull")
-    return lower, upper
-
-
 class ValueScore(Score):
     """Judges the value of each year's period table against that of the observed rates.
 
     Both tables end alike: in the data's open group, or else all die in the year after the last age. Each
     population is valued alone. The loss stands at the age valued, and a year that lacks a rate is left out.
+
+    >>> class CoverError(toolkit.ValueScore):
+    ...     def valuing(self):
+    ...         return mortlab.valuer("death-probability", age=60, term=10)
+    >>> float(np.nanmax(CoverError().cells(data, data.to_surface())))
+    0.0
     """
 
     relative: ClassVar[bool] = True
@@ -86,8 +97,8 @@ class ValueScore(Score):
     def valuing(self) -> Valuer: ...
 
     def cells(self, observed: Experience, forecast: Surface) -> Floats:
-        valuer: Any = self.valuing().validated()
-        youngest = valuer.youngest() if hasattr(valuer, "youngest") else 0
+        valuer = self.valuing().validated()
+        youngest = valuer.youngest()
         if youngest > observed.last_age:
             raise UnsupportedError(f"Age {youngest} is above the ages scored, {observed.age_range}.")
         rows = slice(max(int(observed.ages.searchsorted(youngest, "right")) - 1, 0), None)

@@ -22,15 +22,23 @@ _LEAST_OLD = 79
 _FEW_REACH = 110  # what a curve does from this age on moves no value
 
 
-def ended(surface: Surface, rates: Floats, start: int) -> Surface:
-    """The table closed by `rates` [..., age, year] from `start`. Lives last half a year at the last age."""
+def closed_with(surface: Surface, rates: Floats, start: int) -> Surface:
+    """The table closed by `rates` [..., age, year] from `start`. Lives last half a year at the last age.
+
+    >>> toolkit.closed_with(data.to_surface(), np.full((11, 1), 0.4), start=90).age_range
+    '55-100'
+    """
     rates = np.array(rates)
     rates[..., -1, :] = np.maximum(LAST_RATE, rates[..., -2, :]) if rates.shape[-2] > 1 else LAST_RATE
     return surface.extend(start + rates.shape[-2] - 1, rates, start)
 
 
-def positive(user: str, rates: Floats, ages: str, cure: str = "Fit a model first.") -> Floats:
-    """The rates, or an error if one has no logarithm."""
+def positive_rates(user: str, rates: Floats, ages: str, cure: str = "Fit a model first.") -> Floats:
+    """The rates, or an error if one has no logarithm.
+
+    >>> toolkit.positive_rates("mine", np.array([0.1, 0.2]), ages="80-81")
+    array([0.1, 0.2])
+    """
     if not np.all(rates > 0):
         raise UnsupportedError(
             f"{user} needs positive rates at ages {ages}, but some are zero or missing. {cure}"
@@ -39,7 +47,11 @@ def positive(user: str, rates: Floats, ages: str, cure: str = "Fit a model first
 
 
 def extrapolate(values: Floats, known: Floats, new: Floats) -> Floats:
-    """Least squares of `values` [..., age, year] on the terms `known` [age, term], read at `new`."""
+    """Least squares of `values` [..., age, year] on the terms `known` [age, term], read at `new`.
+
+    >>> toolkit.extrapolate(np.array([[1.0], [2.0]]), np.vander([60, 61], 2), np.vander([70], 2)).round(6)
+    array([[11.]])
+    """
     return np.asarray(new @ np.linalg.pinv(known) @ values, dtype=float)
 
 
@@ -47,6 +59,13 @@ class CurveCloser(Closer):
     """A closer that fits a curve to each year's oldest ages, and reads it up to `omega`.
 
     A subclass gives the `curve`. Where it turns down, the rates are held at its peak.
+
+    >>> class Straight(mortlab.CurveCloser):
+    ...     name = "straight"
+    ...     def curve(self, known, x):
+    ...         return np.exp(toolkit.extrapolate(np.log(known.m), np.vander(known.ages, 2), np.vander(x, 2)))
+    >>> Straight(omega=110).close(data.to_surface()).age_range
+    '55-110'
     """
 
     default_oldest: ClassVar[int] = 20
@@ -98,7 +117,7 @@ class CurveCloser(Closer):
                 "closer.omega above both it and the fitted ages."
             )
         known = table.select(ages=(first, last))
-        positive(self.name, known.m, known.age_range, "Fit a model first, or set closer.ages.")
+        positive_rates(self.name, known.m, known.age_range, "Fit a model first, or set closer.ages.")
         with np.errstate(over="ignore"):
             rates = np.minimum(self.curve(known, np.arange(start, self.omega + 1.0)), CERTAIN)
         notes = [f"Closed by {self.name}: fitted on ages {first}-{last}, used from {start} to {self.omega}."]
@@ -121,4 +140,4 @@ class CurveCloser(Closer):
                 if found.any():
                     when = f" in {format_runs(table.years[found.any((0, 1))])}" * table.dated
                     notes.append(f"The {self.name} curve {what}, at ages below {_FEW_REACH}{when}.")
-        return ended(table, rates, start).noted(*notes)
+        return closed_with(table, rates, start).noted(*notes)

@@ -1,11 +1,8 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.closer import Closer
-from mortlab.core.toolkit.tail import ended, positive
+from mortlab import Closer, Surface, UnsupportedError
+from mortlab.toolkit import Floats, closed_with, positive_rates
 
 
 class CoaleGuo(Closer):
@@ -38,7 +35,7 @@ class CoaleGuo(Closer):
         steps = (np.arange(1, 6) if grouped else (np.arange(85, 111) - 82) / 5)[:, None]
         rates = m80 * np.exp(steps * k - r * steps * (steps + 1) / 2)
         if not grouped:
-            return ended(table, rates, 85).noted("Closed by coale-guo from age 85 to 110.")
+            return closed_with(table, rates, 85).noted("Closed by coale-guo from age 85 to 110.")
         kept = table.take(ages=table.ages < 85)
         return Surface(
             populations=kept.populations,
@@ -57,7 +54,7 @@ class CoaleGuo(Closer):
 
     def _group(self, part: Surface) -> Floats:
         """The group's deaths over its years lived, in the life table."""
-        m = positive(self.name, part.m, part.age_range)
+        m = positive_rates(self.name, part.m, part.age_range)
         lived = part.lived
         lived[..., 1:, :] *= np.cumprod(1 - part.q, axis=-2)[..., :-1, :]
         return np.asarray((lived * m).sum(-2, keepdims=True) / lived.sum(-2, keepdims=True))

@@ -1,10 +1,8 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.closer import Closer
-from mortlab.core.toolkit.tail import positive
+from mortlab import Closer, Surface, UnsupportedError
+from mortlab.toolkit import positive_rates
 
 
 class CoaleKisker(Closer):
@@ -29,7 +27,9 @@ class CoaleKisker(Closer):
                 f"coale-kisker needs ages 65 to 80, but the table has {surface.age_range}. "
                 "Select those ages, or close with denuit-goderniaux."
             )
-        known = positive(self.name, table.m[..., np.array([65, 79, 80]) - table.ages[0], :], "65, 79 and 80")
+        known = positive_rates(
+            self.name, table.m[..., np.array([65, 79, 80]) - table.ages[0], :], "65, 79 and 80"
+        )
         m65, m79, m80 = np.split(known, 3, axis=-2)
         sexes = [population.sex for population in table.populations]
         m110 = np.array([self.m110 or (0.8 if sex == "female" else 1.0) for sex in sexes])[:, None, None]

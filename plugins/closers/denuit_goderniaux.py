@@ -1,10 +1,7 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.spans import Span
-from mortlab.core.data.rates import to_m
-from mortlab.core.data.surface import Surface
-from mortlab.core.toolkit.tail import CurveCloser, Oldest, Omega, extrapolate
+from mortlab import CurveCloser, Surface
+from mortlab.toolkit import Floats, Omega, Span, Window, extrapolate, to_m
 
 
 class DenuitGoderniaux(CurveCloser):
@@ -28,7 +25,7 @@ class DenuitGoderniaux(CurveCloser):
         omega: Omega = 120,
         zero_slope: bool = False,
         ages: Span | None = None,
-        oldest: Oldest | None = None,
+        oldest: Window | None = None,
         start: int | None = None,
     ) -> None:
         super().__init__(omega, ages, oldest, start)

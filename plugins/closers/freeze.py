@@ -1,9 +1,7 @@
 import numpy as np
 
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.closer import Closer
-from mortlab.core.toolkit.tail import Omega, ended, positive
+from mortlab import Closer, Surface, UnsupportedError
+from mortlab.toolkit import Omega, closed_with, positive_rates
 
 
 class Freeze(Closer):
@@ -28,9 +26,9 @@ class Freeze(Closer):
                 "Set closer.age to one of the table's ages, and closer.omega above it."
             )
         table = surface.take(ages=surface.ages <= age)
-        held = positive(
+        held = positive_rates(
             self.name, table.m[..., -1:, :], f"from {age}", "Fit a model first, or set closer.age."
         )
         start = age if table.open_ended else min(table.last_age + 1, self.omega)
-        closed = ended(table, np.repeat(held, self.omega + 1 - start, axis=-2), start)
+        closed = closed_with(table, np.repeat(held, self.omega + 1 - start, axis=-2), start)
         return closed.noted(f"Closed by freeze: the rate at {age} is held up to {self.omega}.")

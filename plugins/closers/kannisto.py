@@ -1,9 +1,7 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.surface import Surface
-from mortlab.core.toolkit.tail import CurveCloser, extrapolate
+from mortlab import CurveCloser, Surface, UnsupportedError
+from mortlab.toolkit import Floats, extrapolate
 
 
 class Kannisto(CurveCloser):

@@ -1,20 +1,10 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-import numpy as np
-
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
-from mortlab.core.base.spans import Span
-from mortlab.core.data.surface import Surface
-from mortlab.core.toolkit.laws import Law
-from mortlab.core.toolkit.laws.formula import Sample
-from mortlab.core.toolkit.tail import CurveCloser, Oldest, Omega
+from mortlab import CurveCloser, InputError, Law, MortlabError, Surface
+from mortlab.toolkit import Floats, Omega, Span, Window
 
 from ..fitters.gompertz import Gompertz
-
-# Tables fitted in one call, which bounds the memory that simulated paths take.
-_BATCH = 1024
 
 
 class LawCloser(CurveCloser):
@@ -39,7 +29,7 @@ class LawCloser(CurveCloser):
         law: Law | None = None,
         omega: Omega = 120,
         ages: Span | None = None,
-        oldest: Oldest | None = None,
+        oldest: Window | None = None,
         start: int | None = None,
     ) -> None:
         super().__init__(omega, ages, oldest, start)
@@ -59,19 +49,7 @@ class LawCloser(CurveCloser):
         return len(self._law.parameters())
 
     def curve(self, known: Surface, x: Floats) -> Floats:
-        curve, tables = self._law.curve(known.conversion), known.m.swapaxes(-1, -2)
-        if not curve.usable(tables, "ols").all():
-            raise UnsupportedError(
-                f"law: the rates at ages {known.age_range} are too high for {self._law.name}. "
-                "Set closer.ages to younger ones, or choose another law."
-            )
-        rows, rates = tables.reshape(-1, len(known.ages)), []
-        for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
-            theta, converged = curve.solve(known.mid_ages, Sample(batch, batch), "ols")
-            if not converged.all():
-                raise NoResultError(
-                    f"law: {self._law.name} did NOT converge on ages {known.age_range}. "
-                    "Widen closer.ages, or choose a simpler law."
-                )
-            rates.append(curve.m(x, theta))
-        return np.concatenate(rates).reshape(*tables.shape[:-1], len(x)).swapaxes(-1, -2)
+        try:
+            return self._law.through(known, x)
+        except MortlabError as error:
+            raise type(error)(f"law: {error} Set other closer.ages, or choose another law.") from None

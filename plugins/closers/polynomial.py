@@ -3,10 +3,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.spans import Span
-from mortlab.core.data.surface import Surface
-from mortlab.core.toolkit.tail import LAST_RATE, CurveCloser, Oldest, Omega, extrapolate
+from mortlab import CurveCloser, Surface
+from mortlab.toolkit import Floats, Omega, Span, Window, extrapolate
+
+_HIGHEST_RATE = 2.0
 
 
 class Polynomial(CurveCloser):
@@ -31,7 +31,7 @@ class Polynomial(CurveCloser):
         degree: Annotated[int, Field(ge=1, le=8)] = 3,
         omega: Omega = 120,
         ages: Span | None = None,
-        oldest: Oldest | None = None,
+        oldest: Window | None = None,
         start: int | None = None,
     ) -> None:
         super().__init__(omega, ages, oldest, start)
@@ -44,4 +44,4 @@ class Polynomial(CurveCloser):
     def curve(self, known: Surface, x: Floats) -> Floats:
         centre, spread = known.ages.mean(), known.ages.std()
         terms = (np.vander((ages - centre) / spread, self.size) for ages in (known.mid_ages, x))
-        return np.minimum(np.exp(extrapolate(np.log(known.m), *terms)), LAST_RATE)
+        return np.minimum(np.exp(extrapolate(np.log(known.m), *terms)), _HIGHEST_RATE)

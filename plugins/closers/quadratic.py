@@ -1,8 +1,9 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.surface import Surface
-from mortlab.core.toolkit.tail import LAST_RATE, CurveCloser, extrapolate
+from mortlab import CurveCloser, Surface
+from mortlab.toolkit import Floats, extrapolate
+
+_HIGHEST_RATE = 2.0
 
 
 class Quadratic(CurveCloser):
@@ -21,4 +22,4 @@ class Quadratic(CurveCloser):
 
     def curve(self, known: Surface, x: Floats) -> Floats:
         terms = ((self.omega - ages)[:, None] ** np.array([1, 2]) for ages in (known.mid_ages, x))
-        return LAST_RATE * np.exp(np.minimum(extrapolate(np.log(known.m / LAST_RATE), *terms), 0.0))
+        return _HIGHEST_RATE * np.exp(np.minimum(extrapolate(np.log(known.m / _HIGHEST_RATE), *terms), 0.0))

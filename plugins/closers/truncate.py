@@ -1,9 +1,7 @@
 import numpy as np
 
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.closer import Closer
-from mortlab.core.toolkit.tail import Omega, ended
+from mortlab import Closer, Surface, UnsupportedError
+from mortlab.toolkit import Omega, closed_with
 
 
 class Truncate(Closer):
@@ -28,5 +26,5 @@ class Truncate(Closer):
                 f"truncate cannot end a table of {surface.age_range} at {omega}: it adds no rates. "
                 "Set closer.omega to an age that follows one of the table's, or close with freeze or law."
             )
-        closed = ended(surface, np.empty_like(surface.m[..., :1, :]), omega)
+        closed = closed_with(surface, np.empty_like(surface.m[..., :1, :]), omega)
         return closed.noted(f"Closed by truncate: every life ends at age {omega}.")

@@ -5,10 +5,8 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
+from mortlab import Experience, UnsupportedError, log_rates
+from mortlab.toolkit import Floats, ratio
 
 Estimation = Literal["svd", "sum"]
 T = TypeVar("T")

@@ -4,15 +4,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.rates import Conversion, to_m, to_q
-from mortlab.core.model.model import Model
-from mortlab.core.toolkit.graduation import Age
-from mortlab.core.toolkit.laws.solver import Poisson, minimise
-from mortlab.core.toolkit.positioning import Positioning
-from mortlab.core.toolkit.reference import DEFAULT_MODEL, Tables
+from mortlab import Experience, Model, UnsupportedError
+from mortlab.toolkit import Age, Conversion, Floats, Positioning, Tables, fit_poisson, to_m, to_q
 
 _LOWER, _UPPER = np.array([-50.0, 0.0]), np.array([50.0, 10.0])
 
@@ -42,7 +35,7 @@ class Brass(Positioning):
     def __init__(
         self,
         reference: Tables | None = None,
-        reference_model: Model | str = DEFAULT_MODEL,
+        reference_model: Model | str = "poisson-lee-carter+random-walk",
         from_age: Age | None = None,
         to_age: Age | None = None,
         method: Literal["poisson", "ols"] = "poisson",
@@ -64,13 +57,13 @@ class Brass(Positioning):
                 notes.append(f"brass by ols leaves out {left} cells of {data.labels[0]} with q = 0 or 1.")
         else:
             cells = data.present
-            deaths, exposure = (each[cells][None] for each in data.counts("brass with method = poisson"))
+            deaths, exposure = (each[cells] for each in data.counts("brass with method = poisson"))
 
             def log_m(theta: Floats) -> Floats:
                 return np.log(self.link(reference[cells], np.split(theta, 2, axis=-1), data.conversion))
 
-            start = np.array([[np.log(deaths.sum() / (exposure * reference[cells]).sum()), 1.0]])
-            (values,), _, (converged,) = minimise(log_m, Poisson(deaths, exposure), start, _LOWER, _UPPER)
+            start = [np.log(deaths.sum() / (exposure * reference[cells]).sum()), 1.0]
+            values, converged = fit_poisson(log_m, deaths, exposure, start, _LOWER, _UPPER)
         if not _LOWER[1] < values[1] < _UPPER[1]:
             raise UnsupportedError(
                 f"brass: the deaths of {data.labels[0]} do not follow the reference's pattern by age "

@@ -1,7 +1,7 @@
 """The Cairns-Blake-Dowd model."""
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine import AgePeriodCohort, Terms
+from mortlab import AgePeriodCohort, Terms
+from mortlab.toolkit import Floats
 
 
 class CBD(AgePeriodCohort):

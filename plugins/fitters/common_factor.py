@@ -1,12 +1,13 @@
+from typing import Literal
+
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter
-from mortlab.core.interfaces.index import Index, Role
+from mortlab import Experience, Fit, Fitter, Index
+from mortlab.toolkit import Floats, Note
 
 from ._bilinear import ALONE, Estimation, factor, least_squares
+
+Role = Literal["level", "mean-reverting", "other"]
 
 
 class CommonFactor(Fitter):
@@ -41,7 +42,7 @@ class CommonFactor(Fitter):
             n_params=count * ages + len(terms) * (ages + years - 2),
             params=params,
             notes=(
-                "Constraints: each loading sums to 1 and each index to 0.",
+                Note("Constraints: each loading sums to 1 and each index to 0.", "constraints", "detail"),
                 *notes,
                 *[ALONE] * (count == 1),
             ),

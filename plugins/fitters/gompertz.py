@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.laws import Law, Parameter, ageing
+from mortlab import Law, Parameter, ageing
+from mortlab.toolkit import Floats
 
 
 class Gompertz(Law):

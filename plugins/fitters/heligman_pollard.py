@@ -6,13 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.base.spans import Span
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.toolkit.graduation import Age
-from mortlab.core.toolkit.laws import Estimation, Law, Parameter, ageing
+from mortlab import Experience, Fit, Law, Parameter, UnsupportedError, ageing
+from mortlab.toolkit import Age, Floats, Span
+
+Estimation = Literal["poisson", "ols", "wls"]
 
 _CHILDHOOD = (
     Parameter("A", 5e-4, 1e-7, 0.5, log=True, trend="capped"),

@@ -1,8 +1,5 @@
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter
-from mortlab.core.interfaces.index import Index
+from mortlab import Experience, Fit, Fitter, Index
+from mortlab.toolkit import Floats, Note
 
 from ._bilinear import ALONE, Estimation, factor, least_squares
 
@@ -29,7 +26,11 @@ class JointK(Fitter):
             [(b, Index("k", data.years, k))],
             n_params=2 * a.size + k.size - 2,
             params={"a": a, "b": b, "k": k[None]},
-            notes=("Constraints: Σb = 1 over the pool and Σk = 0.", *notes, *[ALONE] * (len(a) == 1)),
+            notes=(
+                Note("Constraints: Σb = 1 over the pool and Σk = 0.", "constraints", "detail"),
+                *notes,
+                *[ALONE] * (len(a) == 1),
+            ),
         )
 
     def _solve(self, logs: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats]]:

@@ -2,8 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.laws import Law, Parameter, ageing
+from mortlab import Law, Parameter, ageing
+from mortlab.toolkit import Floats
 
 
 class Kannisto(Law):

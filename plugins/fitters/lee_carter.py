@@ -3,14 +3,8 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveInt
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter
-from mortlab.core.interfaces.index import Index
+from mortlab import Experience, Fit, Fitter, Index, Surface, UnsupportedError, log_rates
+from mortlab.toolkit import Floats, Note, ratio
 
 from ._bilinear import Estimation, factor, least_squares
 
@@ -62,7 +56,7 @@ class LeeCarter(Fitter):
                 terms.append((b[rank][position], index))
         # The j-th factor is orthogonal to those before it, which takes two more parameters for each.
         free = ages + sum(ages + years - 2 * (rank + 1) for rank in range(self.factors))
-        notes = ("Constraints: Σb = 1 and Σk = 0.", *notes)
+        notes = (Note("Constraints: Σb = 1 and Σk = 0.", "constraints", "detail"), *notes)
         return Fit.linear(
             data, a, terms, n_params=count * free, converged=converged, params=params, notes=notes
         )

@@ -1,18 +1,18 @@
 """A straight line in time through each age's logits."""
 
-import numpy as np
+from functools import partial
 
-from mortlab.core.base.arrays import fill_gaps, ratio
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
-from mortlab.core.data.rates import to_q
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import SeparateFitter
-from mortlab.core.interfaces.index import Index
-from mortlab.core.toolkit.engine.likelihood import InverseLogit
+import numpy as np
+from scipy.special import expit
+
+from mortlab import Experience, Fit, Index, SeparateFitter, UnsupportedError, log_rates
+from mortlab.toolkit import Conversion, Floats, ratio, to_m, to_q
 
 _HIGHEST_Q = 0.999
+
+
+def _rates(logits: Floats, conversion: Conversion) -> Floats:
+    return to_m(expit(logits), conversion)
 
 
 class LogitTrend(SeparateFitter):
@@ -49,14 +49,14 @@ class LogitTrend(SeparateFitter):
         seen = present.sum(axis=1)
         enough = int(np.clip(seen.max() // 2, 2, 5))
         if (seen < enough).any():
-            beta = fill_gaps(np.where(seen < enough, np.nan, beta)[None], data.mid_ages)[0]
+            beta = np.interp(data.mid_ages, data.mid_ages[seen >= enough], beta[seen >= enough])
             notes += (f"Ages seen in fewer than {enough} years take their trend from the neighbouring ages.",)
         alpha = (weight * logit).sum(axis=1) / weight.sum(axis=1) - beta * centre
         return Fit.linear(
             data,
             alpha,
             [(-beta, Index("k", data.years, -t, population=0))],
-            inverse=InverseLogit(data.conversion),
+            inverse=partial(_rates, conversion=data.conversion),
             n_params=int((seen > 0).sum() + (seen >= enough).sum()),
             params={"alpha": alpha[None], "beta": beta[None]},
             notes=(*notes, "The trend is a fixed line, so projected intervals leave out its yearly noise."),

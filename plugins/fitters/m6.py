@@ -1,7 +1,7 @@
 """Model M6 of Cairns and others."""
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine import AgePeriodCohort, Terms
+from mortlab import AgePeriodCohort, Terms
+from mortlab.toolkit import Floats
 
 
 class M6(AgePeriodCohort):

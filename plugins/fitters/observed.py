@@ -2,12 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter
-from mortlab.core.interfaces.index import Index
+from mortlab import Experience, Fit, Fitter, Index, log_rates
+from mortlab.toolkit import Floats
 
 
 def _rates(indices: Sequence[Index]) -> Floats:
@@ -22,6 +18,7 @@ class Observed(Fitter):
     """
 
     name = "observed"
+    crude = True
 
     def fit(self, data: Experience) -> Fit:
         logs, notes = log_rates(data)

@@ -5,10 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine.penalised import Criterion, Margin, differences
+from mortlab.toolkit import Floats, Smoother
 
-from ._smoother import Over, Penalty, Smoother
+from ._smoothing import Criterion, Over, Penalty
 
 
 class PSpline(Smoother):
@@ -49,10 +48,10 @@ class PSpline(Smoother):
         self.criterion = criterion
         self.spacing = spacing
 
-    def margin(self, x: Floats) -> Margin:
+    def basis(self, x: Floats) -> tuple[Floats, Floats]:
         from scipy.interpolate import BSpline
 
         segments = max(int(np.ceil((x[-1] - x[0]) / self.spacing)), self.order - 2)
         position = (x - x[0]) / (x[-1] - x[0]) * segments
         basis = BSpline.design_matrix(position, np.arange(-3.0, segments + 4), 3).toarray()
-        return Margin(basis, differences(np.arange(segments + 3.0), self.order))
+        return basis, np.arange(segments + 3.0)

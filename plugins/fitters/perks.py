@@ -1,10 +1,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.toolkit.laws import Law, Parameter, ageing
+from mortlab import Experience, Fit, Law, Parameter, ageing
+from mortlab.toolkit import Floats
 
 
 class Perks(Law):

@@ -1,7 +1,7 @@
 """Plat's model for older ages."""
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine import AgePeriodCohort, Terms
+from mortlab import AgePeriodCohort, Terms
+from mortlab.toolkit import Floats
 
 
 class Plat(AgePeriodCohort):

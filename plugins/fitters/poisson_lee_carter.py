@@ -1,7 +1,7 @@
 """Lee-Carter by maximum likelihood."""
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine import FREE, AgePeriodCohort, Terms
+from mortlab import FREE, AgePeriodCohort, Terms
+from mortlab.toolkit import Floats
 
 
 class PoissonLeeCarter(AgePeriodCohort):

@@ -4,12 +4,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from pydantic import NonNegativeInt, PositiveInt
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import SeparateFitter
-from mortlab.core.interfaces.index import Index
+from mortlab import Experience, Fit, Index, SeparateFitter, UnsupportedError
+from mortlab.toolkit import Floats, ratio
 
 from .poisson_lee_carter import PoissonLeeCarter
 

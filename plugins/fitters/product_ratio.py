@@ -1,17 +1,16 @@
 """The product-ratio method."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter
-from mortlab.core.interfaces.index import Index, Role
+from mortlab import Experience, Fit, Fitter, Index, UnsupportedError, log_rates
+from mortlab.toolkit import Floats, Note
 
 from .whittaker_henderson import WhittakerHenderson
+
+Role = Literal["level", "mean-reverting", "other"]
 
 
 class ProductRatio(Fitter):
@@ -70,8 +69,10 @@ class ProductRatio(Fitter):
                 ]
             # The log ratios sum to zero, so of two populations the second only mirrors the first.
             n_params += (1 if populations == 2 else populations) * len(k) * (ages + years - 1 - len(k))
-        constraints = (
-            "Constraints, which change no rate: each index sums to 0, and the loadings are orthonormal."
+        constraints = Note(
+            "Constraints, which change no rate: each index sums to 0, and the loadings are orthonormal.",
+            "constraints",
+            "detail",
         )
         return Fit.linear(
             data,

@@ -4,8 +4,10 @@ from typing import Literal
 
 from pydantic import NonNegativeInt
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine import FREE, AgePeriodCohort, Link, Terms
+from mortlab import FREE, AgePeriodCohort, Terms
+from mortlab.toolkit import Floats
+
+Link = Literal["log", "logit"]
 
 
 class RenshawHaberman(AgePeriodCohort):

@@ -2,11 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.rates import Conversion
-from mortlab.core.model.level_risk import level_interval
-from mortlab.core.toolkit.positioning import Positioning
+from mortlab import Experience
+from mortlab.toolkit import Conversion, Floats, Positioning, poisson_interval
 
 
 class SMR(Positioning):
@@ -34,7 +31,7 @@ class SMR(Positioning):
     def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
         deaths, exposure = data.counts(self.name)
         theta = deaths.sum() / (exposure * reference).sum()
-        low, high = (theta * each for each in level_interval(deaths.sum()))
+        low, high = (theta * each / deaths.sum() for each in poisson_interval(deaths.sum()))
         interval = f"95% interval {low:.1%} to {high:.1%}"
         note = f"{data.labels[0]} has {theta:.1%} of the reference's mortality ({interval})."
         return np.log([theta]), True, (note,)

@@ -1,17 +1,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import PositiveInt
 from scipy.special import chdtrc
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.spans import Span
-from mortlab.core.data import losses
-from mortlab.core.data.experience import Experience
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.toolkit.graduation import Age
-from mortlab.core.toolkit.laws import Estimation, Law, Parameter, ageing
+from mortlab import Experience, Fit, Law, Parameter, ageing
+from mortlab.toolkit import Age, Floats, Span, deviance, ratio
+
+Estimation = Literal["poisson", "ols", "wls"]
 
 
 class Thatcher(Law):
@@ -65,7 +63,7 @@ class Thatcher(Law):
         deaths, exposure = (
             (table * fit.cells).sum(axes, keepdims=True) for table in fit.data.counts(self.name)
         )
-        gain = losses.deviance(fit.data, ratio(deaths, exposure)) - losses.deviance(fit.data, fit.m)
+        gain = deviance(fit.data, ratio(deaths, exposure)) - deviance(fit.data, fit.m)
         lr, df = float(gain[fit.cells].sum()), fit.n_params - deaths.size
         test = {"lr": lr, "lr_df": df, "lr_p": float(chdtrc(df, max(lr, 0)))}
         return replace(fit, statistics={**fit.statistics, **test})

@@ -2,8 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.laws import Law, Parameter
+from mortlab import Law, Parameter
+from mortlab.toolkit import Floats
 
 
 class Weibull(Law):

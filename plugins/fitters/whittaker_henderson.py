@@ -5,10 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.engine.penalised import Criterion, Margin, differences
+from mortlab.toolkit import Floats, Smoother
 
-from ._smoother import Over, Penalty, Smoother
+from ._smoothing import Criterion, Over, Penalty
 
 
 class WhittakerHenderson(Smoother):
@@ -46,5 +45,5 @@ class WhittakerHenderson(Smoother):
         self.penalty = penalty
         self.criterion = criterion
 
-    def margin(self, x: Floats) -> Margin:
-        return Margin(np.eye(len(x)), differences(x, self.order))
+    def basis(self, x: Floats) -> tuple[Floats, Floats]:
+        return np.eye(len(x)), x

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, ratio
-from mortlab.core.toolkit.projection.trend import PERSISTENCE
+from mortlab.toolkit import Bools, Floats, ratio
+
+from ._autoregression import PERSISTENCE
 
 _FREQUENCIES = 1024  # beyond the longest lag: what wraps round is under PERSISTENCE ** 1024
 _ITERATIONS = 200

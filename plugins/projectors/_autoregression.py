@@ -5,11 +5,24 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, ratio
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.base.spans import Years, format_runs
-from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window
-from mortlab.core.toolkit.projection.trend import PERSISTENCE, Errors, standardised
+from mortlab import UnsupportedError
+from mortlab.toolkit import (
+    Bools,
+    Errors,
+    Floats,
+    History,
+    IndexProjector,
+    JumpOff,
+    Trend,
+    Window,
+    Years,
+    format_runs,
+    ratio,
+    standardised,
+)
+
+PERSISTENCE = 0.98
+"""The largest autoregressive coefficient of a series that must settle: a half-life of 34 years."""
 
 Explosive = Literal["hold", "keep", "refuse"]
 LISTED = 6

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints, ratio
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.log_rates import log_rates
+from mortlab import Experience, log_rates
+from mortlab.toolkit import Floats, Ints, ratio
 
 LEAST_YEARS = 5
 _FIRST_ORIGIN = 2

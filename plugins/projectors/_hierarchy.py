@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.population import Population
+from mortlab import Population
+from mortlab.toolkit import Floats
 
 
 @lru_cache(maxsize=256)

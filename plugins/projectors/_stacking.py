@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import NoResultError
-from mortlab.core.data.experience import Experience
+from mortlab import Experience, NoResultError
+from mortlab.toolkit import Floats
 
 _FORECAST_SD = 0.05
 """A typical error of a forecast ln m. It keeps the largest cells from deciding alone."""

@@ -1,4 +1,4 @@
-from mortlab.core.base.arrays import Floats
+from mortlab.toolkit import Floats
 
 from ._autoregression import Autoregression, Regressors
 

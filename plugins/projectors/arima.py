@@ -4,11 +4,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import NoResultError, UnsupportedError
-from mortlab.core.base.spans import Years
-from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window
-from mortlab.core.toolkit.projection.trend import Errors, standardised
+from mortlab import NoResultError, UnsupportedError
+from mortlab.toolkit import (
+    Errors,
+    Floats,
+    History,
+    IndexProjector,
+    JumpOff,
+    Trend,
+    Window,
+    Years,
+    ratio,
+    standardised,
+)
 
 from ._arma import Differenced
 from ._autoregression import LISTED

@@ -1,8 +1,6 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.toolkit.projection import History, Trend, walk
-from mortlab.core.toolkit.projection.trend import Errors, mean_drift
+from mortlab.toolkit import Errors, Floats, History, Ints, Trend, walk
 
 from ._autoregression import LISTED, Autoregression, Regressors
 
@@ -41,7 +39,7 @@ class BestIndexModel(Autoregression):
         sizes = np.array([terms.size for terms in _MODELS.values()])
         best = (n[:, None] * np.log(mse + rounding[:, None]) + sizes * np.log(n)[:, None]).argmin(-1)
 
-        first = walk(history, horizon, regression.shared(mean_drift(history)))
+        first = walk(history, horizon, regression.shared(history.drift))
         assert first.errors is not None
         central, shocks, drift = first.central, first.errors.shocks, regression.shared(first.errors.drift)
         response, explosive = np.ones((len(best), horizon)), np.zeros(len(best), bool)

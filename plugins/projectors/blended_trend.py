@@ -5,14 +5,8 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.base.spans import format_runs
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close, Sampler
+from mortlab import Experience, Fit, Projector, Surface, UnsupportedError
+from mortlab.toolkit import Close, Floats, Ints, Sampler, format_runs
 
 from ._blended.ages import Ages
 from ._blended.errors import PathErrors

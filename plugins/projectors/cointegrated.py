@@ -2,13 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortlab.core.base.arrays import ratio
-from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.spans import Years
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.population import parse_sex
-from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window, walk
-from mortlab.core.toolkit.projection.trend import mean_drift
+from mortlab import Experience, InputError
+from mortlab.toolkit import (
+    History,
+    IndexProjector,
+    JumpOff,
+    Trend,
+    Window,
+    Years,
+    parse_sex,
+    ratio,
+    unknown,
+    walk,
+)
 
 
 class Cointegrated(IndexProjector):
@@ -52,7 +58,7 @@ class Cointegrated(IndexProjector):
         spread = (centred * centred).sum(-1)
         leader = np.where(spread[leader] > 0, leader, own)  # nothing can follow an index that never moves
         slope = ratio((centred * centred[leader]).sum(-1), spread[leader], 1.0)
-        trend = walk(history, horizon, slope * mean_drift(history)[leader])
+        trend = walk(history, horizon, slope * history.drift[leader])
         errors = trend.errors and replace(trend.errors, drift=slope[:, None] * trend.errors.drift[leader])
         return Trend(trend.central, errors, (note,))
 

@@ -1,12 +1,7 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Ints
-from mortlab.core.base.spans import Years
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close
-from mortlab.core.toolkit.projection import JumpOff, jump_off_ratio, trend_years
+from mortlab import Fit, Projector, Surface
+from mortlab.toolkit import Close, Ints, JumpOff, Years, jump_off_ratio, trend_years
 
 
 class Constant(Projector):
@@ -20,6 +15,7 @@ class Constant(Projector):
     """
 
     name = "constant"
+    holds_rates = True
 
     def __init__(self, exclude_years: Years = (), jump_off: JumpOff = "fitted") -> None:
         self.exclude_years = exclude_years

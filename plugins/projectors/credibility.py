@@ -2,14 +2,8 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import UnsupportedError, unknown
-from mortlab.core.base.spans import Years
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close
-from mortlab.core.toolkit.projection import JumpOff, Window, jump_off_ratio, trend_years
+from mortlab import Fit, Projector, Surface, UnsupportedError
+from mortlab.toolkit import Close, Floats, Ints, JumpOff, Window, Years, jump_off_ratio, trend_years, unknown
 
 from ._hierarchy import CredibilityEstimator, estimator, tree
 

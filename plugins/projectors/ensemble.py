@@ -5,21 +5,23 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import InputError, MortlabError, NoResultError, UnsupportedError, reason
-from mortlab.core.base.spans import format_runs
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.grid import Grid
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close, Sampler
-from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.paths import BLOCK, MAX_PATHS
+from mortlab import (
+    Experience,
+    Fit,
+    InputError,
+    Model,
+    MortlabError,
+    NoResultError,
+    Projector,
+    Surface,
+    UnsupportedError,
+)
+from mortlab.toolkit import Close, Floats, Grid, Ints, Sampler, format_runs, reason
 
 from ._stacking import stack
 
 _LEAST_YEARS = 8
+_MOST_PATHS = 1_000_000
 
 
 class Ensemble(Projector):
@@ -68,11 +70,12 @@ class Ensemble(Projector):
             # Blocks are drawn in order, so each member estimates and bootstraps once for all of them.
             seed = int(rng.integers(2**62))
             if not streams:
-                simulations = [member.simulation(MAX_PATHS, seed, self.noise_) for member in members]
+                simulations = [member.simulation(_MOST_PATHS, seed, self.noise_) for member in members]
                 streams.extend(each.blocks(int(years[-1]), int(years[0])) for each in simulations)
             chosen, rates = rng.choice(len(members), n, p=weights), np.empty((n, *central.shape))
             for position, stream in enumerate(streams):
-                paths = Surface.join(list(islice(stream, -(-n // BLOCK))), "path").on(central)
+                first = next(stream)
+                paths = Surface.join([first, *islice(stream, (n - 1) // len(first.m))], "path").on(central)
                 rates[chosen == position] = paths.m[:n][chosen == position]
             return central.with_rates(rates)
 

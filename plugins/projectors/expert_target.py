@@ -1,27 +1,20 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import PositiveFloat
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.population import Population
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import follow
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.index import Index, period_years
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close, Sampler
-from mortlab.core.model.closing import default_closer
-from mortlab.core.model.simulation.bootstrap import deviations
-from mortlab.core.model.steps import MAX_HORIZON
-from mortlab.core.toolkit.graduation import Age
-from mortlab.core.toolkit.projection.fixed_trend import FEW_YEARS, fixed_trend, held
+from mortlab import Fit, Index, Model, Population, Projector, Surface, UnsupportedError
+from mortlab.toolkit import Age, Close, Floats, Ints, Sampler, bootstrap, default_closer, follow, held_indices
+
+from ._fixed_trend import FEW_YEARS, fixed_trend
 
 _PACES = (0.002, 0.01, 0.03, 0.06, 0.1)
 _LEAST_LEVEL = 0.01
+_PIVOT_STEP = 10
+MAX_HORIZON = 500
 
 
 class ExpertTarget(Projector):
@@ -45,6 +38,7 @@ class ExpertTarget(Projector):
     """
 
     name = "expert-target"
+    trial_parameters: ClassVar = {"gain": 1.0}
 
     def __init__(
         self,
@@ -79,7 +73,7 @@ class ExpertTarget(Projector):
             return fixed
         # The resamples keep the pace. Solved again, it would undo their errors to meet the target.
         forecast = partial(self._forecast, years=years, paces=paces)
-        spread, notes = deviations(fit, forecast, self.noise_.refits, np.random.default_rng(0))
+        spread, notes = bootstrap(fit, forecast, self.noise_.refits, np.random.default_rng(0))
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
             paths = fixed.draw(n, rng).noted(*notes)
@@ -87,6 +81,31 @@ class ExpertTarget(Projector):
             return paths.with_rates(paths.m * np.exp(errors).reshape(paths.m.shape))
 
         return Sampler(draw, covers_fit=True, random_trend=False)
+
+    def pinned(self, model: Model) -> dict[str, Any]:
+        return _aiming(model, self._reached(model, self.age))
+
+    def variations(self, model: Model) -> Iterable[tuple[str, str, dict[str, Any]]]:
+        target, flat = self._reached(model, self.age), model.varied("projector", expectancy=None, gain=0.0)
+        for years in (-1, 1):
+            yield "expert's target", f"{years:+d} year", _aiming(model, target + years)
+        gain = target - self._reached(flat, self.age)
+        for pivot in (self.age - _PIVOT_STEP, self.age + _PIVOT_STEP):
+            with suppress(UnsupportedError):  # the table lacks that age
+                same_gain = _aiming(model, self._reached(flat, pivot) + gain)
+                yield "pivot age", f"{pivot}, same gain", same_gain | {"age": pivot}
+        shape = "linear" if self.shape == "exponential" else "exponential"
+        yield "trend's shape", shape, {"shape": shape}
+
+    def _reached(self, model: Model, age: int) -> Floats:
+        """Each population's life expectancy under the model, of the kind that the target is."""
+        year = self.year or model.origin + 1
+        last_age = model.project(model.origin + 1, model.origin + 1).last_age
+        table = model.project(max(year + last_age - age, model.origin + 1))
+        if not table.ages[0] <= age < last_age:
+            raise UnsupportedError(f"The table has the ages {table.age_range}, and not {age}.")
+        lives = follow(table, age, year, period=self.period)
+        return np.asarray((lives.lived if self.complete else lives.alive[..., 1:]).sum(-1).ravel())
 
     def _forecast(self, fit: Fit, years: Ints, paces: list[tuple[float, str]]) -> Surface:
         tables = []
@@ -168,11 +187,11 @@ class ExpertTarget(Projector):
         )
 
     def _start(self, fit: Fit) -> float:
-        return float(period_years(fit.indices)[-1]) if self.start is None else self.start
+        return float(fit.index_years[-1]) if self.start is None else self.start
 
     def _trend(self, fit: Fit, position: int, years: Ints) -> Callable[[float], Surface]:
         """One population's forecast as a function of the pace."""
-        still, elapsed = held(self.name, fit, years), years - self._start(fit)
+        still, elapsed = held_indices(self.name, fit, years), years - self._start(fit)
 
         def is_level(index: Index) -> bool:
             return index.axis == "year" and index.role == "level" and index.population in (None, position)
@@ -197,3 +216,7 @@ class ExpertTarget(Projector):
             return Surface.like(fit.data, shifted(unit * change), years).take(populations=[position])
 
         return forecast
+
+
+def _aiming(model: Model, targets: Floats) -> dict[str, Any]:
+    return {"expectancy": dict(zip(model.data_.labels, targets.tolist(), strict=True)), "gain": None}

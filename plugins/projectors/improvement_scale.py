@@ -1,25 +1,25 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.base.spans import Span
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.grid import Grid
-from mortlab.core.data.log_rates import log_rates
-from mortlab.core.data.rates import to_q
-from mortlab.core.data.scale import Scale
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close, Sampler
-from mortlab.core.toolkit.graduation import ages_within
-from mortlab.core.toolkit.projection import Window
-from mortlab.core.toolkit.projection.fixed_trend import FEW_YEARS, base, fixed_trend
-from mortlab.core.toolkit.reference import Tables, match, pairing, tables_of, yearly_ratios
-from mortlab.core.toolkit.tail import Omega, extrapolate
+from mortlab import Experience, Fit, Projector, Surface, UnsupportedError, log_rates
+from mortlab.toolkit import (
+    Close,
+    Floats,
+    Grid,
+    Ints,
+    Omega,
+    Sampler,
+    Span,
+    Tables,
+    Window,
+    extrapolate,
+    matched,
+    to_q,
+)
+
+from ._fixed_trend import FEW_YEARS, base, fixed_trend
 
 
 class ImprovementScale(Projector):
@@ -47,7 +47,7 @@ class ImprovementScale(Projector):
     def __init__(
         self,
         reference: Tables | None = None,
-        scale: Scale | Tables | None = None,
+        scale: Tables | None = None,
         years: Span | None = None,
         span: Window = 15,
         ages: Span | None = None,
@@ -69,13 +69,9 @@ class ImprovementScale(Projector):
         table = Surface.like(fit.data, rates, fit.data.years[-1:])
         table = close(table) if self.close_first else table
         given = self.reference if self.scale is None else self.scale
-        given = yearly_ratios(given) if isinstance(given, Scale) else given
-        sources: Sequence[Grid] = [fit.data] if given is None else tables_of(self.name, given)
-        positions = match(self.name, table.populations, sources)
-        notes = list(pairing(table.populations, [sources[t].populations[p] for t, p in positions]))
-        logs = []
-        for number, position in positions:
-            source = sources[number].take(populations=[position])
+        sources, paired = matched(self.name, table.populations, fit.data if given is None else given)
+        notes, logs = list(paired), []
+        for source in sources:
             if self.scale is None:
                 yearly, more = self._estimated(source, table.mid_ages, fit.data)
                 logs.append(yearly[:, None] * (years - date))
@@ -98,7 +94,7 @@ class ImprovementScale(Projector):
         """ln r at the ages x, from one population's rates in two years."""
         first, last = self._years(source, data)
         ends = source.take(years=np.isin(source.years, (first, last)))
-        known = ages_within(ends, self.ages or (int(data.ages[0]), data.last_age)) & (
+        known = ends.ages_within(self.ages or (int(data.ages[0]), data.last_age)) & (
             ends.mid_ages < self.omega
         )
         known &= (ends.m[0] >= 0).all(-1) & (ends.m[0] > 0).any(-1) & (ends.q[0] < 1).all(-1)
@@ -159,7 +155,7 @@ def _published(ratios: Grid, table: Surface, date: float, years: Ints) -> tuple[
     rows = np.maximum(np.searchsorted(ratios.ages, table.mid_ages, "right") - 1, 0)
     columns = np.maximum(np.searchsorted(ratios.years, steps, "right") - 1, 0)
     logs = np.log(ratios.m[0][np.ix_(rows, columns)]) * np.minimum(steps - date, 1)
-    notes = list(ratios.notes)
+    notes: list[str] = list(ratios.notes)
     if table.ages[0] < ratios.ages[0] or table.last_age > ratios.last_age:
         notes.append(f"The scale has ages {ratios.age_range}. Its first and last stand for the others.")
     if ratios.dated and (steps[0] < ratios.years[0] or steps[-1] > ratios.years[-1]):

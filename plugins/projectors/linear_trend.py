@@ -1,6 +1,6 @@
 import numpy as np
 
-from mortlab.core.toolkit.projection import History, IndexProjector, Trend
+from mortlab.toolkit import History, IndexProjector, Trend
 
 
 class LinearTrend(IndexProjector):

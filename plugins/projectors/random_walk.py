@@ -2,10 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortlab.core.base.errors import UnsupportedError, unknown
-from mortlab.core.base.spans import Years
-from mortlab.core.toolkit.projection import History, IndexProjector, JumpOff, Trend, Window, walk
-from mortlab.core.toolkit.projection.trend import mean_drift
+from mortlab import UnsupportedError
+from mortlab.toolkit import History, IndexProjector, JumpOff, Trend, Window, Years, unknown, walk
 
 
 class RandomWalk(IndexProjector):
@@ -39,7 +37,7 @@ class RandomWalk(IndexProjector):
         if self.drift is None:
             return walk(history, horizon)
         forced = self._forced(history, self.drift)
-        drift, estimated = mean_drift(history), np.ones((len(history.values), 1))
+        drift, estimated = history.drift, np.ones((len(history.values), 1))
         for index, rows in history.rows:
             if index.name in forced:
                 drift[rows], estimated[rows] = forced[index.name], 0

@@ -3,15 +3,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close, Sampler
-from mortlab.core.model.model import Model
-from mortlab.core.toolkit.positioning import Positioned
-from mortlab.core.toolkit.projection.fixed_trend import base
-from mortlab.core.toolkit.reference import DEFAULT_MODEL, Reference, Tables
+from mortlab import Fit, Model, Projector, Surface
+from mortlab.toolkit import Close, Floats, Ints, Positioned, Reference, Sampler, Tables
+
+from ._fixed_trend import base
 
 
 class FollowReference(Projector):
@@ -29,7 +24,9 @@ class FollowReference(Projector):
     name = "reference"
     nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "reference_model": "model"}
 
-    def __init__(self, reference: Tables | None = None, reference_model: Model | str = DEFAULT_MODEL) -> None:
+    def __init__(
+        self, reference: Tables | None = None, reference_model: Model | str = "poisson-lee-carter+random-walk"
+    ) -> None:
         self.reference = reference
         self.reference_model = reference_model
 

@@ -3,12 +3,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import InputError, UnsupportedError, reason, unknown
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.projector import Projector
-from mortlab.core.interfaces.sampler import Close
+from mortlab import Fit, InputError, Projector, Surface, UnsupportedError
+from mortlab.toolkit import Close, Floats, Ints, reason, unknown
 
 from ._features import LEAST_YEARS, Features
 

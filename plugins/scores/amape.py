@@ -1,8 +1,7 @@
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data import losses
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.score import Score
+import numpy as np
+
+from mortlab import Experience, Score, Surface
+from mortlab.toolkit import Floats, to_q
 
 
 class Amape(Score):
@@ -13,6 +12,10 @@ class Amape(Score):
     """
 
     name = "amape"
+    title = "AMAPE"
+    unit = "%"
+    in_words = "an average error in death probabilities (AMAPE)"
 
     def cells(self, observed: Experience, forecast: Surface) -> Floats:
-        return losses.percentage_error(observed, forecast.m)
+        q = to_q(observed.m)
+        return 100 * np.abs(to_q(forecast.m) / np.where(q > 0, q, np.nan) - 1)

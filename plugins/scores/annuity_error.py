@@ -1,5 +1,5 @@
-from mortlab.core.interfaces.valuer import Valuer
-from mortlab.core.toolkit.scoring import ValueScore
+from mortlab import Valuer
+from mortlab.toolkit import ValueScore
 
 from ..valuers._interest import Rate
 from ..valuers._lives import Ages
@@ -18,6 +18,8 @@ class AnnuityError(ValueScore):
     """
 
     name = "annuity_error"
+    title = "annuity error"
+    unit = "%"
 
     def __init__(self, age: Ages = 65, rate: Rate | None = None) -> None:
         self.age = age

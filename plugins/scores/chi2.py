@@ -1,18 +1,18 @@
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data import losses
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.score import Score
+from mortlab import Experience, Score, Surface
+from mortlab.toolkit import Floats, chi_square
 
 
 class Chi2(Score):
-    """Pearson's chi-square per held-out cell (Wendja, 2007).
+    """Pearson's chi-square per held-out cell: chance alone gives about 1 (Wendja, 2007).
 
-    The mean of (D − D̂)² / D̂. Poisson noise alone gives 1.
+    The mean of (D − D̂)² / D̂.
     """
 
     name = "chi2"
+    title = "chi-square"
+    unit = "per cell"
+    in_words = "a chi-square"
     needs_counts = True
 
     def cells(self, observed: Experience, forecast: Surface) -> Floats:
-        return losses.chi_square(observed, forecast.m)
+        return chi_square(observed, forecast.m)

@@ -1,6 +1,6 @@
-from mortlab.core.base.arrays import Floats
-from mortlab.core.registry.protocol import Probability
-from mortlab.core.toolkit.scoring import PathScore, central_interval
+from mortlab.toolkit import Floats, PathScore
+
+from ._intervals import Probability, central_interval
 
 
 class Coverage(PathScore):
@@ -14,6 +14,7 @@ class Coverage(PathScore):
     """
 
     name = "coverage"
+    unit = "share"
 
     def __init__(self, level: Probability = 0.95) -> None:
         self.level = level

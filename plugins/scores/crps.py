@@ -1,7 +1,6 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.toolkit.scoring import PathScore
+from mortlab.toolkit import Floats, PathScore
 
 
 class Crps(PathScore):
@@ -12,6 +11,7 @@ class Crps(PathScore):
     """
 
     name = "crps"
+    title = "CRPS"
 
     def of(self, outcome: Floats, draws: Floats) -> Floats:
         n = draws.shape[-1]

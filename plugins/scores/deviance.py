@@ -1,8 +1,5 @@
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data import losses
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.score import Score
+from mortlab import Experience, Score, Surface
+from mortlab.toolkit import Floats, deviance
 
 
 class Deviance(Score):
@@ -12,7 +9,9 @@ class Deviance(Score):
     """
 
     name = "deviance"
+    unit = "per cell"
+    in_words = "a deviance"
     needs_counts = True
 
     def cells(self, observed: Experience, forecast: Surface) -> Floats:
-        return losses.deviance(observed, forecast.m)
+        return deviance(observed, forecast.m)

@@ -1,5 +1,5 @@
-from mortlab.core.interfaces.valuer import Valuer
-from mortlab.core.toolkit.scoring import ValueScore
+from mortlab import Valuer
+from mortlab.toolkit import ValueScore
 
 from ..valuers._lives import Ages
 from ..valuers.life_expectancy import LifeExpectancy
@@ -16,6 +16,8 @@ class ExpectancyError(ValueScore):
     """
 
     name = "expectancy_error"
+    title = "expectancy error"
+    unit = "years"
     relative = False
 
     def __init__(self, age: Ages = 65) -> None:

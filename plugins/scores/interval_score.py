@@ -1,8 +1,8 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.registry.protocol import Probability
-from mortlab.core.toolkit.scoring import PathScore, central_interval
+from mortlab.toolkit import Floats, PathScore
+
+from ._intervals import Probability, central_interval
 
 
 class IntervalScore(PathScore):
@@ -16,6 +16,7 @@ class IntervalScore(PathScore):
     """
 
     name = "interval_score"
+    title = "interval score"
 
     def __init__(self, level: Probability = 0.95) -> None:
         self.level = level

@@ -1,8 +1,8 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from mortlab.core.interfaces.valuer import Valuer
-from mortlab.core.toolkit.scoring import ValueScore
+from mortlab import Valuer
+from mortlab.toolkit import ValueScore
 
 from ..valuers.life_expectancy import LifeExpectancy
 
@@ -18,6 +18,8 @@ class ValueErrorScore(ValueScore):
     """
 
     name = "value_error"
+    title = "value error"
+    unit = "%"
     nested: ClassVar[Mapping[str, str]] = {"valuer": "valuer"}
 
     def __init__(self, valuer: Valuer | None = None) -> None:

@@ -4,11 +4,8 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.spans import format_runs
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import follow
+from mortlab import InputError, Surface
+from mortlab.toolkit import Floats, follow, format_runs, unknown
 
 from ._lives import Ages, records
 

@@ -11,10 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, Ints
-from mortlab.core.data.curve import Curve
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import follow
+from mortlab import Surface
+from mortlab.toolkit import Bools, Curve, Floats, Ints, follow
 
 EarlyDeath = Literal["at-once", "at-retirement", "nothing"]
 

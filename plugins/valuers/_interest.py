@@ -6,10 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, InstanceOf, PositiveFloat
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, UnsupportedError
-from mortlab.core.data.curve import Curve
-from mortlab.core.data.surface import Surface
+from mortlab import InputError, Surface, UnsupportedError
+from mortlab.toolkit import Curve, Floats
 
 
 def _yearly(value: Any) -> float:
@@ -49,7 +47,7 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
     if rate is not None:
         raise InputError(f"{user}: both a rate and a curve were given. Give one of the two.")
     if isinstance(curve, str):
-        from mortlab.core.io.reading import read_curve
+        from mortlab import read_curve
 
         curve = read_curve(curve)
     elif not isinstance(curve, Curve):

@@ -1,25 +1,32 @@
 """What the valuers of a life at a whole age share: who is valued, when, and the frame of results."""
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, TypeAdapter
 
-from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import InputError, UnsupportedError, unknown
-from mortlab.core.base.spans import parse_years
-from mortlab.core.data.population import Population, parse_sex
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import Ending, Survival, ended, follow, is_period
-from mortlab.core.interfaces.valuer import Valuer
+from mortlab import InputError, Population, Surface, UnsupportedError, Valuer
+from mortlab.toolkit import Floats, Ints, Survival, Years, follow, parse_sex, unknown
+
+_AGES: TypeAdapter[tuple[int, ...]] = TypeAdapter(Years)
+
+Ending = Literal["open", "truncate"]
+"""What a user may ask of a table that ends before the lives: its last rate goes on, or all die there."""
+
+
+def ended(table: Surface, ending: Ending | None) -> Surface:
+    """The table with the ending that the user asked for, unless it has one of its own."""
+    if ending is None or table.closed or (table.open_ended and ending == "open"):
+        return table
+    return table.ending(open_ended=ending == "open")
 
 
 def _whole_ages(value: Any) -> int | tuple[int, ...]:
     try:
-        ages = parse_years(int(value) if isinstance(value, float) and value.is_integer() else value)
-    except InputError:
+        ages = _AGES.validate_python(int(value) if isinstance(value, float) and value.is_integer() else value)
+    except ValueError:
         ages = ()
     if not ages:
         raise ValueError("it should be a whole age, or several as in 60,65 or 60-70")
@@ -37,9 +44,9 @@ def valuation_year(table: Surface, year: int | None, period: bool) -> tuple[int,
     """The year on whose 1 January the value stands, and a note if it was not asked for."""
     if year is not None:
         return year, []
-    if table.origin and not (is_period(table) and table.years[0] != table.origin):
+    if table.origin and not (table.is_period and table.years[0] != table.origin):
         return table.origin + 1, [f"Valued on 1 January {table.origin + 1}, the year after the data."]
-    if is_period(table) or period:
+    if table.is_period or period:
         return int(table.years[-1]), []
     raise InputError(
         f"The table has the years {table.year_range} and is no projection, so the year has no default. "
@@ -49,7 +56,7 @@ def valuation_year(table: Surface, year: int | None, period: bool) -> tuple[int,
 
 def basis(table: Surface, year: int, period: bool) -> str:
     """Which of the table's rates a life meets."""
-    if is_period(table):
+    if table.is_period:
         which = f"of {table.years[0]}" if table.dated else "without a year"
         return f"A period table {which}: its rates hold in every year, with no improvement."
     if period:

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, Ints
-from mortlab.core.base.errors import InputError
-from mortlab.core.data.surface import Surface
-from mortlab.core.io.reading import Members
-from mortlab.core.io.reading.files.words import squash
+from mortlab import InputError, Surface
+from mortlab.toolkit import Bools, Floats, Ints, Members
 
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
@@ -107,8 +104,9 @@ class Membership:
     @property
     def account(self) -> list[str]:
         """The reconciliation to the file, and the columns that played no part."""
-        used = {squash(name) for asked in self._asked for name in (asked, *_HEADERS.get(asked, ()))}
-        spare = [str(name) for name in list(self.frame)[9:] if squash(str(name)) not in used]
+        spare = self.members.other_columns(
+            name for asked in self._asked for name in (asked, *_HEADERS.get(asked, ()))
+        )
         return [
             f"{self.members.read:,} members read. On {self.date}: {self._counts()}. "
             f"{len(self.rows):,} are valued.",

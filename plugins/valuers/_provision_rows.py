@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.toolkit import Floats, Ints, ratio
 
 from ._cash_flows import CashFlows
 from ._membership import STATUSES, Membership

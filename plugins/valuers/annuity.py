@@ -3,12 +3,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError
-from mortlab.core.data.survival import Ending, Survival
+from mortlab import InputError
+from mortlab.toolkit import Floats, Survival
 
 from ._interest import Rate, Spots, check_settles, interest, percent
-from ._lives import Ages, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place
+from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place
 
 
 class Annuity(LifeValuer):

@@ -1,9 +1,8 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.survival import Ending
+from mortlab.toolkit import Floats
 
-from ._lives import Ages, LifeValuer, Lives, Term, Year
+from ._lives import Ages, Ending, LifeValuer, Lives, Term, Year
 
 
 class DeathProbability(LifeValuer):

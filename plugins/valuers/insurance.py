@@ -1,11 +1,10 @@
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError
-from mortlab.core.data.survival import Ending
+from mortlab import InputError
+from mortlab.toolkit import Floats
 
 from ._interest import Rate, Spots, check_settles, interest
-from ._lives import Ages, LifeValuer, Lives, Term, Year
+from ._lives import Ages, Ending, LifeValuer, Lives, Term, Year
 
 
 class Insurance(LifeValuer):

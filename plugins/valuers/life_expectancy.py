@@ -2,11 +2,10 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.data.survival import Ending, check_ages, is_period
+from mortlab import UnsupportedError
+from mortlab.toolkit import Floats
 
-from ._lives import Ages, LifeValuer, Lives, Year
+from ._lives import Ages, Ending, LifeValuer, Lives, Year
 
 
 class LifeExpectancy(LifeValuer):
@@ -44,20 +43,20 @@ class LifeExpectancy(LifeValuer):
             lives.notes.append("Curtate expectancy: whole years only, about half a year below the complete.")
             return np.asarray(lives.survival().alive[..., 1:].sum(-1))
         lives.notes.append(f"Complete expectancy, under the {lives.table.conversion} conversion.")
-        if lives.table.grouped and (lives.period or is_period(lives.table)):
+        if lives.table.grouped and (lives.period or lives.table.is_period):
             return _abridged(lives)
         return np.asarray(lives.survival().lived.sum(-1))
 
 
 def _abridged(lives: Lives) -> Floats:
     table = lives.table
-    check_ages(table, lives.ages)
+    table.check_ages(lives.ages)
     if inside := np.setdiff1d(lives.ages, table.ages).tolist():
         raise UnsupportedError(
             f"life-expectancy: age {inside[0]} lies inside a group. Choose the first age of a group, or "
             "split the groups with --split."
         )
-    if not is_period(table):
+    if not table.is_period:
         table = table.select(years=min(lives.year, table.years[-1]) if lives.hold else lives.year)
     e = table.expectancy[..., np.searchsorted(table.ages, lives.ages), 0]
     if np.isnan(e).any():

@@ -1,7 +1,6 @@
 import pandas as pd
 
-from mortlab.core.data.surface import Surface
-from mortlab.core.interfaces.valuer import Valuer
+from mortlab import Surface, Valuer
 
 from ._basket import AgeWeights, Basket, PopulationWeights
 from ._lives import Ages, Year, basis, valuation_year

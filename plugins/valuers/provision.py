@@ -5,15 +5,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from mortlab.core.base.arrays import Bools, Floats, Ints
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import Ending, ended
-from mortlab.core.interfaces.valuer import Valuer
-from mortlab.core.io.reading import read_members
+from mortlab import Surface, Valuer
+from mortlab.toolkit import Bools, Floats, Ints, read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
 from ._interest import Rate, Spots, as_text, check_settles, interest, percent
-from ._lives import Frequency, Share, basis, spouse_place
+from ._lives import Ending, Frequency, Share, basis, ended, spouse_place
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
 

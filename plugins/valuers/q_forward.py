@@ -3,9 +3,7 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from mortlab.core.data.surface import Surface
-from mortlab.core.data.survival import is_period
-from mortlab.core.interfaces.valuer import Valuer
+from mortlab import Surface, Valuer
 
 from ._basket import AgeWeights, Basket, PopulationWeights
 from ._interest import Rate, Spots, interest
@@ -62,7 +60,7 @@ class QForward(Valuer):
         last = year + own.term - 1
         basket = Basket(table, own.age, own.age_weights, own.population_weights)
         index = basket.index(last)
-        notes += [basis(table, year, period=False)] * is_period(table)
+        notes += [basis(table, year, period=False)] * table.is_period
         maturity = f"The forward matures after {own.term} years" + f", on the index of {last}" * bool(year)
         if own.strike is None:
             return basket.frame(year, index, [*notes, f"{maturity}. With no strike, this is the fair one."])

@@ -68,7 +68,7 @@ def test_a_forecast_of_other_populations_fails(simulated, change):
 def test_a_model_cannot_win_by_leaving_its_worst_cells_unscored(simulated, monkeypatch):
     monkeypatch.setattr(Resources, "guarded", False)  # a worker cannot import this file
     dodger = odd(lambda table: Surface.like(table, np.where(table.ages[:, None] > 70, 2.0, table.m)))
-    registry = Registry.shipped(Plugins().including(Capped))
+    registry = Registry.shipped(Plugins().including([Capped]))
     models = {"dodger": dodger, "cbd": "cbd"}
     board = mortlab.tournament(simulated(), models, rank_by="capped", registry=registry).leaderboard
     assert board[["model", "status"]].to_numpy().tolist() == [["cbd", "ok"], ["dodger", "failed"]]

@@ -9,6 +9,8 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
 from mortlab.core.registry.protocol import Gates
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 AGES, YEARS = np.arange(55, 90), np.arange(1990, 2015)
 X, T = AGES[:, None] - 55.0, YEARS - 2014.0
 

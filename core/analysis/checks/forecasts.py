@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mortlab.core.base.arrays import Floats
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import MortlabError, UnsupportedError, reason
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
@@ -157,12 +158,13 @@ class FitterTrial(ModelTrial):
     def shapes(self) -> None:
         fit = self._latest
         require(
-            fit.data.shape == self.data.shape,
-            f"The fit covers {fit.data!r}, not the data that it was given. Mark cells left out in `used`.",
+            fit.data.shape[:2] == self.data.shape[:2] and fit.data.years[-1] == self.data.years[-1],
+            f"The fit covers {fit.data!r}, not the data that it was given. It may start in a later year. "
+            "Mark other cells left out in `used`.",
         )
         for index in fit.indices:
             require(
-                index.axis == "cohort" or len(index.at) == 1 or np.array_equal(index.at, self.data.years),
+                index.axis == "cohort" or len(index.at) == 1 or np.array_equal(index.at, fit.data.years),
                 f"The index {index.name!r} must stand at data.years, or at the middle year alone.",
             )
         require(0 <= fit.n_params < np.inf, f"n_params is {fit.n_params}. Count the free parameters.")
@@ -191,21 +193,16 @@ class FitterTrial(ModelTrial):
 class ProjectorTrial(ModelTrial):
     checks = (*ModelTrial.checks, "any-fitter", "paths")
 
-    def _beside(self, name: str, method: Any) -> Model:
-        takes_reference = "reference" in self.registry.plugins.get("fitter", name).nested
-        fitter = self.registry.method(
-            "fitter", {"name": name} | ({"reference": samples.national()} if takes_reference else {})
-        )
+    def _beside(self, name: Any, method: Any) -> Model:
+        cls = self.registry.built_in_first().class_of("fitter", name)
+        given = {"reference": samples.national()} if "reference" in cls.nested else {}
+        fitter = self.registry.method("fitter", {**cls.trial_parameters, **given, "name": cls})
         return Model(fitter, method, pool="all")
 
     @cached_property
-    def partner(self) -> str:
-        """The first fitter that the projector does not decline."""
-        names = [
-            name
-            for name in ("poisson-lee-carter", "observed", "smr")
-            if name in self.registry.plugins.all("fitter")
-        ]
+    def partner(self) -> Any:
+        """The fitter that the projector needs, or else the first that it does not decline."""
+        names = [self.original.needs_fitter] if self.original.needs_fitter else DEFAULTS["trial_fitters"]
         for name in names:
             try:
                 self._project(self.method, self._beside(name, self.method).fit(self.data))
@@ -263,7 +260,7 @@ class ProjectorTrial(ModelTrial):
 
     def any_fitter(self) -> None:
         """Between them: a series for each age, a cohort index, and an index common to the pool."""
-        for name in ("observed", "apc", "common-factor"):
+        for name in DEFAULTS["other_trial_fitters"]:
             try:
                 with suppress(UnsupportedError):
                     require_rates(

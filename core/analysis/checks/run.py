@@ -1,6 +1,5 @@
 """Running the checks."""
 
-import copy
 import sys
 import traceback
 import warnings
@@ -14,6 +13,7 @@ from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.method import Method, parameters
 from mortlab.core.interfaces.plugin_faults import with_cure
+from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io.reading import read
 from mortlab.core.model.model import Model
 from mortlab.core.registry.registry import Registry
@@ -45,6 +45,9 @@ def check_plugin(method: type[Method] | Method | Model, data: Data = None) -> pd
 
     A class is tried with its defaults; give an instance to choose its parameters. `data` replaces the Danish
     sample, and for a reader is the path of a file in its layout. The result has a row for each check.
+
+    >>> set(mortlab.check_plugin(mortlab.closer("freeze"))["status"])
+    {'ok'}
     """
     __tracebackhide__ = True
     registry = Registry.shipped()
@@ -62,20 +65,17 @@ def check_plugin(method: type[Method] | Method | Model, data: Data = None) -> pd
 def example(cls: type[Method], registry: Registry, given: Mapping[str, Any] | None = None) -> Method:
     """An instance to try.
 
-    Unless given, a valuer's age is 65 and its rate 2%, a reference is Denmark, and an
-    expert's target adds a year.
+    Unless given, a valuer's age is 65 and its rate 2%, and a reference is Denmark.
     """
-    registry, given = copy.copy(registry), dict(given or {})
-    registry.plugins = registry.plugins.including(cls)
+    given = dict(given or {})
+    Plugins([cls], installed=False)  # refuses a class that could not be offered
     usual: dict[str, Any] = dict(_USUAL) if cls.kind in ("valuer", "score") and "curve" not in given else {}
-    if cls.name == "expert-target" and "expectancy" not in given:
-        usual["gain"] = 1.0
     if cls.nested.get("reference") == "reference":
         usual["reference"] = samples.national()
     for name, each in parameters(cls).items():
         if name in usual and (each.default is each.empty or each.default is None):
             given.setdefault(name, usual[name])
-    made: Method = registry.method(cls.kind, given | {"name": cls.name})
+    made: Method = registry.method(cls.kind, {**cls.trial_parameters, **given, "name": cls})
     return made
 
 
@@ -85,6 +85,7 @@ def run_checks(method: Method | Model, registry: Registry, data: Data = None) ->
     if kind not in _TRIALS:
         raise InputError(f"{method!r} is no method. Subclass mortlab.Fitter, Projector or another kind.")
     if isinstance(method, Model):
+        method = registry.resolved(method)
         name = f"{method.fitter.name}+{method.projector.name}"
     else:
         name = getattr(method, "name", type(method).__name__)

@@ -4,7 +4,6 @@ from .coherence import national_comparison, sex_gap, sex_ratio
 from .deaths import actual_expected, crude_rates
 from .goodness import chi_square, signs_and_runs
 from .outlook import expectancy_band, index_band
-from .parameters import fitted_parameters
 from .sensitivity import sensitivity
 from .suite import DIAGNOSTICS, diagnose
 
@@ -15,7 +14,6 @@ __all__ = [
     "crude_rates",
     "diagnose",
     "expectancy_band",
-    "fitted_parameters",
     "index_band",
     "national_comparison",
     "sensitivity",

@@ -35,7 +35,7 @@ def fitted_cells(model: Model) -> list[Cells]:
         actual, expected = deaths * fit.cells, np.where(fit.cells, exposure * fit.m, 0.0)
         if fit.n_params >= fit.cells.sum():
             raise UnsupportedError(
-                f"{model.fitter.name} has a parameter for every cell, so its fit cannot be tested. "
+                f"{model.fitter_.name} has a parameter for every cell, so its fit cannot be tested. "
                 "Judge the model by `mortlab tournament`."
             )
         found += [

@@ -85,7 +85,7 @@ def national_comparison(model: Model, national: Experience | Surface) -> pd.Data
         theirs = _ended(theirs.take(years=theirs.years == their_year))
         notes += [
             *ours.notes,
-            *(f"The national table: {note}" for note in theirs.notes if note not in other.notes),
+            *(note.within("The national table") for note in theirs.notes if note not in other.notes),
         ]
         frame = (
             _by_age(ours, "").merge(_by_age(theirs, "national_"), on=["age", "width"]).drop(columns="width")

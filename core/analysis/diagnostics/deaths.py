@@ -4,22 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
-from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.core.base.arrays import Ints, ratio
+from mortlab.core.base.levels import poisson_interval
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import tail_of
 
 from .cells import Cells, band_starts, fitted_cells
 
 _YEAR_BAND = 5
-
-
-def poisson_interval(deaths: Floats, level: float) -> tuple[Floats, Floats]:
-    """Garwood's exact interval for the mean of a Poisson count."""
-    tail = tail_of(level)
-    lower = gammaincinv(np.where(deaths == 0, 1.0, deaths), tail)
-    return np.where(deaths == 0, 0.0, lower), gammaincinv(deaths + 1, 1 - tail)
 
 
 def actual_expected(model: Model, band: int = 10, level: float = 0.95) -> pd.DataFrame:

@@ -4,13 +4,16 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from mortlab.core.base.errors import NoResultError, UnsupportedError, reason, unknown
+from mortlab.core.base.errors import NoResultError, UnsupportedError, expect, reason, unknown
+from mortlab.core.base.levels import checked_level
+from mortlab.core.base.notes import warns
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.plugins import default_method
 from mortlab.core.interfaces.valuer import Valuer
-from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import checked_level, with_notes
-from mortlab.core.registry.api import valuer as make_valuer
+from mortlab.core.model.model import Model, as_valuer
+from mortlab.core.model.simulation.intervals import with_notes
 
 from .coherence import national_comparison, sex_gap, sex_ratio
 from .deaths import actual_expected, crude_rates
@@ -49,7 +52,14 @@ def diagnose(
     One that the model or the data cannot support is an empty frame, with the reason in `attrs["notes"]`.
     `age` is that of the life expectancies (65, or the nearest), `to` the last projected year (30 years on),
     and `valuer` what the sensitivities are of (the cohort's life expectancy).
+
+    >>> found = mortlab.diagnose(mortlab.model("cbd").fit(data), ["chi-square"])
+    >>> found["chi-square"].columns.tolist()
+    ['population', 'years', 'bands', 'chi2', 'df', 'p_value']
     """
+    expect("model", model, Model)
+    expect("national", national or model.data_, Grid, "Read it with mortlab.read.")
+    only, valuer = [only] if isinstance(only, str) else only, valuer and as_valuer(valuer)
     checked_level(level)
     last_year(model, to)
 
@@ -69,7 +79,7 @@ def diagnose(
         "life-expectancy": lambda: expectancy_band(model, age, to, level, seed=seed),
         "national": compared,
         "sensitivity": lambda: sensitivity(
-            model, valuer or make_valuer("life-expectancy", age=chosen_age(model, age))
+            model, valuer or default_method("valuer", "life_expectancy", age=chosen_age(model, age))
         ),
     }
     found = {}
@@ -77,7 +87,7 @@ def diagnose(
         if name not in makers:
             raise unknown("diagnostic", name, makers)
         try:
-            found[name] = makers[name]()
+            found[name] = warns(makers[name])()
         except (UnsupportedError, NoResultError) as refusal:
             found[name] = with_notes(pd.DataFrame(), [reason(refusal)])
     return found

@@ -12,6 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mortlab.core.base.errors import expect
 from mortlab.core.io.storage import writing
 
 from .axis import Axis
@@ -98,6 +99,16 @@ def _dots(axes: Axes, chart: Dots) -> None:
     _scale(axes, "x", chart.axis(), chart.x_label)
 
 
+def _panel(axes: Axes, chart: Chart) -> None:
+    axes.set_title(chart.title)
+    if isinstance(chart, Dots):
+        _dots(axes, chart)
+        return
+    _lines(axes, chart) if isinstance(chart, Lines) else _heat(axes, chart)
+    for name, axis, label in zip("xy", chart.axes(), (chart.x_label, chart.y_label), strict=True):
+        _scale(axes, name, axis, label)
+
+
 def _fill(figure: Figure, charts: Sequence[Chart], title: str) -> Figure:
     columns = 2 if len(charts) == 4 else min(len(charts), 3)
     rows = -(-len(charts) // columns)
@@ -105,13 +116,7 @@ def _fill(figure: Figure, charts: Sequence[Chart], title: str) -> Figure:
     figure.set_size_inches(max(4.2 * columns, 7), rows * height + 0.8)
     figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
     for position, chart in enumerate(charts, 1):
-        axes = figure.add_subplot(rows, columns, position, title=chart.title)
-        if isinstance(chart, Dots):
-            _dots(axes, chart)
-            continue
-        _lines(axes, chart) if isinstance(chart, Lines) else _heat(axes, chart)
-        for name, axis, label in zip("xy", chart.axes(), (chart.x_label, chart.y_label), strict=True):
-            _scale(axes, name, axis, label)
+        _panel(figure.add_subplot(rows, columns, position), chart)
     if entries := key(charts):
         handles = [Line2D([], [], **_look(each)) for each in entries]
         labels = [each.label for each in entries]
@@ -123,12 +128,22 @@ def _fill(figure: Figure, charts: Sequence[Chart], title: str) -> Figure:
     return figure
 
 
-def draw(charts: Sequence[Chart], title: str = "") -> Figure:
-    """A pyplot figure with a panel for each chart, so that `pyplot.show()` and notebooks show it."""
+def draw(charts: Sequence[Chart], title: str = "", axes: Any = None) -> Figure:
+    """A pyplot figure with a panel for each chart, so that `pyplot.show()` and notebooks show it.
+
+    Given one or more `axes`, it draws as many of the charts on them, in order, and returns their figure.
+    """
     from matplotlib import pyplot
 
     with mpl.rc_context(_STYLE):
-        return _fill(pyplot.figure(), charts, title)
+        if axes is None:
+            return _fill(pyplot.figure(), charts, title)
+        given = [expect("axes", each, Axes, "Make them with pyplot.subplots().") for each in np.ravel(axes)]
+        for panel, chart in zip(given, charts, strict=False):
+            _panel(panel, chart)
+            if entries := key([chart]):
+                panel.legend([Line2D([], [], **_look(each)) for each in entries], [e.label for e in entries])
+        return given[0].figure.figure
 
 
 def save(charts: Sequence[Chart], title: str, path: Path, dpi: int = 150) -> None:

@@ -1,18 +1,16 @@
 """Charts of a fit: its parameters and its residuals."""
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.arrays import Floats
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.fit import Fit
+from mortlab.core.interfaces.fit_frames import parameter_frame
 
-from ..diagnostics import fitted_parameters
 from .chart import INK, PALETTE, Chart, Heat, Lines, Series, Style
 from .rates import AGE, MOST_POPULATIONS, RATE, YEAR, left_out
 
@@ -21,17 +19,10 @@ Look = tuple[str, Style]
 _ALONG = {"age": AGE, "year": YEAR, "cohort": BIRTH}
 
 
-def residuals(data: Experience, m: Floats) -> Floats:
-    """Signed deviance residuals or, with rates alone, the percentage by which the data lie above `m`."""
-    if data.has_counts:
-        return np.asarray(np.sign(data.m - m) * np.sqrt(np.maximum(losses.deviance(data, m), 0)))
-    return 100 * (ratio(data.m, m) - 1)
-
-
 def heat_maps(data: Experience, m: Floats, labels: Sequence[str]) -> list[Heat]:
     """The residuals of each population by age and year, and by age and cohort. NaN in `m` is left blank."""
     positions = [data.labels.index(label) for label in labels]
-    values = residuals(data, m)[positions]
+    values = losses.residuals(data, m)[positions]
     known = np.isfinite(values)
     # Sampling noise alone gives deviance residuals a spread of 1. A large population's are far wider.
     usual = np.quantile(np.abs(values[known]), 0.9) / 2 if known.any() else 1.0
@@ -68,7 +59,7 @@ def residual_maps(fits: Sequence[Fit], labels: Sequence[str]) -> list[Heat]:
 
 
 def parameter_charts(frame: pd.DataFrame, looks: Mapping[str, Look]) -> list[Lines]:
-    """A chart for each of `fitted_parameters` that runs along one axis, for the populations in `looks`."""
+    """A chart for each of `Fit.parameters` that runs along one axis, for the populations in `looks`."""
     charts, single = [], frame[list(_ALONG)].notna().sum(axis=1) == 1
     frame = frame[single & frame["population"].isin(list(looks))]
     for axis, x_label in _ALONG.items():
@@ -99,8 +90,7 @@ def fit_charts(fits: Sequence[Fit]) -> tuple[list[Chart], str]:
                 series.append(Series(label, x, 1000 * fit.data.m[position, :, -1], colour, "dots"))
     when = f" in {first.data.years[-1]}" * first.data.dated
     charts: list[Chart] = [Lines(f"Fitted and observed{when}", AGE, RATE, series, log=True)]
-    holder: Any = SimpleNamespace(fits_=fits)
-    charts += parameter_charts(fitted_parameters(holder), looks)
+    charts += parameter_charts(parameter_frame(fits), looks)
     charts += [chart for chart in residual_maps(fits, shown) if chart.x_label == YEAR and first.data.dated]
     name = first.fitter.name if first.fitter else "The fit"
     return charts, f"{name} on ages {first.data.age_range}, {first.data.year_range}{left_out(labels)}"

@@ -1,14 +1,19 @@
 """`read`: any sources to one experience."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warns
 from mortlab.core.base.spans import parse_span
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
-from mortlab.core.interfaces.plugins import Plugins
+from mortlab.core.interfaces.plugins import Plugins, PluginSource, as_file, checked_class, classes_in
 
 from .files.locate import Given, locate
 from .files.options import Options
@@ -36,8 +41,12 @@ class NotExperienceError(InputError):
         return InputError, (str(self),)
 
 
+@warns
 def read(
-    *sources: Given | Experience, plugins: Plugins | None = None, ages: Any = None, **options: Any
+    *sources: Given | Experience,
+    plugins: Plugins | Iterable[PluginSource] | None = None,
+    ages: Any = None,
+    **options: Any,
 ) -> Experience:
     """Read files, folders, frames or the built-in `denmark` (the default) and `sample-scheme`.
 
@@ -45,12 +54,21 @@ def read(
     `read("members.csv", years=(2015, 2024), columns={"birth": "DOB"}, drop_invalid=True)`; docs/data.md
     lists them. `years` and `ages` are the study window of member records, and select from a table. What was
     done or assumed is in the result's `notes`.
+
+    >>> mortlab.read("denmark", ages="55-89")
+    <Experience of female, male; ages 55-89; 1974-2012>
     """
     given = [
         each for source in sources for each in (source if isinstance(source, list | tuple) else [source])
     ]
     given = given or ["denmark"]
-    chosen, plugins = Options.of(**options), plugins or Plugins()
+    for each in given:
+        if not isinstance(each, str | PathLike | pd.DataFrame | Experience):
+            raise InputError(
+                f"Cannot read a {type(each).__name__}. Give a path, a DataFrame or an Experience."
+            )
+    chosen = Options.of(**options | {"reader": as_file(options.get("reader"))})
+    plugins = plugins if isinstance(plugins, Plugins) else Plugins(plugins or ())
     opened = [source for each in given if not isinstance(each, Experience) for source in locate(each, chosen)]
     for source in opened:
         source.peers = [other.path for other in opened if other is not source]
@@ -91,11 +109,18 @@ class _Found:
 
 def _read_one(source: Source, plugins: Plugins) -> _Found:
     reader: Reader | None
-    if source.options.reader:
-        reader = plugins.get("reader", source.options.reader)()
+    if isinstance(named := source.options.reader, Reader):
+        reader = named
+    elif isinstance(named, Path):
+        readers = [cls() for cls in classes_in(named, "reader")]
+        reader = next((each for each in readers if each.recognises(source)), readers[0])
+    elif named:
+        reader = (
+            plugins.get("reader", named) if isinstance(named, str) else checked_class(named, "reader")
+        )()
     else:
-        readers = sorted(plugins.all("reader").values(), key=lambda cls: -cls.priority)
-        reader = next((each for cls in readers if _recognises(each := cls(), source)), None)
+        classes = sorted(plugins.all("reader").values(), key=lambda cls: -cls.priority)
+        reader = next((each for cls in classes if _recognises(each := cls(), source)), None)
     if reader is None:
         raise _unrecognised(source)
     part = reader.read(source)

@@ -11,7 +11,18 @@ from .tables.block import Block
 
 
 class Reader(Method, ABC):
-    """Recognises one layout of file by its content, and reads it."""
+    r"""Recognises one layout of file by its content, and reads it.
+
+    >>> class Pairs(mortlab.Reader):
+    ...     def recognises(self, source):
+    ...         return source.head.startswith("pairs")
+    ...     def read(self, source):
+    ...         ages, m = np.loadtxt(source.path, skiprows=1).T
+    ...         return mortlab.Experience(ages=ages, years=[2020], m=m[:, None])
+    >>> _ = Path("rates.txt").write_text("pairs\n60 0.010\n61 0.011\n")
+    >>> mortlab.read("rates.txt", reader=Pairs).age_range
+    '60-61'
+    """
 
     kind = "reader"
     priority: ClassVar[int] = 100

@@ -26,6 +26,11 @@ def write_table(
     """Write the period life tables of `years` (by default all), or those of the lives born in `cohorts`.
 
     The name's ending chooses the format: .csv, .xlsx, or .xml for XTbML. `mortlab.read` gives the rates back.
+
+    >>> table = mortlab.model("cbd").fit(data).closed().project(2020)
+    >>> mortlab.write_table(table, "table.csv", years=[2020])
+    >>> mortlab.read("table.csv").year_range
+    '2020'
     """
     path = Path(path)
     check_format(path)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.base.errors import MortlabError, NoResultError, reason
+from mortlab.core.base.wording import either
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
@@ -53,7 +54,7 @@ def sampling_note(fit: Fit) -> tuple[str, ...]:
     )
 
 
-def deviations(
+def bootstrap(
     fit: Fit, forecast: Callable[[Fit], Surface], count: int, rng: np.random.Generator
 ) -> tuple[Floats, tuple[str, ...]]:
     """Rows [refit, cell] whose product with their transpose is the bootstrap covariance of the forecast ln m.
@@ -61,6 +62,11 @@ def deviations(
     Deaths are redrawn about those observed, and each refit is projected without noise. A simulation scales
     its paths by normal combinations of the rows, which gives smooth tails from few refits, and keeps the
     resampling noise out of the trend's volatility.
+
+    >>> fit = mortlab.model("cbd").fit(data).fits_[0]
+    >>> rows, notes = toolkit.bootstrap(fit, mortlab.Fit.surface, 10, np.random.default_rng(0))
+    >>> rows.shape
+    (10, 1365)
     """
     deaths = fit.data.counts("The bootstrap")[0]
     logs, causes = [], []
@@ -77,7 +83,8 @@ def deviations(
     if causes:
         failed = f"{len(causes)} of {count} bootstrap refits of {fit.label} failed: {causes[0]}"
         if 2 * len(causes) > count:
-            raise NoResultError(f"{failed} Choose a simpler fitter, or pass --no-bootstrap.")
+            cure = either("--no-bootstrap", "noise=Noise(fit=False)")
+            raise NoResultError(f"{failed} Choose a simpler fitter, or pass {cure}.")
         notes = (f"{failed} They are left out, so the fit's error may be understated.",)
     rows = np.array(logs)
     rows -= rows.mean(0)

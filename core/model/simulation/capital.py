@@ -9,6 +9,8 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, NoResultError, unknown
+from mortlab.core.base.levels import checked_level
+from mortlab.core.base.spans import parse_years
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 from mortlab.core.data.training import Training
@@ -18,7 +20,7 @@ from mortlab.core.interfaces.nesting import walk
 from mortlab.core.interfaces.valuer import Valuer
 
 from .bootstrap import refits
-from .intervals import checked_level, simulated_values, thin_tail, values_on, with_notes
+from .intervals import simulated_values, thin_tail, values_on, with_notes
 from .paths import DEATHS, Simulation
 
 Measure = Literal["run-off", "one-year", "shock"]
@@ -109,7 +111,7 @@ def _refitted(simulation: Simulation, fit: Fit, frame: pd.DataFrame) -> Iterator
     """Blocks of one pool's fits with a further year."""
     model, data = simulation.model, fit.data
     last = int(data.years[-1])
-    skipped = {*model.training.excluded, *getattr(model.projector_, "exclude_years", ())}
+    skipped = {*model.training.excluded, *parse_years(model.projector_.exclude_years)}
     year = next(each for each in count(last + 1) if each not in skipped)
     if year > last + 1:
         with_notes(frame, [f"The one more year is {year}, so it carries all that has changed since {last}."])
@@ -123,7 +125,7 @@ def _refitted(simulation: Simulation, fit: Fit, frame: pd.DataFrame) -> Iterator
         return np.where(data.present[..., -1:], surface.on(cells).m, np.nan)
 
     expected = _extended(data, year, rates_in(model.steps.forecast(fit, year)))
-    base = fit_pool(fit.fitter or model.fitter.validated(), expected, Training())
+    base = fit_pool(fit.fitter or model.fitter_.validated(), expected, Training())
     for position, block in enumerate(simulation.unclosed(fit, year)):
         with_notes(frame, block.notes)
         rng = simulation.rng(fit, DEATHS, position)

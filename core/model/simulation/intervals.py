@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
+from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.levels import tail_of
+from mortlab.core.base.notes import as_notes
+from mortlab.core.base.wording import either
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
@@ -18,23 +21,13 @@ _FIRM_TAIL = 5
 _VAST = 100
 
 
-def tail_of(level: float) -> float:
-    """The probability on each side of a central interval."""
-    return (1 - checked_level(level)) / 2
-
-
-def checked_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"The level {level:g} is not a probability. Give one between 0 and 1, as in 0.95.")
-    return level
-
-
 def thin_tail(n: int, tail: float) -> tuple[str, ...]:
     """A warning where too few paths lie beyond a quantile to fix it."""
     needed = math.ceil(round(_FIRM_TAIL / tail, 6))
     if n >= needed:
         return ()
-    return (f"{n:,} paths are too few to fix a tail of {100 * tail:.3g}%. Ask for --paths {needed} or more.",)
+    cure = either(f"--paths {needed}", f"n={needed}")
+    return (f"{n:,} paths are too few to fix a tail of {100 * tail:.3g}%. Ask for {cure} or more.",)
 
 
 class Tails:
@@ -108,7 +101,7 @@ def rate_interval(
 
 
 def with_notes(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
-    frame.attrs["notes"] = tuple(dict.fromkeys((*frame.attrs.get("notes", ()), *notes)))
+    frame.attrs["notes"] = as_notes((*frame.attrs.get("notes", ()), *notes))
     return frame
 
 
@@ -139,7 +132,7 @@ def simulated_values(simulation: Simulation, valuer: Valuer) -> tuple[pd.DataFra
     for block in closed.blocks(int(table.years[-1]), int(table.years[0])):
         values.append(values_on(valuer, block, len(frame)))
         with_notes(frame, block.notes)
-    if (getattr(valuer, "year", None) or np.inf) <= min(fit.data.years[-1] for fit in model.fits_):
+    if (valuer.year or np.inf) <= min(fit.data.years[-1] for fit in model.fits_):
         with_notes(frame, ["The fitted years are the same on every path: only later years add uncertainty."])
     return frame, np.concatenate(values)
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
-from mortlab.core.base.errors import InputError, NoResultError
+from mortlab.core.base.errors import InputError, NoResultError, expect
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.noise import Noise, SharedNoise
@@ -17,7 +17,7 @@ from mortlab.core.interfaces.sampler import Sampler
 
 from ..model import Model
 from ..steps import future_years
-from .bootstrap import deviations, sampling_note
+from .bootstrap import bootstrap, sampling_note
 
 BLOCK = 100
 """Paths drawn at a time. It is part of what a seed means."""
@@ -44,6 +44,7 @@ class Simulation:
             raise InputError(f"Cannot simulate {n} paths. Choose a whole number from 1 to {MAX_PATHS:,}.")
         if not (isinstance(seed, int | np.integer) and seed >= 0):
             raise InputError(f"The seed {seed} is not allowed. Choose a whole number from 0.")
+        expect("noise", noise or Noise(), Noise, "Write as in Noise(fit=False).")
         self.model, self.n, self.seed, self.noise = model, int(n), int(seed), noise or Noise()
         if len(model.fits_) > 1:
             self.noise = SharedNoise.of(self.noise)
@@ -76,7 +77,7 @@ class Simulation:
                 block = sampler.draw(BLOCK, self.rng(None if shared else fit, _PROJECTOR, position))
                 if getattr(block, "n_paths", None) != BLOCK:
                     raise NoResultError(
-                        f"{model.projector.name} did not simulate the paths asked for. Return "
+                        f"{model.projector_.name} did not simulate the paths asked for. Return "
                         "Surface.like(fit.data, rates, years), with rates [path, population, age, year]."
                     )
                 rates = block.m
@@ -140,7 +141,7 @@ class Simulation:
         if noise.fit and not sampler.covers_fit:
             if fit.data.has_counts:
                 forecast = partial(self.model.steps.forecast, to=to)
-                spread, notes = deviations(fit, forecast, noise.refits, self.rng(fit, _RESAMPLES))
+                spread, notes = bootstrap(fit, forecast, noise.refits, self.rng(fit, _RESAMPLES))
                 fitted += f" ({noise.refits} bootstrap refits)"
             else:
                 fitted, notes = "", ("The data has no deaths to resample, so the fit's error is left out.",)

@@ -27,7 +27,18 @@ class AgePeriodCohort(SeparateFitter):
     """A model η = a[x] + Σ b_i[x] k_i[t] + c[x] γ[t − x], fitted by maximum likelihood.
 
     A subclass gives a `name` and its `terms`. The constraints and the count of parameters follow from them.
+
+    >>> class Parallel(mortlab.AgePeriodCohort):
+    ...     def terms(self, x):
+    ...         return mortlab.Terms(static=True, period=[1])
+    >>> mortlab.Model(Parallel).fit(data).summary()["n_params"].tolist()
+    [73, 73]
     """
+
+    link: Link = "log"
+    clip: int = 0
+    cohort_trend: str = "auto"
+    """As in `renshaw-haberman`. A subclass may make any of these three a parameter, or fix it."""
 
     def __init__(self, link: Link = "log", clip: NonNegativeInt = 0) -> None:
         self.link = link
@@ -72,9 +83,9 @@ class AgePeriodCohort(SeparateFitter):
             getattr(self, "name", type(self).__name__),
             data,
             checked.terms(data.mid_ages),
-            logit=getattr(checked, "link", "log") == "logit",
-            clip=getattr(checked, "clip", 0),
-            cohort_trend=getattr(checked, "cohort_trend", "auto"),
+            logit=checked.link == "logit",
+            clip=checked.clip,
+            cohort_trend=checked.cohort_trend,
         )
 
     @contextmanager
@@ -82,7 +93,7 @@ class AgePeriodCohort(SeparateFitter):
         try:
             yield
         except Unidentified as cause:
-            clip = ", lower clip" if getattr(self, "clip", 0) else ""
+            clip = ", lower clip" if self.clip else ""
             raise UnsupportedError(
                 f"{getattr(self, 'name', type(self).__name__)} cannot be fitted to {data.labels[0]} at ages "
                 f"{data.age_range} in {data.year_range}: {cause}. Widen the ages or years{clip}, "

@@ -8,6 +8,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.notes import detail
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.fit import Fit
@@ -122,9 +123,10 @@ class Frame:
         return Index("gamma", at, values, axis="cohort", population=0, role="other", cells=cells)
 
     def _notes(self, data: Experience, estimate: Estimate, constraints: str) -> tuple[str, ...]:
-        label, notes = data.labels[0], []
+        label = data.labels[0]
+        notes: list[str] = []
         if constraints:
-            notes.append(f"Constraints, which change no rate: {constraints}.")
+            notes.append(detail(f"Constraints, which change no rate: {constraints}.", "constraints"))
         if self.logit:
             notes.append("Deaths are binomial on the initial exposure E + D/2, and so is the log-likelihood.")
             if crowded := int((data.m[0][self.used] > 2).sum()):

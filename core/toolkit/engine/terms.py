@@ -27,6 +27,10 @@ class Terms:
 
     `period` holds each b_i, and `cohort` holds c, or None for no cohort term. Each is a number, an array
     over the ages, or `FREE` to estimate it. `static` says whether there is an a[x].
+
+    >>> lee_carter = mortlab.Terms(static=True, period=[mortlab.FREE])
+    >>> lee_carter.cohort is None
+    True
     """
 
     period: Sequence[AgePattern]

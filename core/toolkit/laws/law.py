@@ -8,22 +8,26 @@ import numpy as np
 from pydantic import PositiveInt
 
 from mortlab.core.base.arrays import Bools, Floats, Ints, ratio
-from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.spans import Span, format_runs
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.log_rates import ZERO_NOTE, log_rates
 from mortlab.core.data.rates import Conversion
+from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fitter import Fitter
 from mortlab.core.interfaces.index import Index
 
-from ..graduation import Age, ages_within, middle_year, spanning, table_ages
+from ..graduation import Age, middle_year, spanning, table_ages
 from .formula import Estimation, Formula, LawRates, Line, Sample
 from .parameters import Parameter, box, natural
 
 __all__ = ["Estimation", "Law"]
 
+# Tables fitted in one call, which bounds the memory that simulated paths take.
+_BATCH = 1024
 _OPTIONS = """
     method: `poisson` (maximum likelihood); `ols` (least squares on {line}, with their AIC and BIC);
         or `wls` (least squares on q, with weights exposure / (q (1 − q))). Rates alone need `ols`.
@@ -40,6 +44,14 @@ class Law(Fitter):
 
     A subclass gives a `name`, its `parameters` and its `rate`. Where its docstring has a `Parameters:`
     section, the options that all laws share are added to it.
+
+    >>> class Growth(mortlab.Law):
+    ...     def parameters(self):
+    ...         return mortlab.ageing("B", "c")
+    ...     def rate(self, x, B, c):
+    ...         return B * c**x
+    >>> sorted(mortlab.Model(Growth).fit(data).fits_[0].params)
+    ['B', 'c']
     """
 
     gives: ClassVar[Literal["m", "q"]] = "m"
@@ -81,10 +93,23 @@ class Law(Fitter):
 
     @property
     def default_projector(self) -> str:
-        return "constant" if self.pooled else "random-walk"
+        return str(DEFAULTS["projector_without_trend" if self.pooled else "projector"])
 
     def curve(self, conversion: Conversion) -> Formula:
         return Formula(self.rate, tuple(self.parameters()), self.gives, self.line, conversion)
+
+    def through(self, table: Surface, x: Floats) -> Floats:
+        """m at the ages x, from the law fitted to each of a table's years as by `method = ols`."""
+        curve, tables = self.curve(table.conversion), table.m.swapaxes(-1, -2)
+        if not curve.usable(tables, "ols").all():
+            raise UnsupportedError(f"the rates at ages {table.age_range} are too high for {self.name}.")
+        rows, rates = tables.reshape(-1, len(table.ages)), []
+        for batch in np.split(rows, range(_BATCH, len(rows), _BATCH)):
+            theta, converged = curve.solve(table.mid_ages, Sample(batch, batch), "ols")
+            if not converged.all():
+                raise NoResultError(f"{self.name} did NOT converge on ages {table.age_range}.")
+            rates.append(curve.m(x, theta))
+        return np.concatenate(rates).reshape(*tables.shape[:-1], len(x)).swapaxes(-1, -2)
 
     def fit(self, data: Experience) -> Fit:
         if self.window is not None and not self.pooled:
@@ -99,7 +124,7 @@ class Law(Fitter):
         data = spanning(self.name, data, self.from_age, self.to_age)
         curve = self.curve(data.conversion)
         years = np.arange(len(data.years)) >= len(data.years) - (self.window or len(data.years))
-        ages = ages_within(data, self.ages) & data.present[..., years].any((0, 2))
+        ages = data.ages_within(self.ages) & data.present[..., years].any((0, 2))
         self._check_ages(data, ages, len(curve.parameters))
         seen = data.take(ages=slice(ages.argmax(), np.flatnonzero(ages)[-1] + 1), years=years)
         at = middle_year(seen.years) if self.pooled else seen.years.astype(float)

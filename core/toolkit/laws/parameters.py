@@ -28,6 +28,9 @@ class Parameter:
             `common`: have no index. It is fixed at its mean over the years, and the rest are fitted again.
         anchor: (another parameter, a weight): that multiple of the other's index is added to this one's.
             The start and the range are those of the sum.
+
+    >>> mortlab.Parameter("A", start=0.001, lower=0, upper=1).name
+    'A'
     """
 
     name: str
@@ -48,6 +51,9 @@ def ageing(level: str, slope: str, *, base: bool = True) -> tuple[Parameter, Par
     """The parameters of the term level × slope^x, or of level × exp(slope x) if the slope is not a `base`.
 
     The level's index is the log of the term at 70. Taken at age 0, it would mostly mirror the slope's noise.
+
+    >>> [each.name for each in mortlab.ageing("B", "c")]
+    ['B', 'c']
     """
     slopes = np.array([0.1, 1e-3, 0.5])
     start, lower, upper = np.exp(slopes) if base else slopes

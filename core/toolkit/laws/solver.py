@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
 
@@ -127,3 +128,20 @@ def _step(gradient: Floats, curvature: Floats, held: Bools, damping: Floats | fl
     ridge = (np.asarray(damping)[..., None] + held)[..., None] * np.eye(held.shape[-1])
     matrix = curvature * (free[..., None] & free[..., None, :]) + ridge
     return np.asarray(-np.linalg.solve(matrix, (gradient * free)[..., None])[..., 0], dtype=float)
+
+
+def fit_poisson(
+    log_m: Predictor, deaths: Floats, exposure: Floats, start: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Floats, bool]:
+    """The few parameters that maximise a Poisson likelihood within bounds, and whether they converged.
+
+    `log_m` takes parameters [..., parameter], and gives ln m [..., cell] in the cells of `deaths`.
+
+    >>> deaths, exposure = np.array([10.0, 30.0]), np.array([1000.0, 1000.0])
+    >>> (log_m,), converged = toolkit.fit_poisson(lambda p: p * np.ones(2), deaths, exposure, [-4], [-9], [0])
+    >>> round(float(np.exp(log_m)), 4), converged
+    (0.02, True)
+    """
+    first, low, high = (np.array(each, float, ndmin=2) for each in (start, lower, upper))
+    theta, _, converged = minimise(log_m, Poisson(deaths[None], exposure[None]), first, low, high)
+    return theta[0], bool(converged[0])

@@ -1,8 +1,9 @@
 """The base class of the projectors that extend a fit's indices."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mortlab.core.base.spans import Years
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.index import Index
+from mortlab.core.interfaces.method import Variation, parameters
 from mortlab.core.interfaces.past_errors import past_errors
 from mortlab.core.interfaces.projector import Projector
 from mortlab.core.interfaces.sampler import Close, Sampler
@@ -26,7 +28,16 @@ class IndexProjector(Projector):
 
     A subclass gives the `trend` of the period indices. Those marked as mean-reverting follow an
     AR(1) about their mean, and a cohort index follows ARIMA(1,1,0) with drift.
+
+    >>> class HalfPace(toolkit.IndexProjector):
+    ...     def trend(self, history, horizon):
+    ...         return toolkit.walk(history, horizon, history.drift / 2)
+    >>> mortlab.Model("lee-carter", HalfPace).fit(data).simulate(2020, n=10).n_paths
+    10
     """
+
+    jump_off: JumpOff = "fitted"
+    window: int | None = None
 
     def __init__(
         self, exclude_years: Years = (), window: Window | None = None, jump_off: JumpOff = "fitted"
@@ -66,6 +77,12 @@ class IndexProjector(Projector):
                 self, fit, years, close, "cannot take a volatility from a fit that smooths the years"
             )
         return Sampler(lambda n, rng: plan.surface(_draw(shocks, n, rng)), shared=True)
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        yield from super().variations(model)
+        if "window" in parameters(type(self)):
+            half = (self.window or int(np.ptp(model.data_.years)) + 1) // 2
+            yield "trend's window", f"{half} years", {"window": half}
 
     def _shocks(self, plan: "_Plan") -> list[Shocks] | None:
         groups = []

@@ -25,6 +25,10 @@ def trend_years(
 
     `window` counts calendar years back from the last one that is not excluded. Fewer than `least` years are
     declined.
+
+    >>> fit = mortlab.model("cbd").fit(data).fits_[0]
+    >>> toolkit.trend_years("mine", fit, exclude_years=2012, window=3)[0]
+    array([35, 36, 37])
     """
     years = fit.data.years
     if least > 1 and fit.pooled_years:
@@ -53,7 +57,12 @@ def trend_years(
 
 
 def jump_off_ratio(fit: Fit, column: int, start: Floats) -> tuple[Floats, tuple[str, ...]]:
-    """What takes the rates `start` [population, age] to those observed in the year at `column`."""
+    """What takes the rates `start` [population, age] to those observed in the year at `column`.
+
+    >>> fit = mortlab.model("cbd").fit(data).fits_[0]
+    >>> toolkit.jump_off_ratio(fit, -1, fit.m[..., -1])[1]
+    ('The forecast starts from the rates observed in 2012.',)
+    """
     data = fit.data
     observed = data.m[..., column]
     notes = [f"The forecast starts from the rates observed in {data.years[column]}."]
@@ -85,7 +94,12 @@ def smooths_years(fit: Fit) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Period indices as one array, `values` [series, year], in the years `at`, which may have gaps."""
+    """Period indices as one array, `values` [series, year], in the years `at`, which may have gaps.
+
+    >>> fit = mortlab.model("cbd").fit(data).fits_[0]
+    >>> toolkit.History.of(fit, fit.indices, kept=np.arange(29, 39)).names
+    ['k1 of female', 'k2 of female']
+    """
 
     fit: Fit
     indices: Sequence[Index]
@@ -107,6 +121,11 @@ class History:
     def gaps(self) -> Floats:
         """The years from each value to the next."""
         return self.at[1:] - self.at[:-1]
+
+    @property
+    def drift(self) -> Floats:
+        """Each series' mean change a year: (last − first) / the years between them."""
+        return np.asarray((self.values[:, -1] - self.values[:, 0]) / (self.at[-1] - self.at[0]))
 
     @property
     def rows(self) -> list[tuple[Index, slice]]:

@@ -23,6 +23,11 @@ class Errors:
         drift: the same for the error in the estimated drift.
         response: [series, lag], what is left of a shock after 0, 1, … years. None if all of it stays.
         drift_response: [series, year], the effect of a unit of drift. None if it acts as a shock each year.
+
+    >>> shocks = toolkit.standardised(np.array([[0.1, -0.2, 0.1]]), freedom=2)
+    >>> errors = toolkit.Errors(shocks, drift=shocks / np.sqrt(3))
+    >>> (errors.shocks @ errors.shocks.T).round(2)
+    array([[0.03]])
     """
 
     shocks: Floats
@@ -36,6 +41,9 @@ class Trend:
     """`central` [series, 1 + horizon] starts in the last year of the history.
 
     `errors` is None for a method without a stochastic model.
+
+    >>> toolkit.Trend(central=np.array([[0.0, -1.0, -2.0]])).errors is None
+    True
     """
 
     central: Floats
@@ -44,21 +52,24 @@ class Trend:
 
 
 def standardised(residuals: Floats, freedom: Floats | float) -> Floats:
-    """Residuals [series, step] as `Errors.shocks`, given their degrees of freedom."""
+    """Residuals [series, step] as `Errors.shocks`, given their degrees of freedom.
+
+    >>> toolkit.standardised(np.array([[2.0, -2.0]]), freedom=4)
+    array([[ 1., -1.]])
+    """
     return residuals * ratio(1.0, np.sqrt(np.maximum(freedom, 0))).reshape(-1, 1)
-
-
-def mean_drift(history: History) -> Floats:
-    """(last − first) / the years between them."""
-    return np.asarray((history.values[:, -1] - history.values[:, 0]) / (history.at[-1] - history.at[0]))
 
 
 def walk(history: History, horizon: int, drift: Floats | None = None) -> Trend:
     """A random walk, with each series' own drift unless one is given.
 
     The volatility is measured about the series' own drift. A change over g years has g times the variance.
+
+    >>> fit = mortlab.model("lee-carter").fit(data).fits_[0]
+    >>> toolkit.walk(toolkit.History.of(fit, fit.indices, np.arange(39)), horizon=10).central.shape
+    (1, 11)
     """
-    values, gaps, own = history.values, history.gaps, mean_drift(history)
+    values, gaps, own = history.values, history.gaps, history.drift
     central = values[:, -1:] + (own if drift is None else drift)[:, None] * np.arange(horizon + 1)
     residuals = (values[:, 1:] - values[:, :-1] - own[:, None] * gaps) / np.sqrt(gaps)
     shocks = residuals * ((len(gaps) - 1) ** -0.5 if len(gaps) > 1 else np.nan)

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.data.grid import Grid
+from mortlab.toolkit import Floats, Grid
 
 ADULT_IMPROVEMENT = 0.019
 CHILD_IMPROVEMENT = 0.02

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats
-from mortlab.core.interfaces.noise import Noise
+from mortlab import Noise
+from mortlab.toolkit import Floats
 
 from .ages import Ages, matern
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints, ratio
-from mortlab.core.data.experience import Experience
+from mortlab import Experience
+from mortlab.toolkit import Floats, Ints, ratio
 
 from .ages import Ages, matern, smooth
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.toolkit import Floats, ratio
 
 from .ages import Ages, matern
 from .evidence import Evidence, centred, smooth_drift

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, ratio
+from mortlab.toolkit import Bools, Floats, ratio
 
 from .evidence import Evidence
 

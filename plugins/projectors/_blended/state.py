@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from mortlab.core.base.arrays import Floats
+from mortlab.toolkit import Floats
 
 from .ages import Ages, matern
 from .evidence import Evidence

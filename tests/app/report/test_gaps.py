@@ -9,6 +9,8 @@ import mortlab
 from mortlab.app.report import write_report
 from mortlab.app.report.study import Study
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 SMALL = (
     "denmark",
     "--sex",

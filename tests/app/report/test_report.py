@@ -132,9 +132,11 @@ def test_the_answer_follows_the_gates_and_the_set(run, registry):
     assert "too short" in _said(run, registry, **{f"rank{n}": {"gap_se": None} for n in range(1, 5)})[2]
 
 
-def test_close_scores_get_the_decimals_that_part_them():
-    assert answer.figures("amape", 5.7612, 10.17) == ["5.76%", "10.17%"]
-    assert answer.figures("deviance", 0.9712, 0.9728) == ["0.971 per cell", "0.973 per cell"]
+def test_close_scores_get_the_decimals_that_part_them(denmark):
+    run = mortlab.tournament(denmark, ["cbd"], origins=[2002])
+    assert answer.figures(run, 5.7612, 10.17) == ["5.76%", "10.17%"]
+    by_deviance = replace(run, rank_by="deviance")
+    assert answer.figures(by_deviance, 0.9712, 0.9728) == ["0.971 per cell", "0.973 per cell"]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ import pytest
 import mortlab
 from mortlab.backtest.job import Job
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 MODELS = ["lee-carter", "ew-4"]
 
 

@@ -13,6 +13,8 @@ import mortlab
 from mortlab.backtest.execution import cluster as on_cluster
 from mortlab.backtest.execution import schedule, worker
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 MODELS = ["poisson-lee-carter", "ew-4", "lc2-acf"]
 # One origin, 2000, sets the plugins off. One pool meets it once, and each lost worker costs a start.
 RULES = {"origins": "1998-2002", "gates": {}, "settings": {"pool": "all"}}

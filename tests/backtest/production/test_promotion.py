@@ -7,6 +7,8 @@ import pytest
 import mortlab
 from mortlab import InputError, NoResultError
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 ANNUITY = ("--valuer", "annuity", "--age", "65", "--rate", "0.0225", "--format", "csv")
 LC = ("--model", "lee-carter", "--reason", "the board asked")
 PLUGIN = '''

@@ -3,13 +3,16 @@ import pytest
 from scipy.special import expit, logit
 
 from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.levels import poisson_interval
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.io.reading import read
-from mortlab.core.model.level_risk import level_interval, level_risk
+from mortlab.core.model.level_risk import level_risk
 from mortlab.core.toolkit.reference import match
+
+pytestmark = pytest.mark.usefixtures("option_wording")
 
 AGES, YEARS = np.arange(50, 101), np.arange(2000, 2041)
 RATES = 2e-5 * 1.1 ** AGES[:, None] * 0.98 ** (YEARS - 2000)
@@ -127,7 +130,7 @@ def test_a_missing_or_short_reference_is_named(registry):
 
 def test_the_level_has_the_exact_poisson_interval():
     # Garwood's limits for 10 events are 4.795 and 18.390.
-    assert level_interval(np.array(10.0)) == pytest.approx((0.4795, 1.8390), abs=1e-4)
+    assert poisson_interval(np.array(10.0)) == pytest.approx((4.795, 18.390), abs=1e-3)
 
 
 def test_the_levels_risk_in_money(registry):

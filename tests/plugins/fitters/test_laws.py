@@ -10,6 +10,8 @@ from scipy.stats import chi2, poisson
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.data.experience import Experience
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 LAWS = ["gompertz", "makeham", "weibull", "kannisto", "perks", "heligman-pollard", "thatcher"]
 X = np.arange(50, 101)
 

@@ -10,6 +10,8 @@ from mortlab.plugins.fitters.gompertz import Gompertz
 from mortlab.plugins.fitters.observed import Observed
 from mortlab.plugins.projectors.improvement_scale import ImprovementScale
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 
 def project(data, to, fitter=None, **options):
     return Model(fitter or Observed(), ImprovementScale(**options)).fit(data).project(to)

@@ -8,6 +8,8 @@ from mortlab.core.base.errors import InputError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 
 def test_interval_scores_match_the_normal_closed_forms(registry):
     """100 ln m is normal with a standard deviation of 10."""

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import mortlab
 from mortlab import Experience, InputError, Surface
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 V = 1 / 1.05
 
 

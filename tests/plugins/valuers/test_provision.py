@@ -7,6 +7,8 @@ import pytest
 
 from mortlab import InputError, Surface
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 
 def birthday(born, year):
     return date(year, born.month, 1) + timedelta(born.day - 1)

@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mortlab.core.base.errors import InputError
+
 Strings = Any  # an Arrow array of text; pyarrow has no type stubs
 
 RECALCULATE = "Open the workbook in a spreadsheet, and save it again."
@@ -88,3 +90,7 @@ def stack(blocks: Sequence[tuple[int, list[Strings]]]) -> list[Strings]:
 def mask(flags: Strings) -> NDArray[np.bool_]:
     """An Arrow array of booleans in numpy."""
     return np.array(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+class UncalculatedError(InputError):
+    """A cell that is needed holds a formula without its value."""

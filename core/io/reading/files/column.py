@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mortlab.core.base.errors import InputError
 
 from . import numbers
-from .cells import RECALCULATE, Strings, clean_all, mask
+from .cells import RECALCULATE, Strings, UncalculatedError, clean_all, mask
 from .words import SEXES, TITLES, squash, words
 
 if TYPE_CHECKING:
@@ -86,13 +86,15 @@ class Column:
             self.table.note(f"in {self.name}, {merged[0]!r} was read as {spelling[merged[0].casefold()]!r}.")
         return pd.Categorical([spelling[text.casefold()] or None for text in texts]).take(self.codes)
 
-    def fail(self, rows: NDArray[np.bool_], problem: str, cure: str) -> None:
+    def fail(
+        self, rows: NDArray[np.bool_], problem: str, cure: str, error: type[InputError] = InputError
+    ) -> None:
         """Stop at the first of these rows, if there is one."""
         if count := int(rows.sum()):
             row = int(rows.argmax())
             more = f" ({count - 1:,} more like it)" if count > 1 else ""
             shown = repr(self.text(row)[:60]) if self.text(row) else "(empty)"
-            raise InputError(f"{self.table.at(row)}: {self.name or 'column'} {shown} {problem}{more}. {cure}")
+            raise error(f"{self.table.at(row)}: {self.name or 'column'} {shown} {problem}{more}. {cure}")
 
     @cached_property
     def values(self) -> NDArray[np.float64]:
@@ -151,7 +153,7 @@ class Column:
         """Stop at a workbook's formula that has no value, which would pass for an empty cell."""
         if self.uncalculated:
             rows = np.isin(self.table.lines, self.uncalculated)
-            self.fail(rows, "is a formula that was never calculated", RECALCULATE)
+            self.fail(rows, "is a formula that was never calculated", RECALCULATE, UncalculatedError)
 
     def numbers(self) -> NDArray[np.float64]:
         """Every row's number, NaN where the cell is empty. Anything else is an error."""

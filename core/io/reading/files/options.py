@@ -33,7 +33,7 @@ _ALIASES = {"mx": "m", "qx": "q", "nqx": "q", "lx": "l", "amount": "amounts", "c
 class Options:
     """The options of `mortlab.read`. Each is the command-line option of that name; see docs/data.md."""
 
-    reader: str | None = None
+    reader: Any = None
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None

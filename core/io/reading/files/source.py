@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 
@@ -11,12 +12,17 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import as_notes
 
 from . import binary, delimited, header, limits
-from .cells import RECALCULATE, Cells
+from .cells import RECALCULATE, Cells, UncalculatedError
 from .options import Options, hint, quoted
 from .table import Table
 from .words import squash
+
+
+class MissingColumnError(InputError):
+    """The option `columns` names a column that the file lacks."""
 
 
 class Source:
@@ -39,10 +45,8 @@ class Source:
         if not os.path.exists(self.path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
             folder = self.path.parent
             beside = sorted(file.name for file in folder.iterdir()) if folder.is_dir() else []
-            near = hint(self.path.name, beside)
-            raise InputError(
-                f"{self.place}: no such file.{near if 'Did you' in near else ' Check the path.'}"
-            )
+            near = hint(self.path.name, beside) if get_close_matches(self.path.name, beside) else ""
+            raise InputError(f"{self.place}: no such file.{near or ' Check the path.'}")
         if not self.path.is_file():
             raise InputError(
                 f"{self.place}: this is not a regular file. Save the data to a file, and name that."
@@ -130,14 +134,16 @@ class Source:
         """Add to an error that the workbook lacks the values of its formulas, which may be the cause."""
         try:
             yield
+        except UncalculatedError:
+            raise
         except InputError as error:
-            if "_book" in vars(self) and self._book.uncalculated and RECALCULATE not in str(error):
+            if "_book" in vars(self) and self._book.uncalculated:
                 error.args = (f"{error} It has formulas that were never calculated. {RECALCULATE}",)
             raise
 
     def note(self, text: str) -> None:
         """Record what was done or assumed."""
-        self.file_notes.append(f"{self.place}: {text}")
+        self.file_notes += [note.within(self.place) for note in as_notes([text])]
 
     def use(self, wanted: Callable[[Table], bool]) -> list[Table]:
         """The tables that a reader wants, checked. The sheets left out are noted."""
@@ -149,7 +155,7 @@ class Source:
             headers = [column.name for column in table.columns]
             for role, name in self.options.columns.items():
                 if role not in table.roles or not table.is_mapped(role):
-                    raise InputError(
+                    raise MissingColumnError(
                         f"{table.place}: --column {role}={name} names no column.{hint(name, headers)}"
                     )
         self.used = tables
@@ -170,7 +176,7 @@ class Source:
 
     @property
     def notes(self) -> list[str]:
-        notes = [(table.place, note) for table in self.used for note in table.notes]
+        notes = [(table.place, note) for table in self.used for note in as_notes(table.notes)]
         counts = Counter(note for _, note in notes)  # what holds on several sheets is said once
-        told = (f"{place if counts[note] == 1 else self.place}: {note}" for place, note in notes)
+        told = (note.within(place if counts[note] == 1 else self.place) for place, note in notes)
         return self.file_notes + list(dict.fromkeys(told))

@@ -1,6 +1,6 @@
 """The members of a scheme, as a valuation needs them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from ..files.locate import Given, open_source
 from ..files.options import Options
 from ..files.source import Source
 from ..files.table import Table
-from ..files.words import FLAGS
+from ..files.words import FLAGS, squash
 from ..tables.layouts import key_name
 from .fields import DATES, Records, is_flag, member_table, numbers, sexes
 from .ledger import Ledger
@@ -33,6 +33,9 @@ class Members:
             where the file gives none; then the other columns as text, under their headers in snake case.
         read: the number of records in the file.
         invalid: how many were left out, by reason.
+
+    >>> toolkit.read_members("sample-scheme").frame["sex"].nunique()
+    2
     """
 
     frame: pd.DataFrame
@@ -78,6 +81,11 @@ class Members:
         column.fail(pd.isna(found) & ~column.blank & self._valid, "is not a sex", "Correct it.")
         return found[self._valid]
 
+    def other_columns(self, used: Iterable[str]) -> list[str]:
+        """The file's further columns, but for those whose headers are among `used`."""
+        known = set(map(squash, used))
+        return [str(name) for name in list(self.frame)[9:] if squash(str(name)) not in known]
+
 
 def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **options: Any) -> Members:
     """The members of a scheme, for a valuation. The options are those of `read`.
@@ -85,6 +93,9 @@ def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **o
     `needs` names the columns that the file must have, among birth, entry, sex and amount. A row that lacks
     one is invalid, though a member who is dead or gone needs no amount. Invalid rows stop the reading, unless
     `drop_invalid` is set.
+
+    >>> toolkit.read_members("sample-scheme").read
+    6000
     """
     source = open_source(path, Options.of(**options))
     table = member_table(source, {"birth", "cohort", "amount"})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import as_notes
 from mortlab.core.data.curve import Curve
 from mortlab.core.data.scale import Scale
 
@@ -42,10 +43,14 @@ def _is_eiopa(source: Source) -> bool:
 
 
 def read_curve(path: Given, **options: Any) -> Curve:
-    """A spot curve: a table of `term` and `rate`, or EIOPA's workbook of term structures.
+    r"""A spot curve: a table of `term` and `rate`, or EIOPA's workbook of term structures.
 
     `country` names the column where there are several, and defaults to Euro in EIOPA's workbook. There
     `sheet` defaults to the curves without the volatility adjustment. `per=100` reads per cent.
+
+    >>> _ = Path("spot.csv").write_text("term,rate\n1,0.02\n10,0.03\n")
+    >>> mortlab.read_curve("spot.csv").discount([1, 10]).round(4)
+    array([0.9804, 0.7441])
     """
     source = open_source(path, Options.of(**options))
     table = _eiopa_table(source) if _is_eiopa(source) else _one(source)
@@ -165,5 +170,5 @@ def read_scale(path: Given, **options: Any) -> Scale:
             f"{block.cell(bad)}: {rates[bad][0]:g} is no yearly improvement. Write 0.015 or 1.5%, "
             "or add ::per=100 to the file's name."
         )
-    notes = (*source.notes, *(note for note in block.notes if "calendar years" not in note))
+    notes = (*source.notes, *(note for note in as_notes(block.notes) if note.kind != "axis"))
     return Scale(sexes, block.ages, block.years, rates, source.place, block.published, notes)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import as_notes
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.population import Population
 
@@ -51,7 +52,7 @@ class Block:
     notes: tuple[str, ...] = ()
 
     def noted(self, *notes: str) -> "Block":
-        return replace(self, notes=(*self.notes, *(f"{self.place}: {note}" for note in notes)))
+        return replace(self, notes=(*self.notes, *(note.within(self.place) for note in as_notes(notes))))
 
     def cell(self, bad: np.ndarray) -> str:
         """The first of some cells, for a message."""

@@ -58,7 +58,7 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
     """Experiences on the union of their ages and years, NaN where one has nothing."""
     if len(parts) == 1:
         return parts[0]
-    notes = [note for part in parts for note in part.notes]
+    notes: list[str] = [note for part in parts for note in part.notes]
     if len({part.dated for part in parts}) > 1:
         undated = next(name for part, name in zip(parts, names, strict=True) if not part.dated)
         raise InputError(f"{undated} has no year, but other sources have. Date it with --table-year.")

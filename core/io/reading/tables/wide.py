@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import Note
 
 from ..files import limits
 from ..files.column import Column
@@ -109,7 +110,9 @@ def with_axis(block: Block, axis: str | None, stated: bool) -> Block:
     if axis is None and (stated or starts_on_a_diagonal(block)):
         return replace(block, cohorts=True)
     if axis is None and len(block.years) > 1:
-        return block.noted("the years were read as calendar years (--axis cohort reads years of birth).")
+        return block.noted(
+            Note("the years were read as calendar years (--axis cohort reads years of birth).", "axis")
+        )
     return replace(block, cohorts=axis == "cohort")
 
 

@@ -12,8 +12,8 @@ from mortlab.core.analysis.diagnostics import (
     diagnose,
     signs_and_runs,
 )
-from mortlab.core.analysis.diagnostics.deaths import poisson_interval
 from mortlab.core.analysis.diagnostics.goodness import runs_p, signs_p
+from mortlab.core.base.levels import poisson_interval
 
 
 class OnePercent(Fitter):

@@ -4,7 +4,6 @@ import pytest
 from mortlab import Experience, InputError, Population
 from mortlab.core.analysis.diagnostics import (
     expectancy_band,
-    fitted_parameters,
     index_band,
     national_comparison,
     sensitivity,
@@ -115,7 +114,7 @@ def test_the_parameters_stand_on_their_axes_and_rebuild_the_rates(years, registr
 
     def reader(spec):
         model = registry.model(spec, {"pool": "all"}).fit(data)
-        frame = fitted_parameters(model)
+        frame = model.parameters()
 
         def at(name, population="A/male", **where):
             rows = frame[(frame["parameter"] == name) & (frame["population"] == population)]

@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.io.reading import read_curve, read_scale
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 
 @pytest.mark.parametrize(
     "text",

@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 from mortlab.core.base.errors import InputError
 from mortlab.core.io.reading.files import delimited, limits
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 TIDY = "sex,year,age,deaths,exposure\n" + "".join(
     f"{sex},{year},{age},{age + i},{12345.5 + 1000 * i + year + age}\n"
     for i, sex in enumerate(["F", "M"])

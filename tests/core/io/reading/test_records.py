@@ -13,6 +13,8 @@ from mortlab.core.io import reading
 from mortlab.core.io.reading import read_members
 from mortlab.core.io.reading.files import dates
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 HEAD = "id,sex,birth,entry,exit,status\n"
 GOOD = "1,F,1950-03-14,2010-01-01,2013-06-30,dead\n"
 DAY = datetime.timedelta(days=1)

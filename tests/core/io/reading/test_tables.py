@@ -10,6 +10,8 @@ from mortlab.core.base.text import to_csv
 from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io import reading
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 COLUMNS = "  Year  Age  Female  Male  Total"
 HEAD = "year,age,deaths,exposure\n"
 

@@ -18,6 +18,8 @@ from mortlab.core.data.training import without_certain_death
 from mortlab.core.io.reading import read_curve
 from mortlab.core.io.reading.files import numbers
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 
 def years_between(first, last):
     return (datetime.date.fromisoformat(last) - datetime.date.fromisoformat(first)).days / 365.25

@@ -11,6 +11,8 @@ from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.simulation import longevity_shock, one_year_values
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 K = np.random.default_rng(0).normal(-0.02, 0.02, 30).cumsum()
 SIGMA, AGES = np.diff(K).std(ddof=1), np.arange(60, 90)
 RATES = np.exp(-10 + 0.09 * AGES[:, None] + K)

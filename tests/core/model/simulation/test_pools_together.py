@@ -8,6 +8,8 @@ from mortlab.core.data.population import Population
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.model.simulation.paths import APART
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 PROCESS = Noise(drift=False, fit=False)
 
 

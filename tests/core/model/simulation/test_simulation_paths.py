@@ -19,6 +19,8 @@ from mortlab.core.model.simulation.intervals import Tails
 from mortlab.plugins.fitters.observed import Observed
 from mortlab.plugins.projectors.constant import Constant
 
+pytestmark = pytest.mark.usefixtures("option_wording")
+
 Z = 1.959964
 H = np.arange(1, 21)
 NO_FIT = Noise(fit=False)

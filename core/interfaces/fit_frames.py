@@ -1,34 +1,40 @@
-"""A fit's parameters as one tidy frame."""
+"""A fit's parameters and residuals as tidy frames."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import MortlabError
-from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.index import period_years
-from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import with_notes
+from mortlab.core.base.notes import as_notes
+from mortlab.core.data import losses
+
+from .index import period_years
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 AXES = ("age", "year", "cohort", "position")
 
 
-def fitted_parameters(model: Model) -> pd.DataFrame:
+def parameter_frame(fits: Sequence[Fit]) -> pd.DataFrame:
     """A row for each value: population, parameter, age, year, cohort, position, value.
 
     `position` counts from 1 along any other axis. The notes are the fit's constraints.
     """
-    frames = [frame for fit in model.fits_ for frame in _frames(fit)]
+    frames = [frame for fit in fits for frame in _frames(fit)]
     frame = pd.concat(frames or [pd.DataFrame()], ignore_index=True)
     frame = frame.reindex(columns=["population", "parameter", *AXES, "value"])
     for axis in AXES:
         frame[axis] = pd.Series([None if np.isnan(x) else int(x) for x in frame[axis]], dtype=object)
-    constraints = [note for fit in model.fits_ for note in fit.notes if note.startswith("Constraint")]
-    return with_notes(frame, constraints)
+    constraints = [note for fit in fits for note in as_notes(fit.notes) if note.kind == "constraints"]
+    frame.attrs["notes"] = as_notes(constraints)
+    return frame
 
 
 def _frames(fit: Fit) -> Iterator[pd.DataFrame]:
@@ -78,3 +84,12 @@ def _axes(fit: Fit, position: int | None, shape: tuple[int, ...], moves: bool) -
                 axis: np.tile(at, shape[0]) for axis, at in inner.items()
             }
     return {"position": 1 + np.arange(np.prod(shape))} if shape else {}
+
+
+def residual_frame(fit: Fit) -> pd.DataFrame:
+    """A row for each cell that had a weight: population, year, age, cohort, m, fitted, residual."""
+    data = fit.data
+    tables = {"m": data.m, "fitted": fit.m, "residual": losses.residuals(data, fit.m)}
+    frame = data._frame(**tables)[fit.cells.swapaxes(-1, -2).ravel()].reset_index(drop=True)
+    frame.insert(3, "cohort", frame["year"] - frame["age"])
+    return frame

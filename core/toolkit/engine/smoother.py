@@ -4,39 +4,49 @@ from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
-from pydantic import PositiveFloat
 
 from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.log_rates import log_rates
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fitter import SeparateFitter
 from mortlab.core.interfaces.index import Index
-from mortlab.core.toolkit.engine.likelihood import Counts
-from mortlab.core.toolkit.engine.penalised import Criterion, LogRates, Margin, Penalised, Smooth
-from mortlab.core.toolkit.engine.thin import baseline
 
-Over = Literal["age", "age-and-year"]
-Penalty = PositiveFloat | tuple[PositiveFloat, PositiveFloat] | None
+from .likelihood import Counts
+from .penalised import Criterion, LogRates, Margin, Penalised, Smooth, differences
+from .thin import baseline
 
 
 class Smoother(SeparateFitter):
-    """ln m in a local basis, by Poisson likelihood less a penalty on the coefficients' differences."""
+    """ln m in a local basis, by Poisson likelihood less a penalty on the coefficients' differences.
 
-    over: Over
-    pooled: bool
-    order: int
-    penalty: Penalty
-    criterion: Criterion
+    >>> class Whittaker(toolkit.Smoother):
+    ...     penalty = 1000.0
+    ...     def basis(self, x):
+    ...         return np.eye(len(x)), x
+    >>> mortlab.Model(Whittaker).fit(data).summary()["converged"].tolist()
+    [True, True]
+    """
+
+    over: Literal["age", "age-and-year"] = "age"
+    pooled: bool = False
+    order: int = 2
+    penalty: float | tuple[float, float] | None = None
+    criterion: Criterion = "reml"
 
     @abstractmethod
-    def margin(self, x: Floats) -> Margin:
-        """The basis at these ages or years, and its differences."""
+    def basis(self, x: Floats) -> tuple[Floats, Floats]:
+        """The basis [point, coefficient] at these ages or years, and where each coefficient stands."""
+
+    def _margin(self, x: Floats) -> Margin:
+        basis, at = self.basis(x)
+        return Margin(basis, differences(at, self.order))
 
     @property
     def default_projector(self) -> str:
-        return "constant" if self.pooled else "random-walk"
+        return str(DEFAULTS["projector_without_trend" if self.pooled else "projector"])
 
     def fit_one(self, data: Experience) -> Fit:
         return self.validated()._fit(data)
@@ -44,8 +54,8 @@ class Smoother(SeparateFitter):
     def _fit(self, data: Experience) -> Fit:
         self._check(data)
         years = np.array([(data.years[0] + data.years[-1]) / 2]) if self.pooled else data.years.astype(float)
-        by_age = self.margin(data.mid_ages)
-        by_year = Margin.unsmoothed(len(years)) if self.over == "age" else self.margin(years)
+        by_age = self._margin(data.mid_ages)
+        by_year = Margin.unsmoothed(len(years)) if self.over == "age" else self._margin(years)
         table, notes = self._counts(data) if data.has_counts else self._rates(data)
         problem = Penalised(table, by_age, by_year)
         smooth = self._smooth(problem)

@@ -1,0 +1,31 @@
+"""The levels of intervals, and the exact interval of a count."""
+
+from numbers import Real
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from .arrays import Floats
+from .errors import InputError
+
+
+def checked_level(level: float) -> float:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"The level {level!r} is not a probability. Give one between 0 and 1, as in 0.95.")
+    return level
+
+
+def tail_of(level: float) -> float:
+    """The probability on each side of a central interval."""
+    return (1 - checked_level(level)) / 2
+
+
+def poisson_interval(deaths: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    """The exact interval for the mean of a Poisson count (Garwood, 1936).
+
+    >>> np.round(toolkit.poisson_interval(np.array(10.0)), 2)
+    array([ 4.8 , 18.39])
+    """
+    tail = tail_of(level)
+    lower = gammaincinv(np.where(deaths == 0, 1.0, deaths), tail)
+    return np.where(deaths == 0, 0.0, lower), gammaincinv(deaths + 1, 1 - tail)
