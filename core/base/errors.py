@@ -96,6 +96,6 @@ def reason(error: BaseException) -> str:
 def expect(argument: str, value: Any, kind: type[_T], cure: str = "") -> _T:
     """The value of an argument, if it is of this kind."""
     if not isinstance(value, kind):
-        cause = f"{argument}: expected a {kind.__name__}, not {type(value).__name__}."
+        cause = f"{argument}: expected {kind.__name__}, not {type(value).__name__}."
         raise InputError(f"{cause} {cure}".strip())
     return value

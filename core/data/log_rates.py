@@ -3,9 +3,10 @@
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, fill_gaps, ratio
-from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.errors import UnsupportedError, expect
 
 from .experience import Experience
+from .grid import Grid
 
 ZERO_NOTE = (
     "Cells without a death have no logarithm. Each was given half a death, or the mean rate of its age "
@@ -33,7 +34,7 @@ def log_rates(data: Experience) -> tuple[Floats, tuple[str, ...]]:
     >>> logs.shape, notes
     ((2, 35, 39), ())
     """
-    if data.m.min() > 0:
+    if expect("data", data, Grid).m.min() > 0:
         return np.log(data.m), ()
     for label, rates in zip(data.labels, data.m, strict=True):
         if not (rates > 0).any():

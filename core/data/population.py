@@ -1,7 +1,12 @@
 """Populations, their labels, and the pools in which they are fitted together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import Note, warning
 
 Pool = str | Sequence[str]
 
@@ -49,12 +54,34 @@ class Population:
         return self.label
 
 
+def pool_keys(pool: Any) -> str | tuple[str, ...]:
+    """`all`, or the pooled keys in lower case, from a text or a list of texts."""
+    keys = pool.split(",") if isinstance(pool, str) else pool
+    if not (isinstance(keys, Iterable) and all(isinstance(key, str) for key in keys)):
+        raise InputError(f'pool = {pool!r} is not allowed. Give "all", or a list of keys such as ["sex"].')
+    folded = tuple(key.strip().casefold() for key in keys if key.strip())
+    return "all" if "all" in folded else folded
+
+
+def misspelt_keys(populations: Sequence[Population], pool: Pool) -> list[Note]:
+    """A warning for each pooled key that the data lacks, where it has one that is spelt nearly so."""
+    pooled, known = pool_keys(pool), {key.casefold() for each in populations for key, _ in each.keys}
+    absent = [] if pooled == "all" else [key for key in pooled if key not in known]
+    return [
+        warning(f"the data has no key {key!r}, so it is not pooled. Did you mean {near!r}?", "base")
+        for key in absent
+        for near in get_close_matches(key, ["all", *known.difference(pooled)], n=1, cutoff=0.6)
+    ]
+
+
 def pools(populations: Sequence[Population], pool: Pool) -> list[list[int]]:
     """The positions of the populations fitted together: those that differ only in the pooled keys."""
-    if pool == "all":
+    pooled = pool_keys(pool)
+    if pooled == "all":
         return [list(range(len(populations)))]
-    pooled = {pool} if isinstance(pool, str) else set(pool)
     groups: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for position, population in enumerate(populations):
-        groups.setdefault(tuple(key for key in population.keys if key[0] not in pooled), []).append(position)
+        groups.setdefault(
+            tuple(key for key in population.keys if key[0].casefold() not in pooled), []
+        ).append(position)
     return list(groups.values())

@@ -20,6 +20,7 @@ class Closer(Method, ABC):
     """
 
     kind = "closer"
+    _takes = "close", Surface, "Give data.to_surface(), or a model's project(to)."
     omega: Any = None
     """The age where q = 1, if that is a parameter."""
 

@@ -28,6 +28,7 @@ class Fitter(Method, ABC):
     """
 
     kind = "fitter"
+    _takes = "fit", Experience, "Read the data with mortlab.read."
 
     crude: ClassVar[bool] = False
     """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""

@@ -4,13 +4,13 @@ import copy
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
-from mortlab.core.base.errors import InputError
+from mortlab.core.base.errors import InputError, expect
 
 if TYPE_CHECKING:
 
@@ -79,6 +79,21 @@ def _own_attribute(cls: type, name: str) -> bool:
     return any(name in vars(each) for each in cls.__mro__ if not each.__module__.startswith("mortlab.core."))
 
 
+def _explaining(function: Callable[..., _T], kind: type, cure: str) -> Callable[..., _T]:
+    """The function, with a message where it fails because its argument is of another type."""
+
+    @wraps(function)
+    def call(self: Any, *args: Any, **kwargs: Any) -> _T:
+        try:
+            return function(self, *args, **kwargs)
+        except AttributeError:
+            for given in (*args, *kwargs.values())[:1]:
+                expect(f"{type(self).__name__}.{function.__name__}", given, kind, cure)
+            raise
+
+    return call
+
+
 class Method(Estimator):
     """A fitter, projector, closer, valuer, reader or score.
 
@@ -96,6 +111,14 @@ class Method(Estimator):
     """What it knew in advance of the years that it may be scored on. A tournament flags it with this."""
     trial_parameters: ClassVar[Mapping[str, Any]] = {}
     """The parameters with which `check-plugin` tries it, where its defaults cannot run."""
+
+    _takes: ClassVar[tuple[str, type, str] | None] = None
+    """The function that users call themselves, the type of its argument, and how to get one."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls._takes and inspect.isfunction(own := vars(cls).get(cls._takes[0])):
+            setattr(cls, cls._takes[0], _explaining(own, *cls._takes[1:]))
 
     @classmethod
     def summary(cls) -> str:

@@ -24,6 +24,7 @@ class Valuer(Method, ABC):
     """
 
     kind = "valuer"
+    _takes = "value", Surface, "Give data.to_surface(), or call model.value(valuer)."
     year: int | None = None
     """The year of valuation, if that is a parameter. None is the year after the data."""
 

@@ -15,7 +15,7 @@ from mortlab.core.base.spans import check_years, format_runs
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience, populations_of
-from mortlab.core.data.population import Pool, pools
+from mortlab.core.data.population import Pool, misspelt_keys, pools
 from mortlab.core.data.rates import Conversion
 from mortlab.core.data.shocks import pandemic_note
 from mortlab.core.data.surface import Surface
@@ -180,6 +180,8 @@ class Model(Estimator):
                 return vars(self.fit(self._refit_on))[name]
             if name in _MOVED:  # released as methods of the model
                 return getattr(self.steps, name)
+            if isinstance(member := getattr(type(self), name, None), property):  # it raised: say why
+                return member.fget(self)
             raise AttributeError(f"'Model' object has no attribute {name!r}", name=name, obj=self)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -196,7 +198,8 @@ class Model(Estimator):
 
     def _idle(self) -> list[str]:
         """A note on each choice that changes nothing."""
-        notes, named = [], self.training.weights
+        notes: list[str] = [*misspelt_keys(self.data_.populations, self.pool)]
+        named = self.training.weights
         if not self.projector_.uses_fit and not self.fitter_.crude:
             notes.append(
                 f"{self.projector_.name} models the data by itself, so {self.fitter_.name} gives the past "

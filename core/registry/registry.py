@@ -201,9 +201,9 @@ class Registry:
         if model.is_resolved:
             return model
         parts = {"fitter": self.method("fitter", as_file(model.fitter))}
-        projector = as_file(model.projector) or parts["fitter"].default_projector
+        projector = parts["fitter"].default_projector if model.projector is None else as_file(model.projector)
         parts["projector"] = self.method("projector", projector)
-        parts["closer"] = model.closer and self.method("closer", as_file(model.closer))
+        parts["closer"] = None if model.closer is None else self.method("closer", as_file(model.closer))
         return type(model)(**model.get_params(deep=False) | parts)
 
     def _built(

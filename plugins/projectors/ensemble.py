@@ -1,4 +1,5 @@
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -16,7 +17,7 @@ from mortlab import (
     Surface,
     UnsupportedError,
 )
-from mortlab.toolkit import Close, Floats, Grid, Ints, Sampler, format_runs, reason
+from mortlab.toolkit import Close, Floats, Grid, Ints, Sampler, format_runs, once_per_fit, reason
 
 from ._stacking import stack
 
@@ -60,10 +61,10 @@ class Ensemble(Projector):
         self.folds = folds
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
-        return self._combine(fit.data, years)[0]
+        return self._combine(fit, years)[0]
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
-        central, members, weights = self._combine(fit.data, years)
+        central, members, weights = self._combine(fit, years)
         streams: list[Iterator[Surface]] = []
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
@@ -90,32 +91,45 @@ class Ensemble(Projector):
             )
         return members
 
-    def _combine(self, data: Experience, years: Ints) -> tuple[Surface, list[Model], Floats]:
-        """The forecast, and the fitted members that have a weight, with those weights."""
-        members = self._members()
+    @once_per_fit
+    def _fitted(self, fit: Fit) -> tuple[list[Model], Floats, str]:
+        """The fitted members that have a weight, those weights, and a note on them."""
+        members, data = self._members(), fit.data
         weights, how = self._weights(members, data)
         shares = ", ".join(f"{_label(each)} {w:.0%}" for each, w in zip(members, weights, strict=True))
-        notes = [f"{self.name} of {'+'.join(data.labels)}: {shares}{how}."]
-        grid = Surface.like(data, np.zeros((*data.shape[:2], len(years))), years)
-        runs = [self._run(each, data, grid) for each, w in zip(members, weights, strict=True) if w]
-        weights = weights[weights > 0]
-        logs = np.tensordot(weights, np.log([surface.m for _, surface in runs]), 1)
-        notes += [note for _, surface in runs for note in surface.notes]
-        return grid.with_rates(np.exp(logs)).noted(*notes), [model for model, _ in runs], weights
+        fitted = [self._fit(each, data) for each, w in zip(members, weights, strict=True) if w]
+        return fitted, weights[weights > 0], f"{self.name} of {fit.label}: {shares}{how}."
 
-    def _run(self, member: Model, data: Experience, grid: Grid) -> tuple[Model, Surface]:
-        """A member fitted to `data`, and its forecast on `grid`."""
+    def _combine(self, fit: Fit, years: Ints) -> tuple[Surface, list[Model], Floats]:
+        """The forecast, and the members and weights behind it."""
+        members, weights, note = self._fitted(fit)
+        grid = Surface.like(fit.data, np.zeros((*fit.data.shape[:2], len(years))), years)
+        surfaces = [self._forecast(each, grid) for each in members]
+        logs = np.tensordot(weights, np.log([surface.m for surface in surfaces]), 1)
+        notes = [note, *(each for surface in surfaces for each in surface.notes)]
+        return grid.with_rates(np.exp(logs)).noted(*notes), members, weights
+
+    @contextmanager
+    def _blaming(self, member: Model, data: Experience) -> Iterator[None]:
         try:
-            model = member.weighted().fit(data)  # on a copy
-            if not all(fit.converged for fit in model.fits_):
-                raise NoResultError("It did not converge. Take it out, or try other ages or years.")
-            surface = model.project(int(grid.years[-1]), int(grid.years[0])).on(grid)
-            if surface.m.min() <= 0:
-                raise NoResultError("It gave a rate of zero, which has no logarithm. Take it out.")
+            yield
         except MortlabError as error:
             where = f"{self.name}: the member {_label(member)}, fitted to {data.year_range}"
             raise type(error)(f"{where}: {reason(error)}") from None
-        return model, surface
+
+    def _fit(self, member: Model, data: Experience) -> Model:
+        with self._blaming(member, data):
+            model = member.weighted().fit(data)  # on a copy
+            if not all(fit.converged for fit in model.fits_):
+                raise NoResultError("It did not converge. Take it out, or try other ages or years.")
+        return model
+
+    def _forecast(self, member: Model, grid: Grid) -> Surface:
+        with self._blaming(member, member.data_):
+            surface = member.project(int(grid.years[-1]), int(grid.years[0])).on(grid)
+            if surface.m.min() <= 0:
+                raise NoResultError("It gave a rate of zero, which has no logarithm. Take it out.")
+        return surface
 
     def _weights(self, members: list[Model], data: Experience) -> tuple[Floats, str]:
         if isinstance(self.weights, str) and self.weights == "stacked":
@@ -141,7 +155,9 @@ class Ensemble(Projector):
         trials = []
         for size in sizes:
             known, later = data.take(years=np.arange(size)), data.take(years=slice(size, size + ahead))
-            trials.append((later, np.array([self._run(each, known, later)[1].m for each in members])))
+            trials.append(
+                (later, np.array([self._forecast(self._fit(each, known), later).m for each in members]))
+            )
         return stack(trials), f"; stacked on forecasts from {format_runs(data.years[sizes - 1])}"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from mortlab import Fit, InputError, Projector, Surface, UnsupportedError
-from mortlab.toolkit import Close, Floats, Ints, reason, unknown
+from mortlab.toolkit import Close, Floats, Ints, once_per_fit, reason, unknown
 
 from ._features import LEAST_YEARS, Features
 
@@ -61,7 +61,9 @@ class Regressor(Projector):
             raise unknown("scikit-learn regressor", self.regressor, known)
         return known[self.regressor]()
 
-    def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
+    @once_per_fit
+    def _learnt(self, fit: Fit) -> tuple[Features, Floats]:
+        """The features, and the pace [population, age, horizon] that the regressor gives from the latest."""
         data = fit.data
         if len(data.years) < LEAST_YEARS:
             raise UnsupportedError(
@@ -70,7 +72,10 @@ class Regressor(Projector):
             )
         features = Features(data, self.horizon)
         pace = self._predict(*features.examples(self.examples), features.latest())
-        pace = pace.reshape(*data.shape[:2], -1)
+        return features, pace.reshape(*data.shape[:2], -1)
+
+    def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
+        data, (features, pace) = fit.data, self._learnt(fit)
         steps, last = years - data.years[-1], features.horizon
         learnt = np.minimum(steps, last)
         change = learnt * pace[..., learnt - 1] + (steps - learnt) * features.lasting(pace[..., -1])[:, None]

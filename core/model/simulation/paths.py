@@ -44,7 +44,7 @@ class Simulation:
             raise InputError(f"Cannot simulate {n} paths. Choose a whole number from 1 to {MAX_PATHS:,}.")
         if not (isinstance(seed, int | np.integer) and seed >= 0):
             raise InputError(f"The seed {seed} is not allowed. Choose a whole number from 0.")
-        expect("noise", noise or Noise(), Noise, "Write as in Noise(fit=False).")
+        expect("noise", Noise() if noise is None else noise, Noise, "Write as in Noise(fit=False).")
         self.model, self.n, self.seed, self.noise = model, int(n), int(seed), noise or Noise()
         if len(model.fits_) > 1:
             self.noise = SharedNoise.of(self.noise)
