@@ -61,7 +61,7 @@ def test_an_exception_is_told_with_its_line_and_its_cure(tmp_path, data, body, l
 
 def test_an_exception_in_a_built_in_method_is_not_blamed_on_a_plugin(registry):
     with pytest.raises(AttributeError) as raised:
-        registry.plugins.get("fitter", "lee-carter")().fit(None)
+        registry.plugins.get("fitter", "lee-carter")().fit_one(None)
     assert plugin_fault(raised.value) is None
 
 
