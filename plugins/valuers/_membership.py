@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mortlab import InputError, Surface
-from mortlab.toolkit import Bools, Floats, Ints, Members
+from mortlab.toolkit import Bools, Floats, Ints, Members, Note
 
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
 
+_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365.25 / 7}
 _HEADERS = {
     "retirement_age": ("nra", "normal_retirement_age", "pension_age", "age_retraite", "age_de_retraite"),
     "indexation": ("escalation", "pension_increase"),
@@ -91,6 +92,17 @@ class Membership:
         self._count(
             saving & (self.wait == 0), "are past the retirement age but not yet paid, and start at once"
         )
+
+    def yearly(self, unit: str) -> tuple[Floats, str]:
+        """The pensions a year, and the period that the file's figures are for."""
+        stated = self.members.period
+        if stated is None:
+            return self.amount * _PER_YEAR[unit], unit
+        if unit in ("year", stated):  # the reader has applied the period
+            return self.amount, stated
+        doubt = f"the file says that its pensions are per {stated}, but valuer.unit={unit} was used."
+        self.notes.append(Note(doubt, level="warning"))
+        return self.amount / self.members.per_year * _PER_YEAR[unit], unit
 
     def _count(self, rows: Bools, what: str) -> None:
         if rows.any():

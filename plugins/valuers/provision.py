@@ -14,7 +14,6 @@ from ._lives import Ending, Frequency, Share, basis, ended, spouse_place
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
 
-_PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365.25 / 7}
 _EARLY = {
     "at-once": "starts at once",
     "at-retirement": "starts when the member would have retired",
@@ -50,6 +49,7 @@ class Provision(Valuer):
         curve: spot rates in place of `rate`: a file, or a list for 1, 2, 3, … years.
         rows: a row for the `total`, or for each `population`, `status`, `member` or `year` of cash flow.
         unit: the period that the file's pensions are for: `year`, `quarter`, `month` or `week`.
+            A period in the header of the pensions needs none.
         pension_date: the date at which they are stated. By default the date of valuation.
         retirement_age: * where deferred pensions start. By default 65.
         revaluation: * the yearly increase until then.
@@ -178,8 +178,9 @@ class _Valuation:
         stated = given.pension_date or given.date
         growth = (1 + np.where(scheme.wait > 0, revaluation, indexation)) ** years_between(stated, given.date)
         moved = ", and brought to the date by revaluation or indexation" * (stated != given.date)
+        yearly, unit = scheme.yearly(given.unit)
         self.notes += [
-            f"The file's pensions are per {given.unit}, as at {stated}{moved}.",
+            f"The file's pensions are per {unit}, as at {stated}{moved}.",
             f"Payments a year: {paid}, in {'arrears' if given.arrears else 'advance'}, counted from the date "
             f"or from retirement. Indexation, on each anniversary of that: {indexed}.",
         ]
@@ -202,7 +203,7 @@ class _Valuation:
             self.notes.append(f"{note}.{early * bool(scheme.wait.any())}")
         else:
             self.notes.append("No spouse's pension is valued (valuer.reversion adds one).")
-        amount = scheme.amount * _PER_YEAR[given.unit] * growth
+        amount = yearly * growth
         terms = revaluation, indexation, frequency.astype(np.int64), reversion
         return Pensions(amount, scheme.wait, *terms, given.arrears, given.early_death)
 

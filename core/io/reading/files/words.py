@@ -184,21 +184,3 @@ def year_in(header: str) -> int | None:
         return (int(period[1]) + int(period[2])) // 2
     found = re.fullmatch(r"[^\d]{0,16}?([12]\d{3})(?:\.0+)?(?:\s*\D{0,16})", header)
     return int(found[1]) if found and found[1] != "1000" else None  # 1000qx is a unit
-
-
-def per_in(text: str) -> float | None:
-    """The base that a header or a title states for its rates: 1000 for `qx per 1,000`."""
-    text = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[²³⁴⁵⁶])", "^", text)).casefold()
-    if found := re.search(r"\b(?:x\s*)?10\^(\d)", text):
-        return float(10 ** int(found[1]))
-    if found := re.search(r"(?:per|pour)[\s_]*(10{0,2}) ?(k|thousand)\b", text):
-        return 1000.0 * int(found[1])
-    base = r"(10{0,2}(?:[ ,.]?000)+|100)(?![\d%])"
-    if found := re.search(rf"(?:per|pour|\bp\.?|[x×*]|(?<!\d)/)[\s_]*{base}|^{base}\s*[x×*]?\s*n?[qm]", text):
-        return float(re.sub(r"\D", "", found[1] or found[2]))
-    if re.search(r"‰|(per|pour)[\s_]*(mille|mill?\b|thousand)", text):
-        return 1000.0
-    if re.search(r"\bbps?\b|basis points|points de base", text):
-        return 10000.0
-    # A percentage in a title, as in "95% of the standard table", is no unit.
-    return 100.0 if re.search(r"(?<!\d)(?<!\d )(%|per ?cent|pour ?cent)", text) else None

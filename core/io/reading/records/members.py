@@ -17,8 +17,10 @@ from ..files.locate import Given, open_source
 from ..files.options import Options
 from ..files.source import Source
 from ..files.table import Table
+from ..files.units import PERIODS
 from ..files.words import FLAGS, squash
 from ..tables.layouts import key_name
+from .amounts import yearly
 from .fields import DATES, Records, is_flag, member_table, numbers, sexes
 from .ledger import Ledger
 
@@ -29,10 +31,12 @@ class Members:
 
     Attributes:
         frame: `line`, `id`, `sex` (female, male), `birth`, `entry`, `exit`, `death` (datetimes), `status`
-            (active, deferred, pensioner, dependant, alive, dead, gone, other) and `amount`, each missing
-            where the file gives none; then the other columns as text, under their headers in snake case.
+            (active, deferred, pensioner, dependant, alive, dead, gone, other) and `amount` (a year), each
+            missing where the file gives none; then the other columns as text, under their headers in
+            snake case.
         read: the number of records in the file.
         invalid: how many were left out, by reason.
+        period: the period that the file states its amounts for, such as `month`, or None if it is silent.
 
     >>> toolkit.read_members("sample-scheme").frame["sex"].nunique()
     2
@@ -45,6 +49,12 @@ class Members:
     _source: Source = field(repr=False)
     _table: Table = field(repr=False)
     _valid: Bools = field(repr=False)
+    period: str | None = None
+
+    @property
+    def per_year(self) -> float:
+        """How many of the file's periods make a year."""
+        return PERIODS[self.period or "year"]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -113,7 +123,7 @@ def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **o
     for role in DATES:
         frame[role] = dates.to_datetimes(getattr(records, role))
     frame["status"] = records.status
-    frame["amount"] = numbers(amount, ledger, "amount") if amount else np.nan
+    frame["amount"], period = yearly(amount, numbers(amount, ledger, "amount")) if amount else (np.nan, None)
     if "entry" in needs:
         ledger.reject(np.isnan(records.entry), "no entry date")
     if "amount" in needs:
@@ -129,4 +139,4 @@ def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **o
     if not valid.all():
         source.note(ledger.account(valid=int(valid.sum())))
     frame = frame[valid].reset_index(drop=True)
-    return Members(frame, source.place, len(table), ledger.invalid, source, table, valid)
+    return Members(frame, source.place, len(table), ledger.invalid, source, table, valid, period)

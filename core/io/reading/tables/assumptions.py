@@ -17,7 +17,8 @@ from ..files.locate import Given, open_source
 from ..files.options import Options, hint, quoted
 from ..files.source import Source
 from ..files.table import Table
-from ..files.words import per_in, sex_in, squash
+from ..files.units import per_in
+from ..files.words import sex_in, squash
 from .layouts import scaled
 from .long import has_figures, read_long
 from .wide import is_wide, read_wide

@@ -15,7 +15,8 @@ from ..files import limits
 from ..files.column import Column
 from ..files.options import hint, quoted
 from ..files.table import Table
-from ..files.words import ROLES, SEXES, per_in, role_of, sex_in, squash, words
+from ..files.units import per_in
+from ..files.words import ROLES, SEXES, role_of, sex_in, squash, words
 from . import axes
 from .block import Rows
 
