@@ -6,14 +6,16 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 
-from .predictor import Parameters, Predictor
+from .predictor import Parameters, Predictor, polynomials, suffix
 
 
 def constrain(predictor: Predictor, p: Parameters, ages: Ints, years: Ints) -> Parameters:
     """Move `p` to the constraints that `describe` states, without changing a rate."""
-    a, b, k, c, gamma = (value.copy() for value in p)
+    a, b, k, c, gamma, beta = (value.copy() for value in p)
     free = list(predictor.free)
     fixed = [i for i in range(len(k)) if i not in free]
+    if predictor.trend:
+        line = np.column_stack([np.ones(len(years)), predictor.time(years)])
     if predictor.free_c:
         size = _size(c)
         c, gamma = c / size, gamma * size
@@ -26,13 +28,23 @@ def constrain(predictor: Predictor, p: Parameters, ages: Ints, years: Ints) -> P
         for degree in range(degrees - 2, -1, -1):
             removed = removed * born + trend[degree]
         removed *= c[:, None]
-        if predictor.static:
+        if predictor.trend:
+            level, slope = shares = _regress(line, removed.T)
+            a += level
+            beta += slope
+            removed -= (line @ shares).T
+        elif predictor.static:
             level = removed.mean(axis=1)
             a += level
             removed -= level[:, None]
         if fixed:
             k[fixed] += _regress(b[:, fixed], removed)
-    if predictor.static:
+    if predictor.trend:
+        level, slope = shares = _regress(line, k.T)
+        a += b @ level
+        beta += b @ slope
+        k -= (line @ shares).T
+    elif predictor.static:
         centre = k.mean(axis=1)
         a += b @ centre
         k -= centre[:, None]
@@ -47,7 +59,19 @@ def constrain(predictor: Predictor, p: Parameters, ages: Ints, years: Ints) -> P
         size = _size(b[:, i])
         b[:, i] /= size
         k[i] *= size
-    return Parameters(a, b, k, c, gamma)
+    return Parameters(a, b, k, c, gamma, beta)
+
+
+def held_patterns(predictor: Predictor, ages: int) -> dict[str, Floats]:
+    """The same constraints for a solver: by term, the columns along which a step must not move it."""
+    numbers = [suffix(i, predictor.terms) for i in range(predictor.terms)]
+    held = {f"k{number}": polynomials(predictor.years, predictor.fixed_in_time) for number in numbers}
+    held |= {f"b{numbers[i]}": np.ones((ages, 1)) for i in predictor.free}
+    if predictor.free_c:
+        held["b0"] = np.ones((ages, 1))
+    if predictor.cohorts.size:
+        held["gamma"] = polynomials(predictor.cohorts, 2) if predictor.hold_trend else predictor.absorbed
+    return held
 
 
 def describe(predictor: Predictor, p: Parameters) -> str:
@@ -60,16 +84,11 @@ def describe(predictor: Predictor, p: Parameters) -> str:
         parts.append(f"Σ{name} = 1" if abs(values.sum() - 1) < 1e-9 else f"Σ{name}² = 1")
     if predictor.free and terms > 1:
         parts.append("each estimated b is orthogonal to the others")
-    if predictor.static:
-        parts += [f"Σk{suffix(i, terms)} = 0" for i in range(terms)]
+    for power in ("", "t")[: predictor.fixed_in_time]:
+        parts += [f"Σ{power}k{suffix(i, terms)} = 0" for i in range(terms)]
     degrees = predictor.absorbed.shape[1]
     parts += [f"Σ{('', 'c', 'c²')[d] if d < 3 else f'c^{d} '}γ = 0" for d in range(degrees)]
     return ", ".join(parts) + (", over the years of birth c" if degrees > 1 else "")
-
-
-def suffix(term: int, terms: int) -> str:
-    """The only period term is b k; several are b1 k1, b2 k2, …"""
-    return str(term + 1) if terms > 1 else ""
 
 
 def _regress(x: Floats, y: Floats) -> Floats:

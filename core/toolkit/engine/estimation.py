@@ -8,8 +8,10 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 
+from .constraints import constrain
 from .likelihood import Counts
 from .newton import Ascent, expected, maximise, maximise_nearby
+from .penalised_information import PenalisedInformation
 from .predictor import Parameters, Predictor
 from .terms import Terms, Unidentified
 from .thin import Blanks
@@ -33,6 +35,13 @@ class Estimate:
     converged: bool
     prior_cells: int  # how many cells needed the prior of `Blanks`
 
+    def effective_parameters(self, counts: Counts) -> float:
+        """The number of parameters that penalties leave: the trace of the hat matrix."""
+        predictor, p = self.predictor, self.parameters
+        information = expected(predictor, p, counts.at(predictor.eta(p)).weight)
+        assert isinstance(information, PenalisedInformation)
+        return information.trace()
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -43,22 +52,23 @@ class Problem:
     years: Ints
     cohort_trend: str = "auto"
     max_iter: int = 200
+    middles: Floats | None = None  # of the ages, where they are groups
 
     def solve(self, counts: Counts, start: Estimate | None = None) -> Estimate:
         """Maximise the likelihood. `start` is an estimate on other deaths in the same cells."""
         seen = counts.exposure > 0
         if not counts.deaths.any():
             raise Unidentified("there is no death in the cells to be fitted")
-        predictor, zeros = self.terms.lay_out(self.ages, self.years, seen)
-        if len(self.years) < predictor.static + len(predictor.free):
-            raise Unidentified(f"it needs at least {predictor.static + len(predictor.free)} years")
-        if (n := predictor.n_params(seen)) > seen.sum():
+        predictor, zeros = self.terms.lay_out(self.ages, self.years, seen, self.middles)
+        if len(self.years) < (least := predictor.fixed_in_time + len(predictor.free)):
+            raise Unidentified(f"it needs at least {least} years")
+        if not predictor.penalties and (n := predictor.n_params(seen)) > seen.sum():
             raise Unidentified(f"it has {n} parameters, and only {seen.sum()} cells have data")
         wanted = np.ones(seen.shape, dtype=bool)
         if predictor.cohorts.size:  # a cohort without data has no γ, and so no rate to keep finite
             wanted = predictor.cohorts[predictor.position] == self.years - self.ages[:, None]
         blanks = Blanks(predictor, counts, wanted, self.ages)
-        if not blanks.hopeless():
+        if not blanks.hopeless(self.terms.smooths):
             try:
                 found, ascent = self._climb(predictor, zeros, counts, start, blanks)
             except Unidentified:
@@ -98,13 +108,23 @@ class Problem:
         def climb(predictor: Predictor, p: Parameters) -> Ascent:
             return maximise(predictor, counts, p, self.max_iter, astray)
 
+        def begin(predictor: Predictor, zeros: Parameters) -> Parameters:
+            p = _start(predictor, zeros, counts)
+            if predictor.penalties and not predictor.linear:  # the steps will keep the scale that b has now
+                return constrain(predictor, p, self.ages, self.years)
+            return p
+
+        def better(new: Ascent, old: Ascent) -> bool:
+            rougher = predictor.roughness(new.parameters) - predictor.roughness(old.parameters)
+            return counts.gain(old.point, new.point) > rougher
+
         if start is not None and (ascent := climb(start.predictor, start.parameters)).converged:
             return start.predictor, ascent
         if predictor.linear or not predictor.cohorts.size or predictor.absorbed.shape[1] > 1:
-            return predictor, climb(predictor, _start(predictor, zeros, counts))
+            return predictor, climb(predictor, begin(predictor, zeros))
         # Without a trend in γ the maximum is well defined (Hunt and Villegas, 2015), so go there first.
         held = replace(predictor, hold_trend=True)
-        p = _start(held, zeros, counts)
+        p = begin(held, zeros)
         if predictor.free_c:
             p = climb(replace(held, free_c=False), p).parameters
         level = climb(held, p)
@@ -114,8 +134,8 @@ class Problem:
         for slope in () if free.converged or predictor.free_c else _SLOPES:
             # The trends can run off to infinity on one side while the maximum lies on the other.
             tilted = zeros._replace(gamma=slope * (predictor.cohorts - predictor.cohorts.mean()))
-            other = climb(predictor, _start(held, tilted, counts))
-            if other.converged and (not free.converged or counts.gain(free.point, other.point) > 0):
+            other = climb(predictor, begin(held, tilted))
+            if other.converged and (not free.converged or better(other, free)):
                 free = other
         if self.cohort_trend == "free":
             return predictor, free
@@ -140,10 +160,20 @@ class Problem:
 def _start(predictor: Predictor, zeros: Parameters, counts: Counts) -> Parameters:
     """Weighted least squares on the crude η: first with the age patterns held, then for b and k in turn."""
     crude, weight = counts.crude()
-    linear = replace(predictor, free=(), free_c=False)
+    linear = predictor.with_patterns_held()
     information = expected(linear, zeros, weight)
-    if information.singular():
+    singular = information.singular()
+    if singular and predictor.penalties:
+        # A strong penalty can give that look. Whether the parameters are determined does not depend on it.
+        mild = {name: replace(each, strength=1.0) for name, each in predictor.penalties.items()}
+        singular = expected(replace(linear, penalties=mild), zeros, np.sign(weight)).singular()
+    if singular:
         raise Unidentified("the cells with data do not determine all of its parameters")
+    if isinstance(information, PenalisedInformation) and (name := information.overwhelming()):
+        raise Unidentified(
+            f"its penalty on {name} is so much stronger than the data that rounding would decide the fit, "
+            "unless it is lowered"
+        )
     p = zeros.moved(information.step(zeros, weight * (crude - linear.eta(zeros)))[0])
     if not predictor.free:
         return p

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -16,15 +17,19 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fitter import SeparateFitter
 
+from ..projection.history import smooths_years
 from .estimation import Estimate
 from .frame import Frame
 from .terms import Terms, Unidentified
 
 Link = Literal["log", "logit"]
+_TOO_STEADY = (
+    "Smoothing hides part of the period index's noise, so a time series of it gives narrow intervals."
+)
 
 
 class AgePeriodCohort(SeparateFitter):
-    """A model η = a[x] + Σ b_i[x] k_i[t] + c[x] γ[t − x], fitted by maximum likelihood.
+    """A model η = a[x] + β[x] (t − t̄) + Σ b_i[x] k_i[t] + c[x] γ[t − x], fitted by maximum likelihood.
 
     A subclass gives a `name` and its `terms`. The constraints and the count of parameters follow from them.
 
@@ -51,7 +56,11 @@ class AgePeriodCohort(SeparateFitter):
     def fit_one(self, data: Experience) -> Fit:
         with self._declining(data):
             frame = self._frame(data)
-            return frame.fit(data, frame.problem.solve(frame.counts(data)))
+            fit = frame.fit(data, frame.problem.solve(frame.counts(data)))
+        # Where k is smoothed so much that no noise is left, projectors see it, and use their past errors.
+        if frame.terms.smooths("years") and not smooths_years(fit):
+            return replace(fit, notes=(*fit.notes, _TOO_STEADY))
+        return fit
 
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
         """Fit the resamples together, starting from the maximum on `fit.data`."""

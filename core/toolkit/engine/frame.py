@@ -8,21 +8,26 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import NoResultError, UnsupportedError
-from mortlab.core.base.notes import detail
+from mortlab.core.base.notes import Note, detail
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.training import parse_weights
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.index import Index
 
-from .constraints import constrain, describe, suffix
+from .constraints import constrain, describe
 from .estimation import DRIFT_FACTOR, DRIFT_YEARS, Estimate, Problem
 from .likelihood import Counts, InverseLogit
-from .predictor import Parameters, Predictor
+from .predictor import Parameters, Predictor, suffix
 from .terms import Terms, Unidentified
 
 
 class Frame:
-    """One population's cells. Ages and years without any data stay out of the problem."""
+    """One population's cells.
+
+    Ages and years without any data stay out of the problem. But where k is smoothed, the problem has every
+    calendar year, so that a year that is left out is the same as one without weight.
+    """
 
     def __init__(
         self, name: str, data: Experience, terms: Terms, *, logit: bool, clip: int, cohort_trend: str
@@ -36,36 +41,61 @@ class Frame:
         self.born = born = data.years - data.ages[:, None]
         wanted = (born >= born[-1, 0] + clip) & (born <= born[0, -1] - clip)
         self.used = wanted & data.present[0]
+        self.weights = None
+        if terms.weights and (given := parse_weights(terms.weights)):
+            self.weights = np.array([given.get(year, 1.0) for year in data.years.tolist()])
+            self.used &= self.weights > 0
         self.rows, self.columns = self.used.any(axis=1), self.used.any(axis=0)
         if not self.rows.any():
             raise Unidentified("no cell is left to fit")
-        self.whole = bool(self.rows.all() and self.columns.all())
+        years = data.years[self.columns]
+        self.place: Ints | None = None  # of the years with data, among the problem's
+        if terms.smooths("years"):
+            self.place, years = years - data.years[0], np.arange(data.years[0], data.years[-1] + 1)
+        self.whole = bool(self.rows.all() and self.columns.all() and len(years) == len(data.years))
         self.problem = Problem(
             terms if self.whole else terms.take(self.rows),
             data.ages[self.rows],
-            data.years[self.columns],
+            years,
             cohort_trend,
+            middles=data.mid_ages[self.rows] if terms.penalties and data.grouped else None,
         )
 
-    def counts(self, data: Experience | Sequence[Experience]) -> Counts:
-        """The counts [age, year] of one experience, or [replicate, age, year] of several."""
+    def counts(self, data: Experience | Sequence[Experience], weighted: bool = True) -> Counts:
+        """The counts [age, year] of one experience, or [replicate, age, year] of several.
+
+        To weigh a cell's log-likelihood is to scale both its deaths and its exposure.
+        """
         if isinstance(data, Experience):
             deaths, exposure = (table[0] for table in data.counts(self.name))
         else:
             deaths, exposure = map(
                 np.concatenate, zip(*(each.counts(self.name) for each in data), strict=True)
             )
-        if self.clip:
-            deaths, exposure = deaths * self.used, exposure * self.used
-        if not self.whole:
-            deaths, exposure = (table[..., self.rows, :][..., self.columns] for table in (deaths, exposure))
-        return Counts.of(deaths, exposure, self.logit)
+        if self.clip or self.weights is not None:
+            weight = self.used * self.weights if weighted and self.weights is not None else self.used
+            deaths, exposure = deaths * weight, exposure * weight
+        return Counts.of(self._cut(deaths), self._cut(exposure), self.logit)
+
+    def _cut(self, table: Floats) -> Floats:
+        """From the data's ages and years to the problem's."""
+        if self.whole:
+            return table
+        table = table[..., self.rows, :][..., self.columns]
+        if self.place is None:
+            return table
+        calendar = np.zeros((*table.shape[:-1], len(self.problem.years)))
+        calendar[..., self.place] = table
+        return calendar
 
     def fit(self, data: Experience, estimate: Estimate) -> Fit:
         predictor = estimate.predictor
-        p = constrain(predictor, self._spread(data, predictor, estimate.parameters), data.ages, data.years)
-        eta = predictor.eta(estimate.parameters)
-        self._check(predictor, p, eta)
+        p, eta = self._spread(data, predictor, estimate.parameters), predictor.eta(estimate.parameters)
+        if predictor.penalties:  # the solver has kept the constraints
+            n_params = estimate.effective_parameters(self.counts(data))
+        else:
+            p, n_params = constrain(predictor, p, data.ages, data.years), predictor.n_params(self.used)
+            self._check(predictor, p, eta)
 
         params = {"a": p.a[None]} if predictor.static else {}
         terms: list[tuple[Floats, Index]] = []
@@ -75,27 +105,38 @@ class Frame:
             terms.append(
                 (b, Index(f"k{number}", data.years, k, population=0, role="other" if i else "level"))
             )
+        if (
+            predictor.trend
+        ):  # as an index, so that a projector which holds or slows the indices does so here too
+            params["beta"] = p.beta[None]
+            terms.append(
+                (p.beta, Index("t", data.years, predictor.time(data.years), population=0, role="other"))
+            )
         if predictor.cohorts.size:
             index = self._cohort_index(predictor.cohorts, p.gamma)
             params |= {"b0": p.c[None], "gamma": index.values, "cohorts": index.at[None]}
             terms.append((p.c, index))
+        statistics = {}
+        if self.logit:
+            statistics["loglik"] = self.counts(data, weighted=False).binomial_log_likelihood(eta)
         return Fit.linear(
             data,
             p.a,
             terms,
             inverse=InverseLogit(data.conversion) if self.logit else np.exp,
-            n_params=predictor.n_params(self.used),
+            n_params=n_params,
             converged=estimate.converged,
             params=params,
-            used=self.used[None] if self.clip else None,
-            statistics={"loglik": self.counts(data).binomial_log_likelihood(eta)} if self.logit else {},
+            used=self.used[None] if self.clip or self.weights is not None else None,
+            statistics=statistics,
             notes=self._notes(data, estimate, describe(predictor, p)),
         )
 
     def _check(self, predictor: Predictor, p: Parameters, eta: Floats) -> None:
         """Constraints only choose among equals: refuse to go on if they have changed a fitted rate."""
         if not self.whole:
-            p = Parameters(p.a[self.rows], p.b[self.rows], p.k[:, self.columns], p.c[self.rows], p.gamma)
+            rows = self.rows
+            p = Parameters(p.a[rows], p.b[rows], p.k[:, self.columns], p.c[rows], p.gamma, p.beta[rows])
         used = self.used if self.whole else self.used[self.rows][:, self.columns]
         if not np.abs(predictor.eta(p) - eta).max(where=used, initial=0) < 1e-6:
             raise NoResultError(
@@ -107,13 +148,15 @@ class Frame:
         """The parameters at every age and year, bridged over those without data."""
         if self.whole:
             return p
-        a, b, c = (interpolate(value.T, self.problem.ages, data.ages).T for value in (p.a, p.b, p.c))
+        a, b, c, beta = (
+            interpolate(each.T, self.problem.ages, data.ages).T for each in (p.a, p.b, p.c, p.beta)
+        )
         for i, pattern in enumerate(self.terms.period):
             if i not in predictor.free:
                 b[:, i] = pattern
         if self.terms.cohort is not None and not predictor.free_c:
             c[:] = self.terms.cohort
-        return Parameters(a, b, _continued(p.k, self.problem.years, data.years), c, p.gamma)
+        return Parameters(a, b, _continued(p.k, self.problem.years, data.years), c, p.gamma, beta)
 
     def _cohort_index(self, cohorts: Ints, gamma: Floats) -> Index:
         first, last = self.born[-1, 0], self.born[0, -1]
@@ -126,7 +169,12 @@ class Frame:
         label = data.labels[0]
         notes: list[str] = []
         if constraints:
-            notes.append(detail(f"Constraints, which change no rate: {constraints}.", "constraints"))
+            effect = (
+                "under which the penalties are taken"
+                if estimate.predictor.penalties
+                else "which change no rate"
+            )
+            notes.append(detail(f"Constraints, {effect}: {constraints}.", "constraints"))
         if self.logit:
             notes.append("Deaths are binomial on the initial exposure E + D/2, and so is the log-likelihood.")
             if crowded := int((data.m[0][self.used] > 2).sum()):
@@ -137,8 +185,18 @@ class Frame:
             notes.append(f"The {self.clip} oldest and {self.clip} youngest cohorts have no weight.")
         if self.terms.cohort is not None and data.open_ended:
             notes.append(f"The open group {data.ages[-1]}+ is counted with the cohort aged {data.ages[-1]}.")
+        empty_years = ~self.columns
+        if self.weights is not None:
+            empty_years &= self.weights > 0
+            if lesser := [
+                f"{format_runs(data.years[self.weights == weight])} at {weight:g}"
+                for weight in np.unique(self.weights[self.weights < 1])
+            ]:
+                notes.append(
+                    Note(f"Years of less weight in the likelihood: {'; '.join(lesser)}.", "shocks", "basis")
+                )
         if not self.whole:
-            for kind, empty in (("ages", data.ages[~self.rows]), ("years", data.years[~self.columns])):
+            for kind, empty in (("ages", data.ages[~self.rows]), ("years", data.years[empty_years])):
                 if empty.size:
                     notes.append(
                         f"{label} has no data at the {kind} {format_runs(empty)}: "

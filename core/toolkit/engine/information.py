@@ -1,4 +1,4 @@
-"""The Hessian of the log-likelihood, assembled by blocks from age × year arrays, and factorised.
+"""The Hessian of the log-likelihood, factorised.
 
 A year's k meets no other year's, so the period block is block diagonal and is eliminated. What remains,
 the age and cohort parameters, goes through one Cholesky factorisation.
@@ -6,15 +6,18 @@ the age and cohort parameters, goes through one Cholesky factorisation.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from mortlab.core.base.arrays import Floats
 
+from .blocks import blocks, period_blocks, scores
 from .predictor import Parameters, Predictor
 
 # Relative to the diagonal: just enough to cover rounding in the elimination.
-_RIDGE = 1e-13
+RIDGE = 1e-13
 
 
 class Indefinite(ArithmeticError):
@@ -38,46 +41,24 @@ class Information:
         self.predictor = predictor
         ages, years = weight.shape
         terms = p.b.shape[1]
-        slopes = _age_slopes(predictor, p)
-        self.by_age = by_age = len(slopes) * ages
+        self.by_age = by_age = predictor.per_age * ages
         self.size = size = by_age + predictor.cohorts.size
         self.inverse = _period_inverse(p.b, weight, damping)
         if not size:
             return
 
         matrix = np.zeros((size, size))
-        cross = np.zeros((terms, years, size))
+        by_ages, age_cohort, by_cohorts, cross = blocks(predictor, p, weight, residual)
         x = np.arange(ages)
-        weighted = [weight * slope for slope in slopes]
-        for j, w in enumerate(weighted):
-            cross[:, :, j * ages : (j + 1) * ages] = w.T * p.b.T[:, None, :]
-            for l in range(j + 1):
-                total = (w * slopes[l]).sum(axis=1)
-                matrix[j * ages + x, l * ages + x] = matrix[l * ages + x, j * ages + x] = total
-        if residual is not None:
-            for j, term in enumerate(predictor.free, start=predictor.static):
-                cross[term, :, j * ages : (j + 1) * ages] -= residual.T
-        if n := predictor.cohorts.size:
-            c = p.c[:, None]
-            # bincount, not assignment: cells without weight share their place with others.
-            by_row = (predictor.position + n * x[:, None]).ravel()
-            by_column = (predictor.position + n * np.arange(years)).ravel()
-            for j, w in enumerate(weighted):
-                cells = w * c
-                if residual is not None and predictor.free_c and j == len(slopes) - 1:
-                    cells -= residual
-                block = np.bincount(by_row, cells.ravel(), ages * n).reshape(ages, n)
-                matrix[j * ages : (j + 1) * ages, by_age:] = block
-                matrix[by_age:, j * ages : (j + 1) * ages] = block.T
-            for term in range(terms):
-                cells = weight * (c * p.b[:, term, None])
-                cross[term, :, by_age:] = np.bincount(by_column, cells.ravel(), years * n).reshape(years, n)
-            own = np.bincount(predictor.position.ravel(), (weight * c**2).ravel(), n)
-            matrix.ravel()[by_age * (size + 1) :: size + 1] = own
-
+        for (j, l), total in by_ages.items():
+            matrix[j * ages + x, l * ages + x] = matrix[l * ages + x, j * ages + x] = total
+        for j, block in enumerate(age_cohort):
+            matrix[j * ages : (j + 1) * ages, by_age:] = block
+            matrix[by_age:, j * ages : (j + 1) * ages] = block.T
         diagonal = matrix.ravel()[:: size + 1]
+        diagonal[by_age:] = by_cohorts
         self.scale = diagonal + 1e-12
-        diagonal += (_RIDGE + damping) * self.scale
+        diagonal += (RIDGE + damping) * self.scale
         self.cross = cross.reshape(terms * years, size)
         if terms == 1:
             self.carried = self.cross * self.inverse[:, 0]
@@ -96,13 +77,13 @@ class Information:
         """
         predictor = self.predictor
         ages = len(p.b)
-        blocks = [(j * ages, p.b.T) for j in range(predictor.static + len(predictor.free))]
+        parts = [(j * ages, p.b.T) for j in range(predictor.fixed_in_time + len(predictor.free))]
         if predictor.free_c:
-            blocks.append((self.by_age - ages, p.c[None]))
-        blocks.append((self.by_age, predictor.absorbed.T))
-        rows = np.zeros((sum(len(block) for _, block in blocks) + predictor.hold_trend, self.size))
+            parts.append((self.by_age - ages, p.c[None]))
+        parts.append((self.by_age, predictor.absorbed.T))
+        rows = np.zeros((sum(len(block) for _, block in parts) + predictor.hold_trend, self.size))
         row = 0
-        for start, block in blocks:
+        for start, block in parts:
             rows[row : row + len(block), start : start + block.shape[1]] = block
             row += len(block)
         pins = rows * self.scale
@@ -118,12 +99,8 @@ class Information:
         return solution
 
     def singular(self) -> bool:
-        """Whether the data leave some combination of the parameters undetermined (by inverse iteration)."""
-        if not self.size:
-            return False
-        root = np.sqrt(self.scale)
-        probe = np.sin(np.arange(1.0, self.size + 1) ** 2)
-        return bool(np.abs(root * self._solve(root * probe)).max() > 1e-3 / _RIDGE)
+        """Whether the data leave some combination of the parameters undetermined."""
+        return bool(self.size) and nearly_singular(self._solve, self.scale)
 
     def step(self, p: Parameters, residual: Floats) -> tuple[Parameters, Floats]:
         """Newton's step from `p`, and the decrement: twice the gain that it promises.
@@ -137,11 +114,10 @@ class Information:
         k = np.einsum("tij,...jt->...it", self.inverse, score_k)
         decrement = (k * score_k).sum(axis=(-1, -2))
         a, b, c, gamma = np.zeros(p.a.shape), np.zeros(p.b.shape), np.zeros(p.c.shape), p.gamma
+        beta = a
         if self.size:
-            scores = [(residual * slope).sum(axis=-1) for slope in _age_slopes(predictor, p)]
-            if predictor.cohorts.size:
-                scores.append(_by_cohort(predictor, residual * p.c[..., None]))
-            right = np.concatenate(scores, axis=-1) - k.reshape(*batch, -1) @ self.cross
+            right = np.concatenate(scores(predictor, p, residual), axis=-1)
+            right -= k.reshape(*batch, -1) @ self.cross
             rest = self._solve(right)
             if predictor.hold_trend:
                 along = self._solve(self.trend)
@@ -151,37 +127,28 @@ class Information:
             k -= (rest @ self.carried.T).reshape(k.shape)
             if predictor.static:
                 a = rest[..., :ages]
-            for j, term in enumerate(predictor.free, start=predictor.static):
+            if predictor.trend:
+                beta = rest[..., ages : 2 * ages]
+            for j, term in enumerate(predictor.free, start=predictor.fixed_in_time):
                 b[..., term] = rest[..., j * ages : (j + 1) * ages]
             if predictor.free_c:
                 c = rest[..., self.by_age - ages : self.by_age]
             gamma = rest[..., self.by_age :]
-        return Parameters(a, b, k, c, gamma), decrement
+        return Parameters(a, b, k, c, gamma, beta), decrement
 
 
-def _age_slopes(predictor: Predictor, p: Parameters) -> list[Floats | float]:
-    """∂η / ∂θ[x] for each estimated age term θ: a, the free columns of b, then c."""
-    slopes: list[Floats | float] = [1.0] if predictor.static else []
-    slopes += [p.k[..., term, None, :] for term in predictor.free]
-    if predictor.free_c:
-        slopes.append(p.gamma.take(predictor.position, axis=-1))
-    return slopes
+def nearly_singular(solve: Callable[[Floats], Floats], diagonal: Floats) -> bool:
+    """Whether only the ridge keeps a matrix regular, by one step of inverse iteration."""
+    root = np.sqrt(diagonal)
+    probe = np.sin(np.arange(1.0, len(root) + 1) ** 2)
+    return bool(np.abs(root * solve(root * probe)).max() > 1e-3 / RIDGE)
 
 
 def _period_inverse(b: Floats, weight: Floats, damping: float) -> Floats:
     """The inverse of each year's own block, [year, term, term]."""
-    ages, terms = b.shape
-    blocks = weight.T @ (b[:, :, None] * b[:, None, :]).reshape(ages, -1)
-    blocks[:, :: terms + 1] *= 1 + _RIDGE + damping
-    blocks[:, :: terms + 1] += 1e-100
+    terms, own = b.shape[1], period_blocks(b, weight)
+    own[:, :: terms + 1] *= 1 + RIDGE + damping
+    own[:, :: terms + 1] += 1e-100
     if terms == 1:
-        return 1 / blocks[:, :, None]
-    return np.linalg.inv(blocks.reshape(len(blocks), terms, terms)).astype(float, copy=False)
-
-
-def _by_cohort(predictor: Predictor, cells: Floats) -> Floats:
-    n = predictor.cohorts.size
-    count = cells.size // predictor.position.size
-    position = predictor.position.ravel() + n * np.arange(count)[:, None]
-    totals = np.bincount(position.ravel(), cells.ravel(), n * count)
-    return totals.reshape(*cells.shape[:-2], n).astype(float, copy=False)
+        return 1 / own[:, :, None]
+    return np.linalg.inv(own.reshape(len(own), terms, terms)).astype(float, copy=False)

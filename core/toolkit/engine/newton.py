@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +12,15 @@ from mortlab.core.base.arrays import Bools, Floats
 
 from .information import Indefinite, Information
 from .likelihood import Counts, Point
+from .penalised_information import PenalisedInformation
 from .predictor import Parameters, Predictor
 
 # Converged: a full Newton step promises less log-likelihood than this, and is then taken as well.
 _DECREMENT = 1e-6
 # On the way to a maximum at infinity the promise vanishes too, but η keeps moving by about 1 a step.
 _MOVEMENT = 1e-2
+
+Curvature = Information | PenalisedInformation
 
 
 class Ascent(NamedTuple):
@@ -77,41 +79,43 @@ def _near(predictor: Predictor, origin: Parameters, p: Parameters, moved: Floats
     )
 
 
-def _curvature(predictor: Predictor, p: Parameters, point: Point) -> tuple[Information, bool]:
+def _curvature(predictor: Predictor, p: Parameters, point: Point) -> tuple[Curvature, bool]:
     """The matrix nearest to the observed information that is positive definite, and whether it is that."""
+    kind = PenalisedInformation if predictor.penalties else Information
     with suppress(Indefinite):
-        return Information(predictor, p, point.weight, point.residual), True
+        return kind(predictor, p, point.weight, point.residual), True
     if not predictor.linear:
         with suppress(Indefinite):
-            return Information(predictor, p, point.weight, point.residual / 2), False
+            return kind(predictor, p, point.weight, point.residual / 2), False
     return expected(predictor, p, point.weight), False
 
 
-def expected(predictor: Predictor, p: Parameters, weight: Floats) -> Information:
+def expected(predictor: Predictor, p: Parameters, weight: Floats) -> Curvature:
     """The expected information, damped if rounding has made it indefinite."""
+    kind = PenalisedInformation if predictor.penalties else Information
     for damping in (0.0, 1e-10, 1e-6):
         with suppress(Indefinite):
-            return Information(predictor, p, weight, damping=damping)
-    return Information(predictor, p, weight, damping=1.0)
+            return kind(predictor, p, weight, damping=damping)
+    return kind(predictor, p, weight, damping=1.0)
 
 
 def _search(
     predictor: Predictor, counts: Counts, p: Parameters, point: Point, step: Parameters, decrement: float
 ) -> tuple[Parameters, Point] | None:
     """Shorten the step until it gains."""
-    length = 1.0
+    length, roughness = 1.0, predictor.roughness(p)
     for _ in range(30):
         trial = p.moved(step, length)
         reached = counts.at(predictor.eta(trial))
-        gain = counts.gain(point, reached)
+        gain = counts.gain(point, reached) - (predictor.roughness(trial) - roughness)
         if gain < 0.25 * length * decrement and predictor.cohorts.size and not predictor.linear:
             # The trends of k and γ trade off along a curved valley, which a straight step soon leaves.
             # With the age terms held the predictor is linear, so one solve leads back to the floor.
-            held = replace(predictor, free=(), free_c=False)
+            held = predictor.with_patterns_held()
             working = point.residual + point.weight * (point.eta - reached.eta)
             back = trial.moved(expected(held, trial, point.weight).step(trial, working)[0])
             floor = counts.at(predictor.eta(back))
-            if (more := counts.gain(point, floor)) > gain:
+            if (more := counts.gain(point, floor) - (predictor.roughness(back) - roughness)) > gain:
                 trial, reached, gain = back, floor, more
         if gain > 1e-4 * length * decrement:
             return trial, reached

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
@@ -30,18 +32,22 @@ class Blanks:
             self.eta = np.log(self.rate / (1 - self.rate) if counts.logit else self.rate)[self.cells]
             self.above = np.where(deaths[self.cells] > 0, _FAR, _FAR_ABOVE)
 
-    def hopeless(self) -> bool:
-        """Whether some age, year or cohort plainly has too little to fix its own parameters."""
+    def hopeless(self, smoothed: Callable[[str], bool]) -> bool:
+        """Whether some age, year or cohort plainly has too little to fix its own parameters.
+
+        Along an axis that is `smoothed`, the neighbours fix them.
+        """
         if not self.any:
             return False
         predictor, seen = self.predictor, self.counts.exposure > 0
-        per_age = predictor.static + len(predictor.free) + predictor.free_c
+        per_age = predictor.per_age
         by_cohort = np.bincount(predictor.position[self.firm], minlength=predictor.cohorts.size)
-        return bool(
-            (per_age and ((seen.sum(axis=1) < per_age) | ~self.firm.any(axis=1)).any())
-            or ((seen.sum(axis=0) < predictor.terms) | ~self.firm.any(axis=0)).any()
-            or (predictor.cohorts.size and not by_cohort.all())
-        )
+        lacking = {
+            "ages": per_age and ((seen.sum(axis=1) < per_age) | ~self.firm.any(axis=1)).any(),
+            "years": ((seen.sum(axis=0) < predictor.terms) | ~self.firm.any(axis=0)).any(),
+            "cohorts": predictor.cohorts.size and not by_cohort.all(),
+        }
+        return any(lacks and not smoothed(axis) for axis, lacks in lacking.items())
 
     def astray(self, eta: Floats) -> bool:
         if not self.any:
