@@ -214,7 +214,7 @@ def test_other_models_reach_the_constrained_maximum(data, shape):
         roots.append(np.sqrt(strength) * np.diff(np.eye(len(p[name])), order, axis=0))
         constraints.append(np.vander(np.linspace(-1, 1, len(p[name])), powers).T)
         assert constraints[-1] @ p[name] == pytest.approx(float(name in ("b", "b0")), abs=1e-9)
-    basis, root = null_space(block_diag(*constraints)), block_diag(*roots)
+    basis, root = null_space(block_diag(*constraints, np.zeros((1, 0)))), block_diag(*roots)
     fitted, theta = (fit.m * data.exposure).ravel(), np.concatenate([p[name] for name in HELD[shape]])
     q = np.linalg.qr(np.vstack([np.hstack(slopes) * np.sqrt(fitted)[:, None], root]) @ basis)[0]
     assert fit.converged
