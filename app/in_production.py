@@ -55,5 +55,5 @@ def selected(frame: "pd.DataFrame", version: "Version", source: DataOptions) -> 
                 "These rows are not by population, so none can be selected. Leave the selection out."
             )
         frame = frame[frame["population"].isin(table.labels)]
-    output.notes([version.note])
+    output.notes(version.notes)
     return frame if source.ages is None else frame[frame["age"].isin(table.ages)]

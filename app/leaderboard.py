@@ -159,6 +159,14 @@ def _so_far(run: "Tournament") -> None:
         )
 
 
+def _old_ages(run: "Tournament") -> list[str]:
+    from mortlab.backtest.old_ages import sentence
+
+    name = run.suggested or run.winner
+    checks = run.record(name).get("old_ages") if name else None
+    return [sentence(checks, name)] if checks else []
+
+
 def _champion(found: Mapping[str, Any]) -> None:
     import pandas as pd
 
@@ -187,7 +195,7 @@ def _no_winner(run: "Tournament", leader: str, missed: str) -> str:
 
 def _outcome(run: "Tournament") -> tuple[str, str] | None:
     """Who won, and the command to run next."""
-    from mortlab.core.data.shocks import pandemic_years
+    from mortlab.core.data.shocks import pandemic_note
 
     ranked = run.leaderboard.dropna(subset="rank").set_index("model")
     promote = f"mortlab promote {shlex.quote(str(run.folder))} --as "
@@ -197,6 +205,11 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     if run.winner is None:
         leader = str(ranked.index[0])
         text = _no_winner(run, leader, ranked["gates"].iloc[0])
+        if run.record(leader).get("improves") is False:
+            return (
+                f"{text} But it has no improvement.",
+                f"mortlab tournament DATA --model {DEFAULTS['model']}",
+            )
         return text, f"{promote} --model {shlex.quote(leader)} --reason TEXT"
     winner = ranked.loc[run.winner].to_dict()
     text = f"Winner: {run.winner}, by {_title(run, run.rank_by)}."
@@ -215,10 +228,18 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     if run.plan.cut is not None and specification["closer"]:
         text += " This run tested no forecast, so try its closer after models that forecast."
         return text, f"mortlab tournament DATA --model '*+random-walk+{specification['closer']['name']}'"
-    if run.record(run.winner).get("holds_rates"):
-        text += " It has no improvement, and so understates an annuity if lives lengthen."
-    if pandemic_years(run.plan.data.years, run.plan.training.weights):
-        text += " The pandemic years are in use, so promote will ask what to do with them."
+    if run.suggested != run.winner:
+        text += " It has no improvement, and so would understate pensions."
+        if run.suggested is None:
+            more = "--reference PATH" if run.protocol.level_risk else f"--model {DEFAULTS['model']}"
+            return (
+                f"{text} No model that passes has one.",
+                f"mortlab tournament DATA --protocol {run.protocol_name} {more}",
+            )
+        text += f" The best model that has one is {run.suggested}."
+        promote += f" --model {shlex.quote(run.suggested)}"
+    if pandemic_note(run.plan.data.years, run.plan.training.weights):
+        text += " No choice was made for the pandemic years, so promote will ask for one."
     return text, promote
 
 
@@ -232,7 +253,12 @@ def findings(run: "Tournament") -> list[str]:
         if row["change"] is not None
     ]
     ending = [outcome[0], f"Next: {outcome[1]}"] if (outcome := _outcome(run)) else []
-    return [*([found["verdict"], *moves, *found["notes"]] if found else ()), *run.level_risk, *ending]
+    return [
+        *([found["verdict"], *moves, *found["notes"]] if found else ()),
+        *run.level_risk,
+        *_old_ages(run),
+        *ending,
+    ]
 
 
 def show(run: "Tournament", by: "By | None") -> None:
@@ -254,5 +280,5 @@ def show(run: "Tournament", by: "By | None") -> None:
     if run.champion:
         _champion(run.champion)
     if outcome := _outcome(run):
-        _paragraph(outcome[0])
+        _paragraph(" ".join([outcome[0], *_old_ages(run)]))
         print(f"Next: {outcome[1]}")  # unwrapped, to be copied

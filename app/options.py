@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 
 from . import output
 
@@ -22,6 +23,11 @@ Format = Annotated[
 ]
 RegistryPath = Annotated[
     Path | None, typer.Option("--registry", metavar="FILE", help="Your registry. By default ./registry.toml.")
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Print every note, the routine ones too.")]
+KeepShockYears = Annotated[bool, typer.Option("--keep-shock-years", help="Use 2020-22 like any other years.")]
+OverlayFlag = Annotated[
+    bool, typer.Option("--overlay", help="Fit without the pandemic, and let its excess deaths decay.")
 ]
 MODEL_HELP = "A registry name, or fitter[+projector[+closer]]."
 
@@ -83,6 +89,11 @@ class Setting(Catalogue):
             if key.startswith(f"{part}.")
         }
 
+    def warn_if_set(self, *parts: str) -> None:
+        """For a command that has no such part: warn of each setting for one."""
+        idle = [key for key in self._assignments() if key.partition(".")[0] in parts]
+        output.notes(warning(f"--set {key} has no effect in this command.", "no-effect") for key in idle)
+
 
 @dataclass
 class Modelling(Setting):
@@ -95,6 +106,8 @@ class Modelling(Setting):
     year_weights: Annotated[
         str | None, typer.Option(metavar="YEAR=W", help="Years that count for less: 2020-2021=0,2022=0.5.")
     ] = None
+    overlay: OverlayFlag = False
+    keep_shock_years: KeepShockYears = False
     reference: Annotated[
         list[str] | None,
         typer.Option(
@@ -114,7 +127,8 @@ class Modelling(Setting):
             if not key.startswith(("valuer.", "score."))
         }
         reference = self.reference[0] if self.reference and len(self.reference) == 1 else self.reference
-        wide = {"*.reference": reference or None, "*.reference_model": self.reference_model}
+        wide: dict[str, Any] = {"*.reference": reference or None, "*.reference_model": self.reference_model}
+        wide |= {"overlay": self.overlay or None, "keep_shock_years": self.keep_shock_years or None}
         return {key: value for key, value in wide.items() if value is not None} | given
 
     def model(self, spec: str) -> "Model":

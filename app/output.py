@@ -9,12 +9,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from mortlab.core.base.notes import as_notes
+from mortlab.core.base.notes import Note, as_notes
+from mortlab.core.base.statement import by_subject
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _said: set[str] = set()
+_held: list[list[Note]] = []
+"""The notes that wait for the end of a command with a basis statement."""
 
 
 def start() -> None:
@@ -39,16 +42,43 @@ def say(text: str = "", *, indent: str = "", err: bool = False) -> None:
     print(lines, file=sys.stderr if err else sys.stdout)
 
 
+def _line(text: str, indent: str = "  ") -> None:
+    if sys.stderr.isatty():
+        say(text, indent=indent, err=True)
+    else:
+        print(_printable(text), file=sys.stderr)
+
+
 def notes(texts: Iterable[str]) -> None:
     """Each note on stderr, once in a command. Warnings come last, to be seen."""
     for note in sorted(as_notes(texts), key=lambda note: note.level == "warning"):
         if note not in _said:
             _said.add(note)
-            line = note if note.level == "warning" else f"Note: {note}"
-            if sys.stderr.isatty():
-                say(line, indent="  ", err=True)
+            if _held:
+                _held[-1].append(note)
             else:
-                print(_printable(line), file=sys.stderr)
+                _line(note if note.level == "warning" else f"Note: {note}")
+
+
+@contextmanager
+def statement(verbose: bool) -> Iterator[None]:
+    """Hold a command's notes until it ends. Then print the plain ones, the basis in a block, and warnings."""
+    _held.append([])
+    try:
+        yield
+    finally:
+        held = _held.pop()
+        for note in held:
+            if note.level == "note" or (verbose and note.level == "detail"):
+                _line(f"Note: {note}")
+        hidden = not verbose and any(note.level == "detail" for note in held)
+        if lines := by_subject(held):
+            _line("Basis (--verbose gives every note):" if hidden else "Basis:")
+        for subject, text in lines.items():
+            _line(f"  {subject + ':':<13}{text}", " " * 15)
+        for note in held:
+            if note.level == "warning":
+                _line(note)
 
 
 def error(text: str) -> None:

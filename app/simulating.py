@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mortlab.core.base.notes import warning
+
 from . import output
 
 if TYPE_CHECKING:
@@ -43,4 +45,4 @@ class Simulating:
     def note_if_unused(self) -> None:
         """For a command that simulates nothing: say so if an option asked otherwise."""
         if self != Simulating():
-            output.notes(["Nothing is simulated without --level, so the options for paths have no effect."])
+            output.notes([warning("without --level, the options for paths have no effect.", "no-effect")])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 
 from . import output
 from .options import Modelling
@@ -108,7 +109,9 @@ class Valuing:
                 raise InputError(f"{self.valuer} takes no --{name}.{dated} See `mortlab list {self.valuer}`.")
         for name in ("rate", "curve"):
             if name not in known and given.pop(name, None) is not None:
-                output.notes([f"{self.valuer} does not discount, so --{name} has no effect."])
+                output.notes(
+                    [warning(f"{self.valuer} does not discount, so --{name} has no effect.", "no-effect")]
+                )
         valuer: Valuer = modelling.registry.method("valuer", given)
         return valuer
 

@@ -10,7 +10,7 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.scale import Scale
 from mortlab.core.interfaces.method import Method
-from mortlab.core.interfaces.nesting import walk
+from mortlab.core.interfaces.nesting import describe, walk
 from mortlab.core.interfaces.plugins import as_file, classes_in
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
@@ -63,11 +63,20 @@ def _offered(file: Path) -> list[Any]:
     return [each for each in classes if each not in paired]
 
 
-def _takes(spec: str | Model, key: str, registry: Registry) -> bool:
+def _with_choice(spec: str, settings: Mapping[str, Any], registry: Registry) -> dict[str, Any]:
+    """The specification, with the reference's model that the settings choose."""
+    values = registry.specification(spec)
+    for key in [key for key in settings if key.endswith(".reference_model")]:
+        for kind in (target.partition(".")[0] for target in registry.targets(values, key)):
+            values[kind] = values[kind] | {"reference_model": settings[key]}
+    return values
+
+
+def _takes(spec: str | Model, key: str, settings: Mapping[str, Any], registry: Registry) -> bool:
     return (
         key.replace(".", "__") in spec.get_params()
         if isinstance(spec, Model)
-        else bool(registry.targets(spec, key))
+        else bool(registry.targets(_with_choice(spec, settings, registry), key))
     )
 
 
@@ -76,6 +85,19 @@ def _lacks_reference(spec: str, settings: Mapping[str, Any], registry: Registry)
         return False
     fitter = registry.specification(spec)["fitter"]
     return "fitter.reference" in registry.targets(spec, "*.reference") and fitter.get("reference") is None
+
+
+def _without_repeats(entrants: list[Entrant]) -> list[Entrant]:
+    """A protocol's entrants, but for those that differ from an earlier one in a model that nothing uses."""
+    seen, kept = set(), []
+    for entrant in entrants:
+        spec = describe(entrant.model)
+        if spec and not any(isinstance(each, Experience) for each in walk(entrant.model)):
+            spec["fitter"].pop("reference_model", None)
+        if (key := repr(spec)) not in seen or "reference" not in (spec or {}).get("fitter", ()):
+            kept.append(entrant)
+        seen.add(key)
+    return kept
 
 
 def gather(
@@ -91,7 +113,7 @@ def gather(
         raise InputError("The tournament has no models. Name some with --model, or in the protocol.")
     entrants, unused = [], set(settings)
     for name, (spec, matched) in named.items():
-        own = {key: value for key, value in settings.items() if _takes(spec, key, registry)}
+        own = {key: value for key, value in settings.items() if _takes(spec, key, settings, registry)}
         unused -= set(own)
         try:
             model = registry.model(spec, own).weighted(protocol.exclude_years, protocol.year_weights)
@@ -100,6 +122,8 @@ def gather(
             if not matched:
                 raise
             entrants.append(Entrant(name, None, reason(error)))
+    if models is None:
+        entrants = _without_repeats(entrants)
     if unused:
         key = min(unused).removeprefix("*.")
         raise InputError(f"No model in this tournament has the setting {key}. See `mortlab list NAME`.")

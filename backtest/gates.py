@@ -4,7 +4,7 @@ Rates are judged as geometric means over ten-year bands of age, so that the roug
 in thin data is no fault, and on the closed table from the first forecast year to its last.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ from mortlab.core.data.population import pools
 from mortlab.core.data.surface import Surface
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Gates
+
+from .old_ages import Check, beyond, sentence
 
 BAND = 10
 DECADE = 10
@@ -186,17 +188,20 @@ def check_gates(
     gates: Gates,
     refit: Callable[[Experience], Model] | None = None,
     youngest: int | None = None,
+    old_ages: Sequence[Check] = (),
 ) -> dict[str, str]:
     """The gates that a fitted model misses, each with a sentence. `coverage` needs a backtest, and is left.
 
     A model whose closed table cannot be built misses the gate `table`. `refit` gives the model fitted on
     other data, for a caller that shares fits. `youngest` is the first age of the data, fitted or not: it
-    sets the last year of a production table.
+    sets the last year of a production table. `old_ages` comes from `check_old_ages`.
     """
     missed = {}
     if gates.converged and (stuck := [fit.label for fit in model.fits_ if not fit.converged]):
         missed["converged"] = f"{model.fitter_.name} did not converge on {', '.join(stuck)}."
-    if not gates.model_dump(exclude={"converged", "coverage"}, exclude_none=True):
+    if gates.old_ages is not None and (far := beyond(old_ages, gates.old_ages)):
+        missed["old_ages"] = f"{sentence(far)} The most allowed is {gates.old_ages:.0%} from 100%."
+    if not gates.model_dump(exclude={"converged", "coverage", "old_ages"}, exclude_none=True):
         return missed
     try:
         table = _table(model, youngest)
@@ -216,4 +221,4 @@ def check_gates(
             missed["stability"] = _stability(table, model, earlier, gates.stability)
         except Exception as error:
             missed["stability"] = f"It gives no value without the last year: {reason(error)}"
-    return {gate: sentence for gate, sentence in missed.items() if sentence}
+    return {gate: why for gate, why in missed.items() if why}

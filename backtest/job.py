@@ -87,7 +87,9 @@ class Job:
                     model = self.models[entrant].with_fits(data, fits)
                     self._judge.in_sample(model, outcome)
                     refit = partial(_refit, model, earlier)
-                    outcome.facts["gates"] = check_gates(model, self.rules.gates, refit, self.plan.youngest)
+                    outcome.facts["gates"] = check_gates(
+                        model, self.rules.gates, refit, self.plan.youngest, outcome.facts["old_ages"]
+                    )
                 else:
                     self._judge.held_out(self._fitted(entrant, data, fits), task.members, task.fold, outcome)
                 yield outcome
@@ -106,7 +108,7 @@ class Job:
         else:
             parts = [data := self._windows.training(task.members, task.fold)]
         if entrant not in self._fitters:
-            self._fitters[entrant] = model.fitter.validated()
+            self._fitters[entrant] = model.fitting()
         fits = [fit_pool(copy.copy(self._fitters[entrant]), part, self._training[entrant]) for part in parts]
         for fit, part in zip(fits, parts, strict=True):
             if not fit.converged:

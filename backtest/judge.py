@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import NoResultError
+from mortlab.core.base.errors import MortlabError, NoResultError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.score import Score
+from mortlab.core.model.forecast_warnings import stands_still
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.toolkit.scoring import PathScore, ValueScore, simulated_observations
 
+from .old_ages import check_old_ages
 from .plan import Plan
 from .tasks import Outcome
 
@@ -88,7 +90,8 @@ class Judge:
     def in_sample(self, model: Model, outcome: Outcome) -> None:
         """`fitted` holds the rates on the plan's visible cells, NaN where the fit gave no weight."""
         outcome.facts["notes"] = [note for fit in model.fits_ for note in fit.notes]
-        outcome.facts["holds_rates"] = model.projector_.holds_rates
+        outcome.facts["old_ages"] = check_old_ages(model, self.plan.older)
+        outcome.facts["improves"] = _improves(model)
         if not model.projector_.uses_fit:
             return
         data = self.plan.visible
@@ -133,3 +136,11 @@ class Judge:
         below = losses[:, : first + 1]
         losses[:, first] = ratio(np.nansum(below, 1), (~np.isnan(below)).sum(1))
         return losses[:, first:]
+
+
+def _improves(model: Model) -> bool | None:
+    """Whether its rates change in the years to come. None if it gives no forecast from all the years."""
+    try:
+        return not stands_still(model.steps.trend(model.fits_[0], model.origin + 10))
+    except MortlabError:
+        return None

@@ -1,18 +1,21 @@
 """A protocol applied to data: the cells and folds on which every entrant is judged."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import Note, warning
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold, rolling_origin, shrunk
-from mortlab.core.data.shocks import pandemic_note
+from mortlab.core.data.overlay import Overlay
+from mortlab.core.data.shocks import PANDEMIC, pandemic_note
 from mortlab.core.data.training import Training, common_years, without_certain_death
 from mortlab.core.registry.protocol import Protocol
 
@@ -30,6 +33,8 @@ class Plan:
     cut: int | None = None
     youngest: int | None = None
     """The first age of the data as it came."""
+    older: Experience | None = None
+    """The data at any ages above those that models may fit. Closed tables are checked against it."""
 
     @cached_property
     def origins(self) -> list[int]:
@@ -100,7 +105,7 @@ class Plan:
         )
 
     def notes(self) -> list[str]:
-        notes = list(pandemic_note(self.data.years, self.training.weights))
+        notes: list[str] = list(pandemic_note(self.data.years, self.training.weights))
         empty = ~self.data.present.any(axis=1) & (self.training.weight_of(self.data.years) > 0)
         if (lacking := np.flatnonzero(empty.any(axis=1))).size:
             more = f", and {len(lacking) - 1} more lack years" * (len(lacking) > 1)
@@ -133,11 +138,24 @@ def _ages(data: Experience, protocol: Protocol, shrink: bool) -> Experience:
     return data.take(ages=slice(held[0], held[-1] + 1)) if len(held) > 2 else data
 
 
+def older_ages(data: Experience, last: int) -> Experience | None:
+    return data.take(ages=data.ages > last) if data.ages[-1] > last else None
+
+
+def with_shock_choice(protocol: Protocol, settings: Mapping[str, Any]) -> Protocol:
+    """The protocol, scoring the pandemic's years as the settings have every model treat them."""
+    weights = dict.fromkeys(PANDEMIC if settings.get("keep_shock_years") else (), 1.0) | protocol.year_weights
+    of_overlay = {key[8:]: value for key, value in settings.items() if key.startswith("overlay.")}
+    overlay = Overlay.of(of_overlay or settings.get("overlay"))
+    excluded = sorted({*protocol.exclude_years, *(overlay.years if overlay else ())})
+    return protocol.model_copy(update={"year_weights": weights, "exclude_years": tuple(excluded)})
+
+
 def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()) -> Plan:
     """Apply the protocol. It never shrinks the keys that the user `stated`."""
     if not data.dated and protocol.cut is None:
         raise InputError("The table has no years, so no forecast can be tested. Add a year column.")
-    youngest = int(data.ages[0])
+    given = data
     data = common_years(
         _ages(data, protocol, protocol.shrink and "ages" not in stated).select(years=protocol.years)
     )
@@ -166,4 +184,19 @@ def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()
             horizon = horizon and fitting
         min_years = protocol.min_years if "min_years" in stated else min_years
         folds = rolling_origin(years, horizon, min_years, protocol.origins, protocol.starts == "all")
-    return Plan(data, tuple(folds), training, protocol.cut, youngest)
+    older = older_ages(given, protocol.cut or data.last_age)
+    return Plan(data, tuple(folds), training, protocol.cut, int(given.ages[0]), older)
+
+
+def idle_rules(protocol: Protocol, plan: Plan, changes: Mapping[str, Any]) -> list[Note]:
+    """A warning for each of the user's choices that this run cannot use."""
+    idle = []
+    if changes.get("paths") is not None and protocol.level is None:
+        idle.append("nothing is simulated without --level, so --paths has no effect.")
+    if protocol.cut is not None and any(changes.get(key) is not None for key in ("horizon", "origins")):
+        idle.append("a run with a cut forecasts nothing, so --horizon and --origins have no effect.")
+    if (named := list(plan.training.weights)) and not np.isin(named, plan.data.years).any():
+        idle.append(f"the run has no year in {format_runs(named)} to exclude or to weight.")
+    if protocol.gates.old_ages is not None and (plan.older is None or not plan.older.has_counts):
+        idle.append("the data has no deaths above the fitted ages, so the gate old_ages has no effect.")
+    return [warning(each, "no-effect") for each in idle]

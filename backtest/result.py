@@ -12,10 +12,12 @@ import pandas as pd
 from mortlab.core.base.errors import InputError, NoResultError, unknown
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
+from mortlab.core.io import storage
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
+from .migration import migrated
 from .plan import Plan
 from .scores import STANDARD_SCORES
 from .selection import winner_so_far
@@ -98,6 +100,11 @@ class Tournament:
         """One entrant's record."""
         return self.entrants[self.totals.models.index(name)]
 
+    @property
+    def suggested(self) -> str | None:
+        """The model to suggest for promotion: the best that passes the gates, and has an improvement."""
+        return next((name for name in self.eligible if self.record(name).get("improves") is not False), None)
+
     @cached_property
     def winner_so_far(self) -> pd.DataFrame:
         """How taking the leader would have fared: a row an origin, with the `model` that led on the years
@@ -132,6 +139,9 @@ class Tournament:
             board["folds"] = ok * sum(axis != "origin" or fold.origin == group for fold in self.plan.folds)
             board[["status", "reason", "flag"]] = records[["status", "reason", "flag"]]
             board["gates"] = [",".join(each.get("gates", ())) for each in self.entrants]
+            if axis is None and any(each.get("old_ages") for each in self.entrants):
+                ratios = ([check["ratio"] for check in each.get("old_ages", ())] for each in self.entrants)
+                board["old_ages"] = [max(each, key=lambda x: abs(x - 1), default=np.nan) for each in ratios]
             if axis is None:
                 board[["gap", "gap_se"]] = records.reindex(columns=["gap", "gap_se"]).astype(float)
             board["in_set"] = pd.array([each.get("in_set") for each in self.entrants], dtype="boolean")
@@ -155,7 +165,8 @@ class Tournament:
                 each for each in self.provenance["plugins"] if f"'{each}'" in str(self.specifications[name])
             ]
         known = (registry or Registry.shipped()).as_recorded(plugins)
-        return known.model(with_tables(self.specifications[name], self.tables))
+        spec, made = self.specifications[name], self.provenance.get("made_in_format", storage.FORMAT)
+        return known.model(with_tables(migrated(spec, made, known), self.tables))
 
     def plot(self, kind: str = "leaderboard", axes: Any = None) -> "Figure":
         """A matplotlib figure: `leaderboard`, or the error by `horizon`, `age`, `origin` or `population`."""

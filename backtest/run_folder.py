@@ -20,7 +20,7 @@ from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
 
 from .execution.journal import UNFINISHED
-from .plan import Plan
+from .plan import Plan, older_ages
 from .result import Tournament
 from .totals import ScoreFacts, Totals
 
@@ -111,7 +111,14 @@ def open_run(folder: str | Path) -> Tournament:
         folds = tuple(Fold(*fold) for fold in record.pop("folds"))
         training = Training.of(protocol.exclude_years, protocol.year_weights)
         cells = without_certain_death(data.select(ages=record.pop("ages")))
-        plan = Plan(cells, folds, training, protocol.cut, int(data.ages[0]))
+        plan = Plan(
+            cells,
+            folds,
+            training,
+            protocol.cut,
+            int(data.ages[0]),
+            older_ages(data, protocol.cut or cells.last_age),
+        )
         names = [entrant["model"] for entrant in record["entrants"]]
         totals = Totals.from_frame(
             pd.read_parquet(folder / "losses.parquet"), names, record.pop("scores"), plan
@@ -128,7 +135,8 @@ def open_run(folder: str | Path) -> Tournament:
         fields |= {key: record.pop(key) for key in ("champion", "level_risk") if key in record}
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the run is damaged ({reason(error)}). Restore it from a copy.") from None
-    del record["format"]
+    if (found := record.pop("format")) < storage.FORMAT:
+        record["made_in_format"] = found
     return Tournament(
         data=data,
         protocol=protocol,

@@ -42,7 +42,7 @@ def plan_tasks(plan: Plan, models: Mapping[int, Model]) -> list[Task]:
     by_pool: dict[tuple[Any, ...], list[int]] = {}
     whole: dict[tuple[Any, ...], list[int]] = {}
     for position, model in models.items():
-        fitter = cache_key(model.fitter), model.training
+        fitter = cache_key(model.fitting()), model.training
         groups = tuple(map(tuple, pools(populations, model.pool)))
         whole.setdefault((*fitter, groups), []).append(position)
         for members in groups:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mortlab.core.base.defaults import DEFAULTS
-from mortlab.core.base.notes import as_notes, warns
+from mortlab.core.base.notes import as_notes, warning, warns
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience
 from mortlab.core.data.grid import Grid
@@ -29,7 +29,8 @@ from .execution.journal import Journal, check_same
 from .execution.schedule import Resources, execute
 from .gates import PENSION_AGE
 from .job import Job
-from .plan import make_plan
+from .old_ages import old_age_notes
+from .plan import idle_rules, make_plan, with_shock_choice
 from .production import production
 from .provenance import code_hashes, foreign_classes
 from .result import Tournament
@@ -92,6 +93,7 @@ def tournament(
     registry = registry if isinstance(registry, Registry) else Registry(registry, plugins)
     objects, settings = take_objects(changes, registry), checked_settings(settings)
     rules = registry.protocol(protocol, **changes)
+    rules = with_shock_choice(rules, settings)
     plan = make_plan(data, rules, [key for key, value in changes.items() if value is not None])
     of_scores = {key: value for key, value in settings.items() if key.startswith(SETTINGS)}
     of_models = {key: value for key, value in settings.items() if key not in of_scores}
@@ -105,9 +107,9 @@ def tournament(
     if rate is not None:
         measures(PENSION_AGE, None, rate, registry)  # a wrong rate is refused before the work, not after
         if not (scoring.discounts or holder or rules.level_risk):
-            notes.append(
-                "No score discounts, so the rate has no effect on the ranking. Add --score annuity_error."
-            )
+            cause = "no score discounts, so the rate has no effect on the ranking."
+            notes.append(warning(f"{cause} Add --score annuity_error.", "no-effect"))
+    notes += idle_rules(rules, plan, changes)
     job = Job(plan, entrants, scores, rules)
     methods = [*job.models.values(), *scores]
     foreign = foreign_classes(methods)
@@ -118,7 +120,7 @@ def tournament(
     specifications = {each.name: describe(each.model, tables) for each in entrants if each.model is not None}
     code = code_hashes(methods)
     parts = {
-        "the data": plan.data.fingerprint(),
+        "the data": [each.fingerprint() for each in (plan.data, plan.older) if each is not None],
         "the protocol": [rules.model_dump(mode="json"), plan.folds, describe(scores), rate],
         "a model": [[each.name for each in entrants], specifications, code, holder and holder.version.label],
         "a plugin": sorted({cls.__module__ for cls in foreign}),  # a file's module is named after its text
@@ -162,6 +164,9 @@ def tournament(
             folder=folder,
             _models={each.name: each.model for each in entrants if each.model is not None},
         )
+        for name in dict.fromkeys(filter(None, (run.winner, run.suggested))):
+            found = old_age_notes(run.record(name)["old_ages"], name)
+            run = replace(run, notes=[*run.notes, *(each for each in found if each.level == "warning")])
         if holder is not None:
             run = replace(run, champion=holder.challenge(run, standing, rate, registry))
         if rules.level_risk:

@@ -16,13 +16,15 @@ from mortlab.core.io import storage
 STORED = Path(__file__).with_name("stored")
 
 
-@pytest.fixture(params=sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+@pytest.fixture(params=sorted(STORED.glob("format-?")), ids=lambda folder: folder.name)
 def here(request, cli, tmp_path):
     return shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
 
 
 def test_every_format_has_a_folder():
-    assert {folder.name for folder in STORED.iterdir()} == {f"format-{n + 1}" for n in range(storage.FORMAT)}
+    assert {folder.name for folder in STORED.glob("format-?")} == {
+        f"format-{n + 1}" for n in range(storage.FORMAT)
+    }
 
 
 def test_a_run_gives_its_leaderboard_and_can_be_reported_and_promoted(here, cli):
@@ -49,7 +51,7 @@ def test_a_version_gives_the_values_that_were_recorded(here, cli):
     recorded = pd.read_csv(here / "valuation" / "values.csv")["value"]
     again = mortlab.production("book").value(mortlab.valuer("annuity", age=[70, 80], rate=0.02))["value"]
     assert again.tolist() == pytest.approx(recorded.tolist(), rel=1e-12)
-    assert cli("verify", "valuation").status == 0
+    assert cli("verify", "valuation").status == cli("verify", "book").status == 0
 
 
 def test_a_registry_still_names_its_models(here):
@@ -68,3 +70,27 @@ def test_a_newer_format_is_refused_by_name(here, cli, record, command):
     (here / record).write_text(json.dumps(json.loads((here / record).read_text()) | {"format": 99}))
     refused = cli(*command.split())
     assert (refused.status, "format 99" in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["recommended", "ensemble", "amounts", "scaled"])
+def test_a_version_of_format_1_is_refitted_as_it_was_made(cli, tmp_path, name):
+    """Their closing, shock years, or comparison with the reference would all be different today."""
+    shutil.copytree(STORED / "format-1-models", tmp_path, dirs_exist_ok=True)
+    assert cli("verify", name, "--format", "csv").frame["status"].tolist() == ["ok", "ok"]
+    terms = ("--valuer", "annuity", "--age", 75, "--rate", 0.02, "--sex", "male", "--format", "csv")
+    valued = cli("value", "--production", name, *terms)
+    assert valued.frame["value"].tolist() == pytest.approx(
+        pd.read_csv(f"{name}.csv")["value"].tolist(), rel=1e-12
+    )
+    assert "closed by an earlier default" in valued.err
+    run, saved = mortlab.open_run(f"runs/{name}"), pd.read_csv(f"runs/{name}/leaderboard.csv")
+    assert run.leaderboard["deviance"].tolist() == pytest.approx(saved["deviance"].tolist(), rel=1e-12)
+    assert cli("verify", "valuation").status == 0
+
+
+def test_an_old_run_is_promoted_with_todays_closing(cli, tmp_path):
+    shutil.copytree(STORED / "format-1-models", tmp_path, dirs_exist_ok=True)
+    old, new = mortlab.production("recommended"), mortlab.promote("runs/recommended", "recommended")
+    assert new.table.select(ages=(60, 89)).m == pytest.approx(old.table.select(ages=(60, 89)).m, rel=1e-7)
+    assert (new.table.select(ages=95).m > old.table.select(ages=95).m).all()
+    assert "closer was denuit-goderniaux" in cli("compare", "recommended@1", "recommended@2").err

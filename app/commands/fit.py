@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mortlab.core.model.model import Model
-    from mortlab.core.registry.registry import Registry
 
 _DIGITS = dict.fromkeys(("loglik", "deviance", "chi2", "aic", "bic"), ".2f") | {
     "n_params": ".6g",
@@ -51,19 +50,25 @@ class Diagnosing:
     ] = None
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one set of bands.")] = 0
 
-    def run(self, model: "Model", registry: "Registry") -> tuple[dict[str, "pd.DataFrame"], str]:
+    def run(self, model: "Model", modelling: Modelling) -> tuple[dict[str, "pd.DataFrame"], str]:
         """The diagnostics by name, and what the sensitivities are of."""
         from mortlab.core.analysis.diagnostics import DIAGNOSTICS, diagnose
         from mortlab.core.analysis.diagnostics.outlook import chosen_age
         from mortlab.core.io.reading import read
 
-        age = chosen_age(model, self.age)
-        valuer, value = None, f"the curtate cohort life expectancy at {age}"
+        age, registry, given = chosen_age(model, self.age), modelling.registry, modelling.parameters("valuer")
+        spec, value = (
+            {"name": DEFAULTS["life_expectancy"], "age": age},
+            f"the curtate cohort life expectancy at {age}",
+        )
         if self.rate is not None:
-            valuer = registry.built_in_first().method(
-                "valuer", {"name": DEFAULTS["annuity"], "age": age, "rate": self.rate}
-            )
+            spec |= {"name": DEFAULTS["annuity"], "rate": self.rate}
             value = f"a life annuity-due at {age}, at interest {self.rate}"
+        valuer = registry.method("valuer", spec | given)
+        if given:
+            value = f"{valuer.name} with " + ", ".join(
+                f"{k} = {v}" for k, v in (spec | given).items() if k != "name"
+            )
         national = None
         if self.national is not None:
             try:
@@ -108,13 +113,15 @@ def fit(
     diagnosed = diagnosing != Diagnosing()
     if diagnosed and parameters and format != "table":
         raise InputError(f"--format {format} prints one set of records. Give --parameters or --diagnostics.")
+    valued = diagnosed and "sensitivity" in (diagnosing.only or ["sensitivity"])
+    modelling.warn_if_set("score", *["valuer"] * (not valued))
     fitted = modelling.model(model).fit(source.read(modelling.registry))
     output.notes(fitted.notes)
     if plot is not None:
         from mortlab.core.analysis.plots import figure, fits
 
         figure.save(*fits.fit_charts(fitted.fits_), plot)
-    found, value = diagnosing.run(fitted, modelling.registry) if diagnosed else ({}, "")
+    found, value = diagnosing.run(fitted, modelling) if diagnosed else ({}, "")
     for name, frame in found.items():
         said = frame.attrs.get("notes", ())
         if not frame.empty:

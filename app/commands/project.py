@@ -6,7 +6,7 @@ from mortlab.core.base.errors import InputError
 
 from .. import output
 from ..in_production import Production, open_version, selected
-from ..options import MODEL_HELP, Format, Modelling
+from ..options import MODEL_HELP, Format, Modelling, Verbose
 from ..plotting import Plot
 from ..simulating import Simulating
 from ..sources import DataOptions
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def project(
+    context: typer.Context,
     source: DataOptions,
     modelling: Modelling,
     simulating: Simulating,
@@ -27,12 +28,15 @@ def project(
         typer.Option("--from", metavar="YEAR", help="The first year. By default the one after the data."),
     ] = None,
     plot: Plot = None,
+    verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
     """Project mortality rates.
 
     Example: mortlab project denmark --model poisson-lee-carter+random-walk --ages 55-89 --to 2050
     """
+    context.with_resource(output.statement(verbose))
+    modelling.warn_if_set("valuer", "score")
     version = None
     if production is not None:
         version = open_version(production, source, modelling, uses=("ages",), model=model)

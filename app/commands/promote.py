@@ -3,19 +3,19 @@ from typing import Annotated
 
 import typer
 
-from mortlab.core.base.notes import warning
-
 from .. import output
-from ..options import Catalogue, Format
+from ..options import Catalogue, Format, KeepShockYears, OverlayFlag, Verbose
 
 _CHOICES = {
     "best": "the best model that passes the gates",
     "kept": "kept and refreshed: it passes the gates, and no challenger is really better",
+    "improving": "the best model with an improvement that passes the gates",
     "chosen": "your choice",
 }
 
 
 def promote(
+    context: typer.Context,
     catalogue: Catalogue,
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A tournament's folder.")],
     name: Annotated[
@@ -29,9 +29,12 @@ def promote(
     year_weights: Annotated[
         str | None, typer.Option(metavar="YEAR=W", help="Weigh these less: 2020-2021=0.25.")
     ] = None,
-    keep_shock_years: Annotated[
-        bool, typer.Option("--keep-shock-years", help="Use 2020-22 like any other years.")
-    ] = False,
+    overlay: OverlayFlag = False,
+    half_life: Annotated[
+        float | None, typer.Option(metavar="YEARS", help="The overlay's half-life. By default 1.")
+    ] = None,
+    keep_shock_years: KeepShockYears = False,
+    verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
     """Refit a tournament's winner, and record its table as a new production version.
@@ -41,6 +44,7 @@ def promote(
     from mortlab.backtest.production import Store
     from mortlab.backtest.production.promotion import promote as record
 
+    context.with_resource(output.statement(verbose))
     version = record(
         run,
         name,
@@ -49,19 +53,12 @@ def promote(
         exclude_years=exclude_years,
         year_weights=year_weights,
         keep_shock_years=keep_shock_years,
+        overlay=overlay if half_life is None else {"half_life": half_life},
         registry=catalogue.registry_path,
         plugins=catalogue.plugin or (),
     )
     facts, table = version.record, version.table
-    output.notes(
-        [
-            *(note for note in table.notes if note != version.note),
-            *(
-                warning(f"it misses the gate {gate}: {why}", "gates")
-                for gate, why in facts["gates_missed"].items()
-            ),
-        ]
-    )
+    output.notes(table.notes)
     if format != "table":
         history = Store(catalogue.registry_path).history(name)
         output.records(history[history["version"] == version.number], format)

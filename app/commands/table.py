@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 
 from .. import output
-from ..options import Format, Modelling
+from ..options import Format, Modelling, Verbose
 from ..sources import DataOptions
 from ..tables import Basis
 
@@ -18,6 +19,7 @@ _DIGITS = {"q": ".6f", "lx": ",.0f", "dx": ",.0f", "ex": ".2f"}
 
 
 def table(
+    context: typer.Context,
     source: DataOptions,
     basis: Basis,
     modelling: Modelling,
@@ -31,6 +33,7 @@ def table(
         Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .xml (XTbML) file.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
     """Print period or cohort life tables, or write them to a file.
@@ -43,7 +46,11 @@ def table(
     from mortlab.core.io.writing import check_format, table_rows, write_table
     from mortlab.core.model.model import Model
 
+    context.with_resource(output.statement(verbose))
+    modelling.warn_if_set("valuer", "score")
     years, cohorts = parse_years(year or ()), parse_years(cohort or ())
+    if force and out is None:
+        output.notes([warning("without --out, --force has no effect.", "no-effect")])
     if out is not None:
         check_format(out)
         if out.exists() and not force:

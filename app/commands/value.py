@@ -6,7 +6,7 @@ import typer
 
 from .. import output
 from ..in_production import selected
-from ..options import Format, Modelling
+from ..options import Format, Modelling, Verbose
 from ..simulating import Simulating
 from ..sources import DataOptions
 from ..tables import Basis
@@ -39,6 +39,7 @@ def value(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Record the valuation here, for `mortlab verify`.")
     ] = None,
+    verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
     """Value an annuity, a life expectancy or a scheme.
@@ -52,6 +53,8 @@ def value(
     from mortlab.core.model.model import Model
     from mortlab.core.model.valuation import Within, values
 
+    context.with_resource(output.statement(verbose))
+    modelling.warn_if_set("score")
     if out is not None:
         check_new(out)
     valuer = valuing.build(modelling, source)

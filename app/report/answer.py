@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlab.backtest.old_ages import old_age_notes
 from mortlab.backtest.plots import margins
 from mortlab.backtest.result import Tournament
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
@@ -15,9 +16,6 @@ from mortlab.core.data.shocks import pandemic_note
 
 from .blocks import Block, TableBlock, Text, attempt, listed
 from .study import LEVEL, Study
-
-_TESTED_TO = 79
-"""Where the fitted ages stop below this, most of a pensioner's deaths fall in the closer's rates."""
 
 
 def figures(run: Tournament, *values: float) -> list[str]:
@@ -163,14 +161,18 @@ def _cautions(study: Study) -> Iterator[Block]:
     yield from (
         Text(note, "caution") for note in pandemic_note(study.data.years, study.run.plan.training.weights)
     )
+    for note in old_age_notes(
+        study.run.record(study.leaders[0]).get("old_ages", ()), f"“{study.leaders[0]}”"
+    ):
+        yield Text(note, "caution" if note.level == "warning" else "note")
     with suppress(NoResultError):  # the values give the reason
         future = study.table(study.leaders[0]).m[..., -HORIZON:]
         if np.allclose(future, future[..., :1]):
             yield Text("These values allow for no future improvement: the model holds its rates.", "caution")
-        if study.data.last_age < _TESTED_TO and study.table(study.leaders[0]).closed:
+        if any(note.kind == "ends-young" for note in study.table(study.leaders[0]).notes):
             yield Text(
-                f"No age above {study.data.last_age} was fitted, so these values rest mostly on "
-                "extrapolated rates. Do not rely on them.",
+                f"No age above {study.data.last_age} was fitted, so these values rest largely on "
+                "the closer's rates.",
                 "caution",
             )
 

@@ -53,6 +53,8 @@ def _ranking(study: Study) -> Iterator[Block]:
         ]
     for name in scores:
         frame[plots.score_label(run, name)] = board[name]
+    if "old_ages" in board:
+        frame["Old ages (A/E)"] = board["old_ages"]
     frame = frame.dropna(axis=1, how="all").rename(columns=_stacked)
     digits = dict.fromkeys(("AIC", "BIC"), ",.0f")
     digits |= dict.fromkeys((_stacked(plots.score_label(run, run.rank_by)), "Gap", "±"), plots.digits(run))
@@ -63,6 +65,10 @@ def _ranking(study: Study) -> Iterator[Block]:
         if each.meaning
     ]
     said += ["AIC and BIC judge only how the fitter describes the past."] * ("aic" in scores)
+    if "old_ages" in board:
+        said.append(
+            "Old ages is actual over expected deaths above the fitted ages, where it is furthest from 1."
+        )
     said.append(
         "Gates check that a model's table stays plausible." if gated else "This protocol has no gates."
     )

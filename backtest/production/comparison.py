@@ -1,15 +1,20 @@
 """Why a value changed from one production version to another."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import Note
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.shocks import PANDEMIC
 from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.nesting import describe
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.registry.registry import Registry
 
-from .completion import Completed
 from .version import TOLERANCE, Version, difference
 
 STEPS = ("software", "revised_data", "new_years", "model")
@@ -52,9 +57,11 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     weights = {int(year): w for year, w in (new.record["specification"]["year_weights"] or {}).items()}
     weights |= dict.fromkeys(new.record["specification"]["exclude_years"], 0.0)
     later = model.weighted(year_weights={year: w for year, w in weights.items() if year > old.data.years[-1]})
+    for key in ("overlay", "keep_shock_years") if old.data.years[-1] < PANDEMIC[0] else ():
+        later.set_params(**{key: new.record["specification"].get(key, getattr(later, key))})
     stages: list[Surface] = [old.table]
     for each, data in ((model, old.data), (model, _revised(old.data, new.data)), (later, new.data)):
-        table = Completed.of(each, data, old.ages).whole_table()
+        table = old.completed(each, data).whole_table()
         stages.append(stages[-1] if difference(stages[-1], table) <= TOLERANCE else table)
     stages.append(new.table)
     frames = [valuer.value(table.select(population=common).with_origin(origin)) for table in stages]
@@ -70,10 +77,43 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
         new=values[-1],
         change=values[-1] - values[0],
     )
-    result.attrs["notes"] = frames[-1].attrs.get("notes", ())
+    result.attrs["notes"] = (*frames[-1].attrs.get("notes", ()), *changes(old, new, registry))
     if left := sorted({*old.table.labels, *new.table.labels} - set(common)):
         result.attrs["notes"] = (
             *result.attrs["notes"],
             f"In only one version, and left out: {', '.join(left)}.",
         )
     return result
+
+
+def _settings(spec: Any, path: str = "") -> dict[str, Any]:
+    """A specification as one value for each dotted key."""
+    if not isinstance(spec, dict) or not spec or "fingerprint" in spec:
+        return {path: f"table {spec['fingerprint'][:8]}" if isinstance(spec, dict) and spec else spec}
+    parts = (_settings(value, f"{path}.{key}".strip(".")) for key, value in spec.items())
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def _choices(version: Version, registry: Registry | None) -> dict[str, Any]:
+    spec = describe(version.model(registry))
+    spec["closer"] = spec["closer"] or version.record["closer"]
+    return {"ages": "-".join(map(str, version.ages)), "years": version.record["years"]} | _settings(spec)
+
+
+def changes(old: Version, new: Version, registry: Registry | None) -> list[Note]:
+    """A note for each choice that differs between two versions, and each line of their basis that does."""
+    said = []
+    with suppress(InputError):  # without its plugin, a version still has its basis
+        before, after = _choices(old, registry), _choices(new, registry)
+        differing = [key for key in before | after if before.get(key) != after.get(key)]
+        replaced = tuple(key.removesuffix("name") for key in differing if key.endswith(".name"))
+        said = [
+            f"{key.removesuffix('.name')} was {before.get(key)}, and is {after.get(key)}."
+            for key in differing
+            if key.endswith(".name") or not key.startswith(replaced)
+        ]
+    then, now = old.record.get("basis", {}), new.record.get("basis", {})
+    for subject in then | now if then and now else ():
+        if (first := then.get(subject, "Nothing.")) != (second := now.get(subject, "Nothing.")):
+            said.append(f"{subject}. {old.label}: {first} {new.label}: {second}")
+    return [Note(f"Changed: {each}", "changed") for each in said]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.notes import Note
+from mortlab.core.base.notes import Note, basis, detail
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.log_rates import log_rates
 from mortlab.core.data.shocks import pandemic_years
+from mortlab.core.data.standard import standard_rates
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.plugins import default_method
@@ -19,11 +20,13 @@ from mortlab.core.model.steps import Steps
 YOUNGEST = 20
 SPARE_YEARS = 10
 _PATTERN_YEARS = 10
+_LEAST_DEATHS = 100
+"""With fewer deaths at the young ages, the standard pattern is nearer the truth than their own."""
 _ANCHOR_AGES = 5
 """Fitted ages that are smoothed along with the younger ones, so that the join is not at the curve's edge."""
 
 
-def _pattern(data: Experience, first_fitted: int) -> Surface | None:
+def _pattern(data: Experience, first_fitted: int, least_deaths: int) -> Surface | None:
     """The recent observed rates, pooled over years, from age 20 to the first fitted age."""
     recent = data.take(years=slice(-_PATTERN_YEARS, None))
     held = recent.present.any(axis=2).all(axis=0) & (recent.ages >= YOUNGEST) & (recent.ages < first_fitted)
@@ -32,15 +35,23 @@ def _pattern(data: Experience, first_fitted: int) -> Surface | None:
     rows = (recent.ages >= recent.ages[held.argmax()]) & (recent.ages < first_fitted + _ANCHOR_AGES)
     recent = recent.take(ages=rows)
     rates: Floats
-    if recent.has_counts:
+    source = f"the observed age pattern of {recent.year_range}"
+    if recent.has_counts and recent.real_deaths[:, :-_ANCHOR_AGES].sum((1, 2)).min() < least_deaths:
+        rates = standard_rates(recent.populations, recent.mid_ages)[..., None]
+        source = "a standard age pattern, as they have few deaths"
+    elif recent.has_counts:
         rates = default_method("fitter", "young_ages").fit(recent).m[..., -1:]
     else:
         rates = np.exp(log_rates(recent)[0].mean(-1, keepdims=True))
     note = (
-        f"Ages {recent.ages[0]}-{first_fitted - 1} were not backtested. They follow the observed age "
-        f"pattern of {recent.year_range}, joined at {first_fitted} and improving as that age does."
+        f"Ages {recent.ages[0]}-{first_fitted - 1} were not backtested. They follow {source}. "
+        f"It is joined at {first_fitted}, and improves as that age does."
     )
-    return Surface.like(recent, rates, [0]).take(ages=recent.ages <= first_fitted).noted(note)
+    return (
+        Surface.like(recent, rates, [0])
+        .take(ages=recent.ages <= first_fitted)
+        .noted(basis(note, "young-ages"))
+    )
 
 
 @dataclass
@@ -57,16 +68,11 @@ class _WithYoungAges(Steps):
         young = self.young
         pattern = young.m[[young.populations.index(each) for each in table.populations]]
         below = table.m[..., :1, :] * (pattern[:, :-1] / pattern[:, -1:])
-        return Surface(
-            populations=table.populations,
+        return table._with(
             ages=np.append(young.ages[:-1], table.ages),
             widths=np.append(young.widths[:-1], table.widths),
-            years=table.years,
             m=np.concatenate([below, table.m], axis=-2),
-            conversion=table.conversion,
-            closed=table.closed,
-            notes=(*table.notes, *young.notes),
-        )
+        ).noted(*young.notes)
 
 
 class Completed(Model):
@@ -75,15 +81,21 @@ class Completed(Model):
     _young: Surface | None = None
 
     @classmethod
-    def of(cls, model: Model, data: Experience, ages: tuple[int, int]) -> "Completed":
-        """Fit on `ages` of the data. Its younger ages give the pattern."""
+    def of(
+        cls, model: Model, data: Experience, ages: tuple[int, int], first_format: bool = False
+    ) -> "Completed":
+        """Fit on `ages` of the data. Its younger ages give the pattern, where no reference does.
+
+        A version of the `first_format` took every pattern from its own data.
+        """
         if model.closer is None:
             data.single_ages("A production table")
         fitted = cls(**model.get_params(deep=False)).fit(data.select(ages=ages)).closed()
+        fitted = fitted if first_format else fitted.widened()
         first = min(int(fit.data.ages[0]) for fit in fitted.fits_)
         if first in data.ages:
             known = data.select(exclude_years=model.training.excluded)
-            fitted._young = _pattern(known, first)
+            fitted._young = _pattern(known, first, 0 if first_format else _LEAST_DEATHS)
         return fitted
 
     @property
@@ -96,7 +108,7 @@ class Completed(Model):
         """Shock years that are in use here were chosen, and no option of a later command can remove them."""
         years = {year for fit in self.fits_ for year in fit.data.years}
         used = format_runs(pandemic_years(years, self.training.weights))
-        chosen = Note(f"The pandemic's rates of {used} are in use, as chosen at promotion.", "shocks")
+        chosen = basis(f"The pandemic's rates of {used} are in use, as chosen at promotion.", "shocks")
         return tuple(chosen if note.kind == "shock-choice" else note for note in super().notes)
 
     def whole_table(self) -> Surface:
@@ -104,6 +116,8 @@ class Completed(Model):
         ages = self.project(self.origin + 1, self.origin + 1).ages
         to = self.origin + 1 + int(ages[-1] - ages[0]) + SPARE_YEARS
         return self.project(to).noted(
-            f"The table runs to {to}: until age {ages[0]} has reached {ages[-1]}, "
-            f"and {SPARE_YEARS} years more."
+            detail(
+                f"The table runs to {to}: until age {ages[0]} has reached {ages[-1]}, "
+                f"and {SPARE_YEARS} years more."
+            )
         )

@@ -1,14 +1,15 @@
 """From a tournament to a new production version."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from mortlab.core.base.errors import InputError, NoResultError
-from mortlab.core.base.notes import warns
+from mortlab.core.base.notes import Note, warning, warns
 from mortlab.core.base.spans import format_runs
+from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import to_csv
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.shocks import pandemic_years
@@ -18,6 +19,7 @@ from mortlab.core.model.model import Model
 from mortlab.core.registry.registry import Registry
 
 from ..gates import check_gates
+from ..old_ages import check_old_ages, old_age_notes
 from ..provenance import code_hashes
 from ..result import Tournament
 from ..run_folder import open_run
@@ -27,7 +29,7 @@ from .version import RECORD, Version
 
 SEED = 0
 """The seed of a version's intervals, unless the user gives another."""
-_REFRESHED = ("exclude_years", "year_weights", "fingerprint")
+_REFRESHED = ("exclude_years", "year_weights", "overlay", "keep_shock_years", "fingerprint")
 """Keys that change with new data while the model stays the same."""
 
 
@@ -66,6 +68,8 @@ def _choose(run: Tournament, incumbent: Version | None, model: str | None, reaso
                 "Run other models, or overrule the gates with --model and --reason."
             )
         return default
+    if model == run.suggested and not reason.strip():
+        return model, "improving"
     entrant = next((each for each in run.entrants if each["model"] == model), None)
     if entrant is None:
         run.model(model)  # raises, with the nearest name
@@ -77,13 +81,22 @@ def _choose(run: Tournament, incumbent: Version | None, model: str | None, reaso
     return model, "chosen"
 
 
-def _check_shock_years(run: Tournament, model: Model, keep: bool) -> None:
+def _check_shock_years(run: Tournament, model: Model) -> None:
     shocked = pandemic_years(run.plan.data.years)
-    if shocked and not keep and not set(shocked) & set(model.training.weights):
+    if shocked and not set(shocked) & set(model.training.weights):
         raise InputError(
             f"The run's data includes the pandemic years {format_runs(shocked)}, which can move a reserve by "
-            "several percent. Choose: --exclude-years 2020-2022, --year-weights, or --keep-shock-years."
+            "several percent. Choose: --exclude-years 2020-2022, --year-weights, --overlay or "
+            "--keep-shock-years."
         )
+
+
+def _run_notes(run: Tournament, keep_shock_years: bool) -> Iterator[Note]:
+    if keep_shock_years and not pandemic_years(run.plan.data.years):
+        yield warning("the run has none of 2020-22, so --keep-shock-years has no effect.", "no-effect")
+    if "made_in_format" in run.provenance:
+        text = "An earlier release made the run, so its methods act as they did then. A new run gets today's."
+        yield Note(text, "base")
 
 
 @warns
@@ -96,6 +109,7 @@ def promote(
     exclude_years: Any = None,
     year_weights: Any = None,
     keep_shock_years: bool = False,
+    overlay: bool | Mapping[str, Any] | None = None,
     registry: str | Path | Registry | None = None,
     plugins: Iterable[str | Path] = (),
 ) -> Version:
@@ -103,7 +117,7 @@ def promote(
 
     The model now in production is kept, and refreshed, if it is in the run, passes the gates and is in the
     confidence set. Any other `model` needs a `reason`. Where 2020-22 are in the data, exclude or weight them
-    here or in the run, or pass `keep_shock_years`.
+    here or in the run, or pass `overlay` or `keep_shock_years`.
 
     >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
     >>> mortlab.promote(run, "pensioners").label
@@ -124,7 +138,10 @@ def promote(
             f"The code of {changed[0]} changed since the run. Restore it, or run the tournament again."
         )
     final = tested.weighted(exclude_years, year_weights)
-    _check_shock_years(run, final, keep_shock_years)
+    final.set_params(overlay=overlay or final.overlay)
+    changed_years = final.training != tested.training
+    final.set_params(keep_shock_years=keep_shock_years or final.keep_shock_years)
+    _check_shock_years(run, final)
 
     ages = int(run.plan.visible.ages[0]), run.plan.visible.last_age
     fitted = Completed.of(final, run.data, ages)
@@ -132,17 +149,23 @@ def promote(
         raise NoResultError(
             f"{chosen} did not converge when refitted, so nothing was promoted. Choose another model."
         )
-    table = fitted.whole_table()
+    old_ages = check_old_ages(fitted, run.plan.older)
+    table = fitted.whole_table().noted(*old_age_notes(old_ages, chosen), *_run_notes(run, keep_shock_years))
     entrant = next(each for each in run.entrants if each["model"] == chosen)
     missed = dict(entrant.get("gates", {}))
-    if final.training != tested.training:
+    if changed_years:
         table = table.noted("The years were weighted differently in the run that chose this model.")
-        missed |= check_gates(final.fit(run.plan.visible), run.protocol.gates, youngest=run.plan.youngest)
+        missed |= check_gates(
+            final.fit(run.plan.visible), run.protocol.gates, youngest=run.plan.youngest, old_ages=old_ages
+        )
         if missed and not reason.strip():
             raise NoResultError(
                 f"With these years {chosen} misses a gate: {' '.join(missed.values())} "
                 "Run the tournament with the same years, or overrule the gate with --reason."
             )
+    table = table.noted(
+        *(warning(f"it misses the gate {gate}: {why}", "gates") for gate, why in missed.items())
+    )
     tables: dict[str, Grid] = {}
     specification = describe(final, tables)
     if '{"repr": ' in json.dumps(specification):
@@ -160,6 +183,9 @@ def promote(
         "ages": ages,
         "years": run.data.year_range,
         "keep_shock_years": keep_shock_years,
+        "closer": describe(fitted.closer_),
+        "basis": by_subject(table.notes),
+        "old_ages": old_ages,
         "defaults": list(table.notes),
         "data": run.data.fingerprint(),
         "tables": list(tables),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import InputError, MortlabError, NoResultError, reason
-from mortlab.core.base.notes import Note
+from mortlab.core.base.notes import Note, basis, warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
@@ -20,6 +20,7 @@ from mortlab.core.model.model import Model, as_valuer
 from mortlab.core.model.valuation import values
 from mortlab.core.registry.registry import Registry
 
+from ..migration import migrated, with_old_closer
 from ..result import with_tables
 from .checksums import changed_files, check_files
 from .completion import Completed
@@ -81,7 +82,9 @@ class Version:
     def table(self) -> Surface:
         """The closed table, as it was promoted."""
         table: Surface = self._intact("table")
-        return table.noted(self.note)
+        if self.record["format"] == 1:
+            table = table.noted(*self._first_format())
+        return table.noted(basis(self.note, "version"))
 
     @cached_property
     def data(self) -> Experience:
@@ -109,15 +112,33 @@ class Version:
         """Value on the stored table."""
         return values(self.table, as_valuer(valuer))
 
+    def specification(self, registry: Registry) -> dict[str, Any]:
+        """The stored specification, with any default that has changed since written out as it was."""
+        made = self.record["format"]
+        return migrated(with_old_closer(self.record["specification"], made, self.ages[1]), made, registry)
+
+    def completed(self, model: Model, data: Experience) -> Completed:
+        """A model fitted and completed by the rules of this version's day."""
+        return Completed.of(model, data, self.ages, first_format=self.record["format"] == 1)
+
+    def _first_format(self) -> list[Note]:
+        if self.record["specification"]["closer"] or self.ages[1] >= 99:
+            return []
+        text = (
+            f"{self.label} was closed by an earlier default, which gives too few deaths above age 89 and so "
+            "overstates pensions. Its figures are as they were signed. Promote a new version to correct them."
+        )
+        return [warning(text, "old-ages")]
+
     def model(self, registry: Registry | None = None) -> Model:
         """The model, unfitted. `registry` supplies plugin files."""
         tables: dict[str, Grid] = {name: self._read(f"tables/{name}") for name in self.record["tables"]}
         known = (registry or Registry.shipped()).as_recorded(self.record["plugins"])
-        return known.model(with_tables(self.record["specification"], tables))
+        return known.model(with_tables(self.specification(known), tables))
 
     def fitted(self, registry: Registry | None = None) -> Completed:
         """The model fitted again on the snapshot, to simulate. It must give the stored table."""
-        model = Completed.of(self.model(registry), self.data, self.ages)
+        model = self.completed(self.model(registry), self.data)
         if difference(self.table, model.whole_table()) > TOLERANCE:
             raise NoResultError(
                 f"A refit no longer gives the table of {self.label}, so its paths would not belong to it. "
@@ -129,7 +150,7 @@ class Version:
         """Two checks, each `ok` or not: that the files are as they were, and that a refit gives the table."""
         rows = [check_files(self.folder)]
         try:
-            again = Completed.of(self.model(registry), self._read("data"), self.ages).whole_table()
+            again = self.completed(self.model(registry), self._read("data")).whole_table()
             gap = difference(self._read("table"), again)
         except (MortlabError, KeyError) as error:
             rows.append(("refit", "not run", reason(error)))

@@ -20,12 +20,15 @@ def tail_of(level: float) -> float:
     return (1 - checked_level(level)) / 2
 
 
-def poisson_interval(deaths: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+def poisson_interval(deaths: Floats, level: float = 0.95, *, whole: bool = True) -> tuple[Floats, Floats]:
     """The exact interval for the mean of a Poisson count (Garwood, 1936).
+
+    Weighted counts are not `whole`, and get Jeffreys's interval, which does not allow for steps of 1.
 
     >>> np.round(toolkit.poisson_interval(np.array(10.0)), 2)
     array([ 4.8 , 18.39])
     """
     tail = tail_of(level)
-    lower = gammaincinv(np.where(deaths == 0, 1.0, deaths), tail)
-    return np.where(deaths == 0, 0.0, lower), gammaincinv(deaths + 1, 1 - tail)
+    step = 0.0 if whole else 0.5
+    lower = gammaincinv(np.where(deaths == 0, 1.0, deaths + step), tail)
+    return np.where(deaths == 0, 0.0, lower), gammaincinv(deaths + 1 - step, 1 - tail)

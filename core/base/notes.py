@@ -65,6 +65,10 @@ def detail(text: str, kind: str = "other") -> Note:
     return Note(text, kind, "detail")
 
 
+def basis(text: str, kind: str) -> Note:
+    return Note(text, kind, "basis")
+
+
 def _as_note(text: str) -> Note:
     """Plugins and stored files may give plain text, in which a warning can only be marked by its prefix."""
     text = str(text)

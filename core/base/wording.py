@@ -10,9 +10,23 @@ _command_line = ContextVar("command_line", default=False)
 _VALUE = r"""(?:'[^']*'|[^\s,;:()]|[,:](?=\w))*(?:'[^']*'|[^\s,;:().])"""
 # A quoted command is left as it is.
 _OPTION = re.compile(rf"`[^`]*`|(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?![\w/]|\.\w)(?: ({_VALUE}))?")
-_SWITCHES = ("drop-invalid", "force", "keep-shock-years", "period", "pool-years", "resume")
+_SWITCHES = ("drop-invalid", "force", "keep-shock-years", "overlay", "period", "pool-years", "resume")
 _ARGUMENTS = {"column": "columns", "code": "codes", "plugin": "plugins", "score": "scores", "set": "settings"}
-_CHOICES = ("m", "q", "l", "cohort", "comma", "point", "dmy", "mdy", "ymd", "drop", "keep", "ultimate")
+_CHOICES = (
+    "m",
+    "q",
+    "l",
+    "cohort",
+    "comma",
+    "point",
+    "dmy",
+    "mdy",
+    "ymd",
+    "drop",
+    "keep",
+    "ultimate",
+    "amounts",
+)
 
 
 @contextmanager

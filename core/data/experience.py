@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from mortlab.core.base.arrays import Bools, Floats, ratio
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.levels import poisson_interval
 
 from .grid import Grid
 from .rates import Conversion
 from .surface import Surface
+
+WEIGHT_TABLES = ("other_deaths", "other_exposure", "squares")
 
 
 class Experience(Grid):
@@ -28,7 +31,19 @@ class Experience(Grid):
     exposure: Floats | None
     given_as_q: bool
 
-    _tables: ClassVar[tuple[str, ...]] = ("m", "a", "deaths", "exposure")
+    weight: str = "lives"
+    """What each record counts for: `lives`, or `amounts` of pension."""
+    other_deaths: Floats | None = None
+    other_exposure: Floats | None = None
+    """From records with pensions: the same counts under the other weight."""
+    squares: Floats | None = None
+    """By amounts: Σ weight² × time lived, in the units of `exposure`."""
+    year_weights: tuple[tuple[int, float], ...] = ()
+    """In a fit's data: the years to which the user gave a weight, 0 and 1 included."""
+    own_ages: tuple[int, int] | None = None
+    """In a fit's data that was widened to a reference's ages: the first and last age before that."""
+
+    _tables: ClassVar[tuple[str, ...]] = ("m", "a", "deaths", "exposure", *WEIGHT_TABLES)
 
     def __init__(
         self,
@@ -50,6 +65,7 @@ class Experience(Grid):
             super().__init__(m=table, **axes)
             self._refuse((table < 0) | np.isinf(table), f"{name} is negative or infinite")
         self._set(deaths=given.get("deaths"), exposure=given.get("exposure"), given_as_q="q" in given)
+        self._set(**dict.fromkeys(WEIGHT_TABLES))
         if "q" in given:
             self._refuse(given["q"] > 1, "q is above 1")
             self._set(m=self.rules.m(given["q"]))
@@ -83,6 +99,35 @@ class Experience(Grid):
             )
         present = self.present
         return np.where(present, self.deaths, 0.0), np.where(present, self.exposure, 0.0)
+
+    @property
+    def dispersion(self) -> Floats:
+        """The variance of each cell's deaths over their mean: 1 by lives, and more or less by amounts."""
+        if self.squares is None or self.exposure is None:
+            return np.ones(self.shape)
+        return ratio(np.nan_to_num(self.squares), np.nan_to_num(self.exposure), 1.0)
+
+    @property
+    def real_deaths(self) -> Floats:
+        """The number of people who died in each cell that has a weight."""
+        if self.weight == "lives" or self.other_deaths is None:
+            return self.counts("Counting deaths")[0]
+        return np.where(self.present, self.other_deaths, 0.0)
+
+    def draw_deaths(self, expected: Floats, rng: np.random.Generator) -> Floats:
+        """Random deaths [..., population, age, year] with this mean, and the variance of this data's."""
+        unit = self.dispersion
+        return np.asarray(unit * rng.poisson(expected / unit))
+
+    def ratio_interval(self, m: Floats, cells: Bools, level: float = 0.95) -> tuple[float, float, float]:
+        """Actual deaths in these cells over those expected at the rates m, and the limits of that ratio."""
+        deaths, exposure = self.counts("Actual over expected deaths")
+        expected = np.where(cells, exposure * m, 0.0)
+        unit = ratio((expected * self.dispersion).sum(), expected.sum(), 1.0)
+        actual = deaths[cells].sum() / unit
+        limits = poisson_interval(actual, level, whole=self.weight == "lives")
+        found, lower, upper = ratio([actual, *limits], expected.sum() / unit).tolist()
+        return found, lower, upper
 
     def with_rates(self, m: Floats) -> Self:
         """The same cells at other rates. Deaths follow; exposure stays."""

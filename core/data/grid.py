@@ -174,7 +174,7 @@ class Grid:
 
     def take(self, populations: Picks = _ALL, ages: Picks = _ALL, years: Picks = _ALL) -> Self:
         """A part, by position or mask. Ages must stay adjacent."""
-        fields: dict[str, Any] = {name: self.__dict__[name] for name in self._tables}
+        fields: dict[str, Any] = {name: getattr(self, name) for name in self._tables}
         for axis, picks in zip((-3, -2, -1), (populations, ages, years), strict=True):
             if picks is not _ALL:
                 index = (..., picks, *[_ALL] * (-1 - axis))
@@ -291,7 +291,7 @@ class Grid:
         keys = [population.keys for population in self.populations]
         ending = bool(self.open_ended), bool(self.__dict__.get("closed"))
         digest = hashlib.sha256(json.dumps([keys, ending, self.conversion]).encode())
-        for table in (self.ages, self.widths, self.years, *(self.__dict__[name] for name in self._tables)):
+        for table in (self.ages, self.widths, self.years, *(getattr(self, name) for name in self._tables)):
             if table is not None:
                 digest.update((np.nan_to_num(table, nan=-1.0) + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()

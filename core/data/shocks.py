@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
+from mortlab.core.base.notes import Note, warning
 from mortlab.core.base.spans import format_runs
 
 from .experience import Experience
@@ -20,18 +20,17 @@ def pandemic_years(years: Iterable[int], weighted: Iterable[int] = ()) -> list[i
     return sorted(set(PANDEMIC).intersection(map(int, years)).difference(weighted))
 
 
-def pandemic_note(years: Iterable[int], weighted: Iterable[int] = ()) -> tuple[str, ...]:
-    """The warning to give where such years are in use."""
-    shocked = format_runs(pandemic_years(years, weighted))
-    if not shocked:
+def pandemic_note(years: Iterable[int], weighted: Iterable[int] = ()) -> tuple[Note, ...]:
+    """The warning to give where the data holds such years, and no choice was made for any of them."""
+    shocked = format_runs(pandemic_years(years))
+    if not shocked or pandemic_years(weighted):
         return ()
-    return (
-        warning(
-            f"the pandemic years {shocked} are in use, and can move a trend and a reserve by "
-            "several percent. To leave them out, pass --exclude-years 2020-2022.",
-            "shock-choice",
-        ),
+    text = (
+        f"no choice was made for the pandemic years {shocked}, which can move a trend and a reserve by "
+        "several percent. Choose --exclude-years 2020-2022, --year-weights, --overlay or "
+        "--keep-shock-years."
     )
+    return (warning(text, "shock-choice"),)
 
 
 def down_weight(data: Experience, weights: Mapping[int, float]) -> Experience:

@@ -1,6 +1,6 @@
 """Modelled rates, and the life tables that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +27,10 @@ class Surface(Grid):
 
     closed: bool
     origin: int | None
+    closed_from: int | None = None
+    """The first age whose rates are a closing curve's."""
+    by_amounts: Mapping[str, float] | None = None
+    """For a fit by lives to members with pensions: each population's level by amounts, over that by lives."""
 
     def __init__(self, *, closed: bool = False, origin: int | None = None, **grid: Any) -> None:
         super().__init__(**grid)

@@ -8,11 +8,12 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.notes import basis
 from mortlab.core.base.spans import format_runs, parse_years
 
 from .experience import Experience
 from .rates import Conversion
-from .shocks import down_weight
+from .shocks import down_weight, pandemic_years
 
 
 def parse_weights(value: Any) -> dict[int, float]:
@@ -60,11 +61,23 @@ class Training:
         if self.conversion not in (None, data.conversion):
             data = data.converted(self.conversion or data.conversion)
         if self.excluded and (left := np.intersect1d(data.years, self.excluded)).size:
-            data = data.select(exclude_years=self.excluded).noted(f"Excluded years: {format_runs(left)}.")
+            data = data.select(exclude_years=self.excluded).noted(
+                basis(f"Excluded years: {format_runs(left)}.", "shocks")
+            )
         data = common_years(without_certain_death(data))
         if lesser := [f"{year} at {w:g}" for year, w in self.partial if year in data.years and w < 1]:
-            data = down_weight(data, dict(self.partial)).noted(f"Years of less weight: {', '.join(lesser)}.")
-        return data
+            note = basis(f"Years of less weight: {', '.join(lesser)}.", "shocks")
+            data = down_weight(data, dict(self.partial)).noted(note)
+        if not (weights := self.weights):
+            return data
+        whole = {year for year, w in self.partial if w == 1}
+        if pandemic_years(weights) and (
+            kept := pandemic_years(data.years, dict(self.partial).keys() - whole)
+        ):
+            data = data.noted(
+                basis(f"The pandemic years {format_runs(kept)} count in full, as chosen.", "shocks")
+            )
+        return data._with(year_weights=tuple((dict(data.year_weights) | dict(weights)).items()))
 
 
 def common_years(data: Experience) -> Experience:

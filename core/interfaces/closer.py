@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 from mortlab.core.data.surface import Surface
 
@@ -21,6 +21,8 @@ class Closer(Method, ABC):
 
     kind = "closer"
     _takes = "close", Surface, "Give data.to_surface(), or a model's project(to)."
+    adds_rates: ClassVar[bool] = True
+    """False if it only ends the table, so that a later end needs more of the fitter's rates."""
     omega: Any = None
     """The age where q = 1, if that is a parameter."""
 
@@ -28,5 +30,5 @@ class Closer(Method, ABC):
     def close(self, surface: Surface) -> Surface: ...
 
     def variations(self, model: Any) -> Iterable[Variation]:
-        for omega in (self.omega - 10, self.omega + 10) if self.omega else ():
+        for omega in sorted({self.omega - 10, self.omega + 10, 120} - {self.omega}) if self.omega else ():
             yield "closing age", str(omega), {"omega": omega}

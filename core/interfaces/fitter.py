@@ -30,6 +30,8 @@ class Fitter(Method, ABC):
     kind = "fitter"
     _takes = "fit", Experience, "Read the data with mortlab.read."
 
+    to_age: Any = None
+    """The age up to which it gives rates beyond the data, if that is a parameter."""
     crude: ClassVar[bool] = False
     """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""
 
@@ -44,6 +46,10 @@ class Fitter(Method, ABC):
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
         """Fit resamples of `fit.data`. A fitter can override this to start from `fit`, or to batch."""
         return [self.fit(sample) for sample in samples]
+
+    def widened(self, fit: Fit, older: bool) -> Fit:
+        """The fit at younger ages, and at `older` ones too, if it has rates there that rest on evidence."""
+        return fit
 
 
 class SeparateFitter(Fitter):

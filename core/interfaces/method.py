@@ -109,6 +109,8 @@ class Method(Estimator):
 
     hindsight: ClassVar[str] = ""
     """What it knew in advance of the years that it may be scored on. A tournament flags it with this."""
+    in_format: ClassVar[Mapping[int, Mapping[str, Any]]] = {}
+    """By format of stored data: the values that parameters added since must take, to act as it did then."""
     trial_parameters: ClassVar[Mapping[str, Any]] = {}
     """The parameters with which `check-plugin` tries it, where its defaults cannot run."""
 

@@ -40,6 +40,8 @@ class Projector(Method, ABC):
     """False for a projector that models `fit.data` by itself, and so has no AIC or BIC."""
     holds_rates: ClassVar[bool] = False
     """True if its forecast is the last year's rates, unchanged. It then serves an undated table too."""
+    closes_itself: ClassVar[bool] = False
+    """True if its forecast depends on the default closer, in a model that has no other."""
     needs_fitter: ClassVar[type[Fitter] | None] = None
     """The class of the one fitter that it can follow. `check-plugin` tries it after that fitter."""
     exclude_years: Any = ()

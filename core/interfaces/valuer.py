@@ -1,6 +1,7 @@
 """The interface of valuers."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ class Valuer(Method, ABC):
 
     kind = "valuer"
     _takes = "value", Surface, "Give data.to_surface(), or call model.value(valuer)."
+    pays_pensions: ClassVar[bool] = False
+    """True if it values pensions, whose mortality should be weighted by their amounts."""
     year: int | None = None
     """The year of valuation, if that is a parameter. None is the year after the data."""
 

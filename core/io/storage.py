@@ -20,7 +20,7 @@ from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import Population
 from mortlab.core.data.surface import Surface
 
-FORMAT = 1
+FORMAT = 2
 _PACKAGES = ("mortlab", "numpy", "scipy", "pandas", "scikit-learn")
 
 

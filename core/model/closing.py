@@ -5,7 +5,6 @@ from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.plugins import default_method
 
 OMEGA = 120
-OLDEST = 20
 
 
 def default_closer(data: Grid) -> Closer:

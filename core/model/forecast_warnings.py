@@ -36,8 +36,12 @@ def _flattening(forecast: Surface) -> tuple[str, ...]:
     )
 
 
+def stands_still(forecast: Surface) -> bool:
+    return len(forecast.years) > 1 and np.allclose(forecast.m[..., -1], forecast.m[..., 0], rtol=1e-9, atol=0)
+
+
 def _standing_still(forecast: Surface) -> tuple[str, ...]:
-    if len(forecast.years) < 2 or not np.allclose(forecast.m[..., -1], forecast.m[..., 0], rtol=1e-9, atol=0):
+    if not stands_still(forecast):
         return ()
     return (
         warning(

@@ -5,7 +5,6 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import UnsupportedError, expect
-from mortlab.core.base.levels import poisson_interval
 from mortlab.core.base.notes import warns
 from mortlab.core.interfaces.valuer import Valuer
 
@@ -26,20 +25,16 @@ def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.Da
     True
     """
     model, valuer = expect("model", model, Model), as_valuer(valuer)
-    deaths = {
-        label: float(count)
-        for fit in model.fits_
-        for label, count in zip(
-            fit.data.labels, (fit.data.counts("The level's risk")[0] * fit.cells).sum((1, 2)), strict=True
-        )
-    }
+    levels = {}
+    for fit in model.fits_:
+        for position, label in enumerate(fit.data.labels):
+            own, cells = fit.data.take(populations=[position]), fit.cells[[position]]
+            if not (deaths := own.real_deaths[cells].sum()):
+                raise UnsupportedError(f"{label} has no death, and so no level. Leave it out.")
+            found, lower, upper = own.ratio_interval(fit.m[[position]], cells, level)
+            levels[label] = deaths, lower / found, upper / found
     table = model.table(valuer)
-    counts = np.array([deaths[label] for label in table.labels])
-    if not counts.all():
-        raise UnsupportedError(
-            f"{table.labels[counts.argmin()]} has no death, and so no level. Leave it out."
-        )
-    low, high = (end / counts for end in poisson_interval(counts, level))
+    counts, low, high = np.array([levels[label] for label in table.labels]).T
     frame = valuer.value(table)
     ends = [valuer.value(table.with_rates(table.m * each[:, None, None]))["value"] for each in (low, high)]
     for name, column in {"deaths": counts, "level_low": low, "level_high": high}.items():

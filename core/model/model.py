@@ -9,17 +9,18 @@ import pandas as pd
 from sklearn import exceptions
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, expect
-from mortlab.core.base.notes import Note, as_notes, warning, warns
-from mortlab.core.base.spans import check_years, format_runs
+from mortlab.core.base.errors import InputError, UnsupportedError, expect
+from mortlab.core.base.notes import Note, as_notes, warns
+from mortlab.core.base.spans import check_years
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience, populations_of
-from mortlab.core.data.population import Pool, misspelt_keys, pools
+from mortlab.core.data.overlay import Overlay
+from mortlab.core.data.population import Pool, pools
 from mortlab.core.data.rates import Conversion
-from mortlab.core.data.shocks import pandemic_note
+from mortlab.core.data.shocks import PANDEMIC
 from mortlab.core.data.surface import Surface
-from mortlab.core.data.training import Training
+from mortlab.core.data.training import Training, parse_weights
 from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fit_frames import parameter_frame
@@ -32,7 +33,9 @@ from mortlab.core.interfaces.projector import Projector, train
 from mortlab.core.interfaces.valuer import Valuer
 
 from .closing import default_closer
-from .steps import UNDATED, Steps
+from .statement import amounts_level, fit_notes, statement
+from .steps import UNDATED, Steps, widen
+from .values import plain_value, with_stakes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +61,9 @@ class Model(Estimator):
         pool: the population keys that are fitted together: `[]` (each alone), `["sex"]` or `"all"`.
         exclude_years: years that play no part in fitting, trend, volatility, jump-off or scoring.
         year_weights: weights from 0 to 1 by year. A year keeps that share of its departure from the trend.
+        overlay: True, or a table of `years`, `half_life` and `lasting`: fit without the pandemic's years, and
+            lay their excess over the forecast, where it decays.
+        keep_shock_years: let 2020-22 count like any other years, unless they have another weight.
         conversion: between m and q, if not the data's: `constant-force` or `uniform`.
 
     Attributes:
@@ -85,6 +91,8 @@ class Model(Estimator):
         exclude_years: Sequence[int] | str = (),
         year_weights: Mapping[int, float] | None = None,
         conversion: Conversion | None = None,
+        overlay: bool | Mapping[str, Any] | None = None,
+        keep_shock_years: bool = False,
     ) -> None:
         self.fitter = fitter
         self.projector = projector
@@ -93,15 +101,26 @@ class Model(Estimator):
         self.exclude_years = exclude_years
         self.year_weights = year_weights
         self.conversion = conversion
+        self.overlay = overlay
+        self.keep_shock_years = keep_shock_years
 
     @property
     def training(self) -> Training:
         """What the model does to data before its fitter sees it."""
-        return Training.of(self.exclude_years, self.year_weights, self.conversion)
+        weights = dict.fromkeys(PANDEMIC if self.keep_shock_years else (), 1.0) | parse_weights(
+            self.year_weights or {}
+        )
+        if overlay := Overlay.of(self.overlay):
+            weights |= dict.fromkeys(overlay.years, 0.0)
+        return Training.of(self.exclude_years, weights, self.conversion)
 
     def weighted(self, exclude_years: Any = None, year_weights: Any = None) -> Self:
         """An unfitted copy that leaves out these years too, and takes these weights too."""
-        weights = {**self.training.weights, **Training.of(exclude_years or (), year_weights).weights}
+        own, more = (
+            Training.of(self.exclude_years, self.year_weights),
+            Training.of(exclude_years or (), year_weights),
+        )
+        weights = {**own.weights, **more.weights}
         both = Training.of((), weights)
         changes: dict[str, Any] = {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
         return type(self)(**self.get_params(deep=False) | changes)
@@ -119,6 +138,14 @@ class Model(Estimator):
         """The model, with an instance for each method."""
         return self if self.is_resolved else _registry().resolved(self)
 
+    def fitting(self) -> Fitter:
+        """The fitter as it runs: checked, and with the projector's published scale if it takes one too."""
+        fitter: Fitter = self.fitter.validated()
+        for key, kind in fitter.nested.items():
+            if kind == "scale" and getattr(fitter, key) is None and self.projector.nested.get(key) == kind:
+                setattr(fitter, key, getattr(self.projector, key))
+        return fitter
+
     def set_params(self, **params: Any) -> Self:
         """Change parameters. A model that was fitted is fitted again on the same data when next used."""
         if any("__" in key for key in params):
@@ -135,7 +162,7 @@ class Model(Estimator):
         """Fit each pool. Any experience among the parameters is first cut to the last training year."""
         data, training, model = as_experience(data), self.training, self.resolved()
         parts = [data.take(populations=members) for members in pools(data.populations, self.pool)]
-        fitted = model.with_fits(data, [fit_pool(model.fitter.validated(), part, training) for part in parts])
+        fitted = model.with_fits(data, [fit_pool(model.fitting(), part, training) for part in parts])
         for fit in fitted.fits_:
             train(fitted.projector_, fit)
         vars(self).pop("_refit_on", None)
@@ -169,7 +196,7 @@ class Model(Estimator):
     @property
     def steps(self) -> Steps:
         """The steps from one pool's fit to its table, for the harness and the simulation."""
-        return Steps(self.fitter_, self.projector_, self.closer_, self.data_)
+        return Steps(self.fitter_, self.projector_, self.closer_, self.data_, Overlay.of(self.overlay))
 
     if not TYPE_CHECKING:
 
@@ -190,42 +217,7 @@ class Model(Estimator):
     @property
     def notes(self) -> tuple[Note, ...]:
         """What fitting assumed, and what the user should know before relying on it."""
-        notes = [note for fit in self.fits_ for note in (*fit.data.notes, *fit.notes)]
-        years = {year for fit in self.fits_ for year in fit.data.years}
-        return as_notes(
-            (*notes, *self._idle(), *pandemic_note(years, self.training.weights), *self._doubts())
-        )
-
-    def _idle(self) -> list[str]:
-        """A note on each choice that changes nothing."""
-        notes: list[str] = [*misspelt_keys(self.data_.populations, self.pool)]
-        named = self.training.weights
-        if not self.projector_.uses_fit and not self.fitter_.crude:
-            notes.append(
-                f"{self.projector_.name} models the data by itself, so {self.fitter_.name} gives the past "
-                "years and plays no part in the forecast."
-            )
-        if named and not np.isin(list(named), self.data_.years).any():
-            notes.append(f"The data has no year in {format_runs(sorted(named))} to exclude or to weight.")
-        return notes
-
-    def _basis(self) -> str:
-        """The methods and the data behind a table, since either may be a default."""
-        spans = dict.fromkeys(
-            f"ages {fit.data.age_range}" + f" in {fit.data.year_range}" * fit.data.dated for fit in self.fits_
-        )
-        return f"The model is {self.fitter_.name}+{self.projector_.name}, on {' and '.join(spans)}."
-
-    def _doubts(self) -> list[Note]:
-        return [
-            warning(
-                f"{self.fitter_.name} did NOT converge on {fit.label}: do not rely on its rates. "
-                "Try other ages or years, or a simpler fitter.",
-                "convergence",
-            )
-            for fit in self.fits_
-            if not fit.converged
-        ]
+        return fit_notes(self)
 
     def summary(self) -> pd.DataFrame:
         """In-sample figures, a row for each pool: likelihood, deviance, chi-square, AIC and BIC."""
@@ -266,7 +258,8 @@ class Model(Estimator):
                 f"Choose a first year from {first}, and a last year no earlier than it."
             )
         table = self.steps.table(self.fits_, to, start)
-        return table._with(notes=()).noted(self._basis(), *table.notes, *self.notes)
+        table = table._with(notes=as_notes((*statement(self, table), *table.notes, *self.notes)))
+        return table._with(by_amounts=amounts_level(self.fits_))
 
     @warns
     def simulate(
@@ -300,12 +293,27 @@ class Model(Estimator):
 
         return rate_interval(self.simulation(n, seed, noise), to, level, start)
 
-    def closed(self) -> Self:
-        """The fitted model, with the default closer if it has none. Age groups keep their own ending."""
+    def closed(self, closer: Closer | None = None) -> Self:
+        """The fitted model with a table that ends, by `closer` or the default if it has no closer of its own.
+
+        A table that is positioned on a reference follows it at all ages. Age groups keep their own ending.
+        """
         if self.closer_ is not None or self.data_.grouped:
             return self
+        model = copy.copy(self) if closer else self.widened()
+        last = max(fit.data.last_age for fit in model.fits_)
+        model.closer_ = closer or default_closer(
+            min(self.data_, self.fits_[0].data, key=lambda each: each.last_age)
+        )
+        if any(fit.data.own_ages and fit.data.own_ages[1] < last for fit in model.fits_):
+            model.closer_.omega = last + 1  # where the reference ends
+        return model
+
+    def widened(self) -> Self:
+        """A copy on all the ages that its fitter has evidence for. Its own closer keeps the old ages."""
         model = copy.copy(self)
-        model.closer_ = default_closer(self.data_)
+        if self.projector_.uses_fit:
+            model.fits_ = tuple(widen(fit, older=self.closer_ is None) for fit in self.fits_)
         return model
 
     @warns
@@ -332,19 +340,13 @@ class Model(Estimator):
         What was assumed on the way is in the frame's `attrs["notes"]`.
         """
         valuer = as_valuer(valuer)
-        if level is not None:
+        if level is None:
+            frame = plain_value(self, valuer)
+        else:
             from .simulation import value_interval
 
-            return value_interval(self.simulation(n, seed, noise), valuer, level)
-        table = self.table(valuer)
-        frame = valuer.value(table)
-        if not isinstance(frame, pd.DataFrame):
-            raise NoResultError(
-                f"{valuer.name} returned {type(frame).__name__}. "
-                "Return a DataFrame with population, age, year and value."
-            )
-        frame.attrs["notes"] = as_notes((*table.notes, *frame.attrs.get("notes", ())))
-        return frame
+            frame = value_interval(self.simulation(n, seed, noise), valuer, level)
+        return with_stakes(frame, self, valuer)
 
     @warns
     def capital(

@@ -7,7 +7,9 @@ import numpy as np
 
 from mortlab.core.base.arrays import Ints, interpolate
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
+from mortlab.core.base.notes import basis
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.fit import Fit
@@ -31,6 +33,7 @@ class Steps:
     projector: Projector
     closer: Closer | None
     data: Experience
+    overlay: Overlay | None
 
     def close(self, surface: Surface) -> Surface:
         """Apply the closer, if there is one and the surface is not closed yet."""
@@ -41,7 +44,11 @@ class Steps:
         return self.finish(self.forecast(fit, to))
 
     def forecast(self, fit: Fit, to: int) -> Surface:
-        """The same as the projector gives it, before the closer."""
+        """The same, before the closer."""
+        return self.overlaid(fit, self.trend(fit, to))
+
+    def trend(self, fit: Fit, to: int) -> Surface:
+        """The same as the projector gives it, before the overlay too."""
         years = future_years(fit, to)
         with np.errstate(over="ignore"):  # rates that explode are reported below
             return self.checked(self.projector.project(fit, years, self.close), years)
@@ -55,6 +62,37 @@ class Steps:
             )
         return _sound(surface, name)
 
+    def overlaid(self, fit: Fit, table: Surface) -> Surface:
+        """Rates or paths that follow the trend, with the excess of the overlay's years laid over them."""
+        if self.overlay is None:
+            return table
+        data = self.data.take(
+            populations=[self.data.populations.index(each) for each in fit.data.populations]
+        )
+        shocked = (
+            np.isin(data.years, self.overlay.years)
+            & data.present.any((0, 1))
+            & (data.years > fit.data.years[0])
+        )
+        if not shocked.any():
+            return table
+        observed = data.take(ages=np.isin(data.ages, fit.data.ages), years=shocked)
+        parts, last = [self._bridged(fit)], int(observed.years[-1])
+        if last > fit.data.years[-1]:
+            parts.append(self.trend(fit, last))
+        trend = Surface.join([each.on(observed._with(years=each.years)) for each in parts], "year").on(
+            observed
+        )
+        excess = np.nanmedian(observed.m[..., -1] / trend.m[..., -1]) - 1
+        note = basis(
+            f"An overlay holds the excess of {observed.year_range}. That of {last}, about "
+            f"{excess:+.0%} in {fit.label}, "
+            f"has a half-life of {self.overlay.half_life:g} year{'s' * (self.overlay.half_life != 1)}, and "
+            f"{self.overlay.lasting:.0%} of it stays.",
+            "shocks",
+        )
+        return table._with(m=table.m * self.overlay.factors(observed, trend, table)).noted(note)
+
     def finish(self, surface: Surface) -> Surface:
         """Close sound rates, and check what the closer made of them."""
         closed = self.close(surface)
@@ -65,13 +103,17 @@ class Steps:
         return closed if closed is surface else _sound(closed, self.closer.name if self.closer else "")
 
     def past(self, fit: Fit) -> Surface:
-        """One pool's closed fitted rates. Years that were left out are bridged, on the log scale."""
+        """One pool's closed fitted rates."""
+        return self.close(self.overlaid(fit, self._bridged(fit)))
+
+    def _bridged(self, fit: Fit) -> Surface:
+        """The fitted rates in every year. Those that were left out are bridged, on the log scale."""
         surface, years = _sound(fit.surface(), self.fitter.name), fit.data.years
         every = np.arange(years[0], years[-1] + 1)
         if len(every) > len(years):
             logs = np.log(np.maximum(surface.m, np.finfo(float).tiny))
             surface = Surface.like(surface, np.exp(interpolate(logs, years, every)), every)
-        return self.close(surface)
+        return surface
 
     def table_of(self, fit: Fit, to: int, start: int) -> Surface:
         """One pool's closed rates from `start` to `to`, fitted and then forecast."""
@@ -105,6 +147,14 @@ def future_years(fit: Fit, to: int) -> Ints:
             f"Cannot project from {last} to {to}. Choose a year in {last + 1}-{last + MAX_HORIZON}."
         )
     return np.arange(last + 1, to + 1)
+
+
+def widen(fit: Fit, older: bool) -> Fit:
+    """`Fitter.widened`, made once for a fit."""
+    made: dict[bool, Fit] = vars(fit).setdefault("_widened", {})
+    if older not in made and fit.fitter and (wide := fit.fitter.widened(fit, older)) is not fit:
+        made[older] = wide
+    return made.get(older, fit)
 
 
 def _sound(surface: Surface, maker: str) -> Surface:

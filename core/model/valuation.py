@@ -6,19 +6,21 @@ from typing import Any
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.notes import as_notes, warns
+from mortlab.core.base.notes import warns
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
 from .model import Model
 from .simulation.capital import MEASURES, longevity_shock
 from .simulation.intervals import with_notes
+from .values import value_on, with_stakes
 
 
 class Within(Valuer):
     """A valuer that sees some populations of a table and no others."""
 
     name = "within"
+    pays_pensions = True  # it serves a file of members
 
     def __init__(self, valuer: Valuer, population: Sequence[str]) -> None:
         self.valuer = valuer
@@ -62,8 +64,7 @@ def values(
             "A table as given has no simulated paths, so it has no interval, and no capital but the shock. "
             "Add a --model."
         )
-    frame = valuer.value(subject)
-    frame.attrs["notes"] = as_notes((*subject.notes, *frame.attrs.get("notes", ())))
+    frame = with_stakes(value_on(subject, valuer), subject, valuer)
     if capital:
         subject = longevity_shock(subject)
         frame["shock"] = valuer.value(subject)["value"].to_numpy()

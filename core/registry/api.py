@@ -33,7 +33,7 @@ def model(
     >>> mortlab.model("apc+random-walk", fitter__clip=3).fitter
     APC(clip=3)
     """
-    given = checked_settings(settings) | {key.replace("__", ".", 1): value for key, value in changes.items()}
+    given = checked_settings(settings) | {key.replace("__", "."): value for key, value in changes.items()}
     return Registry(registry, plugins).model(as_file(spec), given)
 
 

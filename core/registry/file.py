@@ -4,10 +4,11 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from mortlab.core.base.errors import InputError, reason, unknown
 from mortlab.core.base.spans import Years
+from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.rates import Conversion
 from mortlab.core.data.training import parse_weights
 from mortlab.core.interfaces.method import Method
@@ -34,6 +35,11 @@ def _pool(value: Any) -> Any:
     return value
 
 
+def _overlay(value: Any) -> Any:
+    Overlay.of(value)
+    return value
+
+
 MethodSpec = Annotated[dict[str, Any], BeforeValidator(_method)]
 
 
@@ -48,6 +54,8 @@ class ModelEntry(BaseModel):
     exclude_years: Years = ()
     year_weights: Annotated[dict[int, float], BeforeValidator(parse_weights)] | None = None
     conversion: Conversion | None = None
+    overlay: Annotated[bool | dict[str, Any] | None, AfterValidator(_overlay)] = None
+    keep_shock_years: bool = False
 
 
 class ProductionEntry(BaseModel):

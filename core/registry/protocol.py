@@ -43,6 +43,8 @@ class Gates(BaseModel):
     """The least and the most by which a band's rates may fall in a year, over any ten years."""
     stability: PositiveFloat | None = None
     """The most, as a fraction, by which adding the last year may move a cohort's life expectancy."""
+    old_ages: PositiveFloat | None = None
+    """The most, as a fraction, by which deaths above the fitted ages may differ from the closed table's."""
     coverage: Probability | None = None
     """The least share of held-out rates inside the intervals. It needs a `level`."""
 

@@ -155,11 +155,40 @@ class Registry:
         """The settings of a model that `key` names: `pool`, `fitter.clip`, or `*.reference` in any part."""
         values = self.specification(spec)
         part, _, parameter = key.partition(".")
-        if not parameter:
-            return [key] if key in values else []
+        if not parameter or part == "overlay":
+            return [key] if part in values else []
+        if (inner := self._of_reference(values, key)) is not None:
+            return [f"{kind}.reference_model.{inner}" for kind in self._with_reference(values, inner)]
         kinds = [kind for kind in PARTS if values[kind] and part in (kind, "*")]
         classes = {kind: self.class_of(kind, values[kind]["name"]) for kind in kinds}
         return [f"{kind}.{parameter}" for kind, cls in classes.items() if parameter in parameters(cls)]
+
+    def _of_reference(self, values: Mapping[str, Any], key: str) -> str | None:
+        """The setting of the reference's model that `key` means, if it means one.
+
+        That is `reference_model.KEY`, or a projector's parameter that only the reference's projector has.
+        """
+        _, found, inner = key.partition("reference_model.")
+        if found:
+            return inner if "." in inner or inner in ModelEntry.model_fields else f"projector.{inner}"
+        part, _, parameter = key.partition(".")
+        if part != "projector" or parameter in ("", *parameters(self.class_of(part, values[part]["name"]))):
+            return None
+        return key if self._with_reference(values, key) else None
+
+    def _reference_model(self, values: Mapping[str, Any], kind: str) -> Any:
+        known = parameters(self.class_of(kind, values[kind]["name"]))
+        return (
+            values[kind].get("reference_model", known["reference_model"].default)
+            if "reference_model" in known
+            else None
+        )
+
+    def _with_reference(self, values: Mapping[str, Any], setting: str) -> list[str]:
+        """The parts whose reference's model has this setting."""
+        models = {kind: self._reference_model(values, kind) for kind in PARTS[:2]}
+        name = setting.replace(".", "__")
+        return [kind for kind, model in models.items() if model and name in self.model(model).get_params()]
 
     def model(
         self,
@@ -219,10 +248,10 @@ class Registry:
             own = {
                 key.removeprefix("fitter."): value
                 for key, value in settings.items()
-                if key.startswith("fitter.")
+                if key.startswith("fitter.") and key.count(".") == 1
             }
             values = self.specification(spec, own)
-            for key, value in sorted(settings.items(), key=lambda item: "." in item[0]):
+            for key, value in sorted(settings.items(), key=lambda item: _order(item[0])):
                 values = self._set(values, key, value)
             parts = {kind: self.method(kind, values[kind], _within) for kind in PARTS if values[kind]}
         except InputError as error:
@@ -233,6 +262,19 @@ class Registry:
 
     def _set(self, values: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
         part, _, parameter = key.partition(".")
+        if part == "overlay" and parameter:
+            given = values["overlay"] if isinstance(values["overlay"], dict) else {}
+            return self.specification(values | {"overlay": given | {parameter: value}})
+        if (inner := self._of_reference(values, key)) is not None:
+            if not (kinds := self._with_reference(values, inner)):
+                raise InputError(
+                    f"{key}: this model has no reference's model with that setting. Name one that has with "
+                    "--reference-model."
+                )
+            for kind in kinds:
+                model = self.model(self._reference_model(values, kind), {inner: value})
+                values = values | {kind: values[kind] | {"reference_model": model}}
+            return values
         if part == "*":
             targets = self.targets(values, key)
             if not targets:
@@ -306,7 +348,7 @@ class Registry:
         A registry's paths start at its folder.
         """
         from mortlab.core.io.reading import read, read_scale
-        from mortlab.core.toolkit.reference import yearly_ratios
+        from mortlab.core.toolkit.matching import yearly_ratios
 
         if isinstance(spec, Grid):
             return spec
@@ -345,3 +387,8 @@ def _construct(cls: Any, given: Mapping[str, Any]) -> Any:
                 f"{cls.name} needs its parameter {name}. Give it with --set {cls.kind}.{name}=…."
             )
     return cls(**given)
+
+
+def _order(key: str) -> int:
+    """Whole parts are set first, then the reference's model, and then parameters."""
+    return 0 if "." not in key else 1 if key.endswith(".reference_model") else 2

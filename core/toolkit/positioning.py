@@ -2,24 +2,32 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, frozen
-from mortlab.core.base.errors import UnsupportedError
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.errors import MortlabError, UnsupportedError
+from mortlab.core.base.notes import as_notes, basis, warning
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.rates import Conversion
+from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fitter import Fitter
 from mortlab.core.interfaces.index import Index, period_years
 from mortlab.core.model.model import Model
 
 from .graduation import Age, middle_year, spanning
-from .reference import DEFAULT_MODEL, Reference, Tables
+from .matching import Tables
+from .reference import DEFAULT_MODEL, Reference
+from .wide_reference import WideReference, whole_range
+
+_OVERLAP = 10
+"""The data's own ages on which a national model of the younger ones is fitted too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,12 @@ class _PositionedFit(Fit):
 class Positioning(Fitter):
     """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`.
 
+    Parameters:
+        scale: a published scale that carries a reference of one year to each year of the data. By default
+            the projector's, if it has one.
+        same_years: compare like with like: apply the scale, and weigh national data's years as your own.
+        reference_closer: closes a reference that ends too young. By default the default closer.
+
     >>> class Excess(toolkit.Positioning):
     ...     index_names = ("excess",)
     ...     @staticmethod
@@ -71,7 +85,13 @@ class Positioning(Fitter):
     array([0.005])
     """
 
-    nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "reference_model": "model"}
+    nested: ClassVar[Mapping[str, str]] = {
+        "reference": "reference",
+        "reference_model": "model",
+        "scale": "scale",
+        "reference_closer": "closer",
+    }
+    in_format: ClassVar = {1: {"same_years": False, "reference_closer": DEFAULTS["closer_in_format_1"]}}
     index_names: ClassVar[tuple[str, ...]]
     """The parameters of the link. The first is the level."""
 
@@ -81,11 +101,17 @@ class Positioning(Fitter):
         reference_model: Model | str = DEFAULT_MODEL,
         from_age: Age | None = None,
         to_age: Age | None = None,
+        scale: Tables | None = None,
+        same_years: bool = True,
+        reference_closer: Closer | None = None,
     ) -> None:
         self.reference = reference
         self.reference_model = reference_model
         self.from_age = from_age
         self.to_age = to_age
+        self.scale = scale
+        self.same_years = same_years
+        self.reference_closer = reference_closer
 
     @staticmethod
     @abstractmethod
@@ -105,8 +131,53 @@ class Positioning(Fitter):
         return "reference"
 
     def fit(self, data: Experience) -> Fit:
+        if data.own_ages is not None:
+            fit = self.fit(data.select(ages=data.own_ages)._with(own_ages=None))
+            return self._on_ages(fit, int(data.ages[0]), data.last_age)
         data = spanning(self.name, data, self.from_age, self.to_age)
-        return self._fit(data, Reference.of(self.name, self.reference, self.reference_model, data))
+        return self._fit(data, self._reference(data))
+
+    def _reference(self, data: Experience) -> Reference:
+        given = self.name, self.reference, self.reference_model, data
+        return Reference.of(
+            *given, closer=self.reference_closer, same_years=self.same_years, scale=self.scale
+        )
+
+    def widened(self, fit: Fit, older: bool) -> Fit:
+        data = fit.data
+        if not isinstance(fit.rate_map, Positioned) or data.grouped or data.own_ages is not None:
+            return fit
+        if (ages := whole_range(self.name, self.reference, fit.rate_map.reference)) is None:
+            return fit
+        first = int(data.ages[0]) if self.from_age is not None else min(ages[0], int(data.ages[0]))
+        last = max(ages[1], data.last_age) if older else data.last_age
+        try:
+            return fit if (first, last) == (data.ages[0], data.last_age) else self._on_ages(fit, first, last)
+        except MortlabError as error:
+            doubt = f"the table does not follow its reference beyond ages {data.age_range}. {error}"
+            return replace(fit, notes=(*fit.notes, warning(doubt, "old-ages")))
+
+    def _on_ages(self, fit: Fit, first: int, last: int) -> Fit:
+        """The same position, on the reference's rates from the age `first` to `last`."""
+        assert isinstance(fit.rate_map, Positioned)
+        own, inner = fit.data, fit.rate_map.reference
+        own = own.take(ages=slice(-1)) if own.open_ended else own
+        data = spanning(self.name, own, first, last)._with(own_ages=(int(own.ages[0]), own.last_age))
+        below, above = own.ages[0] - first, last - own.last_age
+        younger = self._reference(data.take(ages=slice(below + _OVERLAP))) if below else None
+        older = self._reference(data.take(ages=slice(below, None))) if above else None
+        margins = (0, 0), (below, above), (0, 0)
+        covered = np.pad(inner.covered[:, : len(own.ages)], margins)
+        reference = WideReference(
+            data, inner.sources, inner.positions, covered, inner.notes, inner, younger, older
+        )
+        notes = [basis(f"Ages {first}-{own.ages[0] - 1} follow the reference.", "young-ages")] * bool(below)
+        if older is not None:
+            notes.append(basis(f"Above age {own.last_age} the table follows the reference.", "old-ages"))
+            notes += [each for each in as_notes(older.notes) if each.kind == "old-ages"]
+        used = np.pad(fit.cells[:, : len(own.ages)], margins)
+        rate_map = Positioned(reference, self.link)
+        return replace(fit, data=data, rate_map=rate_map, used=used, notes=(*fit.notes, *notes))
 
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
         """Resamples of the same cells keep the fitted reference."""

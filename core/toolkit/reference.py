@@ -1,109 +1,32 @@
 """A reference table, or national data with its own model, matched to the populations of thin data."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, fill_gaps, interpolate
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, MortlabError, UnsupportedError
+from mortlab.core.base.notes import basis, warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
-from mortlab.core.data.population import Population, pools
-from mortlab.core.data.scale import Scale
+from mortlab.core.data.population import pools
 from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.noise import Noise, SharedNoise
-from mortlab.core.model.closing import OLDEST, default_closer
+from mortlab.core.model.closing import default_closer
 from mortlab.core.model.model import Model
 
 from .graduation import on_groups, table_ages
+from .matching import Tables, improved, match, matched, pairing, tables_of
 from .tail import LAST_RATE
 
-Tables = Grid | Sequence[Grid]
 DEFAULT_MODEL: str = DEFAULTS["reference_model"]
 _HISTORY = 50
+_LEAST_AGES = 20
+_SCALED_YEARS = 200
 _OLDEST_SOUND_AGE = 100
-
-
-def tables_of(user: str, reference: Tables | None) -> list[Grid]:
-    """The reference as a list, or the error that says how to give one."""
-    tables: list[Any] = list(reference) if isinstance(reference, list | tuple) else [reference]
-    if reference is None or not tables:
-        raise UnsupportedError(
-            f"{user} needs a reference. Pass --reference with a published table, or with national data."
-        )
-    if not all(isinstance(each, Grid) for each in tables):
-        raise InputError(
-            f"{user}: the reference must be an Experience or a Surface. Read it with mortlab.read(path), "
-            "or build the model with mortlab.model, which takes a path."
-        )
-    return tables
-
-
-def yearly_ratios(scale: Scale) -> Surface:
-    """A scale as a table of q(t) / q(t − 1), so that runs store it and date it like any published table."""
-    return Surface(
-        populations=[Population.of(sex=sex) if sex else Population() for sex in scale.sexes],
-        ages=scale.ages,
-        years=scale.years,
-        m=1 - scale.rates,
-        published=scale.published,
-        notes=scale.notes,
-    )
-
-
-def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) -> list[tuple[int, int]]:
-    """For each population, the one table and the one position in it that agree with its keys.
-
-    A stated sex must agree. Another key counts where the reference offers a choice of it, so that one
-    country can be the reference of another.
-    """
-    offered = {(t, p): each for t, table in enumerate(tables) for p, each in enumerate(table.populations)}
-    positions = []
-    for population in populations:
-        found = {position: each for position, each in offered.items() if each.sex == population.sex}
-        found = found or {
-            position: each for position, each in offered.items() if None in (each.sex, population.sex)
-        }
-        for key, value in population.keys:
-            if key != "sex" and len({each.get(key) for each in offered.values()}) > 1:
-                found = {position: each for position, each in found.items() if each.get(key) == value}
-        if len(found) != 1:
-            labels = ", ".join(each.label for each in (found or offered).values())
-            cause = f"could take any of {labels}" if found else f"matches none of {labels}"
-            raise UnsupportedError(
-                f"{user}: {population.label} {cause} in the reference. Give a reference with one population "
-                "for each of the data's, with the same sex and keys (--reference repeats, and a file's name "
-                "can spell out its sex), or select the data with --sex."
-            )
-        positions.append(next(iter(found)))
-    return positions
-
-
-def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> tuple[str, ...]:
-    """A note on which population of the reference each one has, where their names do not say."""
-    names = [each.label if each.keys else "the table, which names no sex" for each in chosen]
-    return tuple(
-        f"The reference for {own.label} is {name}."
-        for own, other, name in zip(populations, chosen, names, strict=True)
-        if own != other
-    )
-
-
-def matched(
-    user: str, populations: Sequence[Population], reference: Any
-) -> tuple[list[Grid], tuple[str, ...]]:
-    """Each population's own part of a reference or a scale, and notes on the pairs that differ in name.
-
-    >>> parts, notes = toolkit.matched("mine", [mortlab.Population.of(sex="male")], data)
-    >>> parts[0].labels
-    ['male']
-    """
-    tables = tables_of(user, yearly_ratios(reference) if isinstance(reference, Scale) else reference)
-    parts = [tables[t].take(populations=[p]) for t, p in match(user, populations, tables)]
-    return parts, pairing(populations, [each.populations[0] for each in parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +50,18 @@ class Reference:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, user: str, reference: Tables | None, model: Model | str, grid: Grid) -> "Reference":
+    def of(
+        cls,
+        user: str,
+        reference: Tables | None,
+        model: Model | str,
+        grid: Grid,
+        *,
+        closer: Closer | None = None,
+        same_years: bool = True,
+        scale: Tables | None = None,
+    ) -> "Reference":
+        """The reference for `grid`. The keywords are the parameters of `smr`."""
         tables = tables_of(user, reference)
         found = match(user, grid.populations, tables)
         notes = pairing(grid.populations, [tables[t].populations[p] for t, p in found])
@@ -142,14 +76,18 @@ class Reference:
                     "Select ages that the reference has with --ages."
                 )
             if isinstance(table, Experience):
-                sources[number], more = _modelled(user, table, wanted, model, grid)
+                sources[number], more = _modelled(user, table, wanted, model, grid, closer, same_years)
                 covered[users] = grid.years >= table.years[0] if grid.dated else False
             else:
                 assert isinstance(table, Surface)
-                sources[number], more = _completed(user, table.take(populations=sorted(set(wanted))), grid)
+                whole, more = _completed(user, table.take(populations=sorted(set(wanted))), grid, closer)
+                sources[number], dated = _dated(user, whole, grid, scale if same_years else None)
+                more += dated
                 covered[users] = _known(table, grid)[wanted]
             notes += more
         positions = tuple((t, tables[t].labels[p]) for t, p in found)
+        if not any(isinstance(each, Model) for each in sources.values()) and _is_chosen(model):
+            notes += (warning("the reference is a published table, so --reference-model has no effect."),)
         return cls(grid, sources, positions, covered, notes)
 
     @property
@@ -178,7 +116,10 @@ class Reference:
     def limits(self, last: int) -> tuple[str, ...]:
         """A note on each table whose trend stops before the year `last`."""
         return tuple(
-            f"The reference ends in {table.years[-1]}: its rates are held from then on, and improve no more."
+            basis(
+                f"The reference ends in {table.years[-1]}: its rates are then held, and improve no more.",
+                "improvement",
+            )
             for table in self.sources.values()
             if isinstance(table, Surface) and len(table.years) > 1 and table.years[-1] < last
         )
@@ -199,7 +140,13 @@ def _projected(model: Model, years: Floats) -> Surface:
 
 
 def _modelled(
-    user: str, data: Experience, wanted: list[int], model: Model | str, grid: Grid
+    user: str,
+    data: Experience,
+    wanted: list[int],
+    model: Model | str,
+    grid: Grid,
+    closer: Closer | None,
+    same_years: bool,
 ) -> tuple[Model, tuple[str, ...]]:
     """The model fitted to the ages, the recent years and the pools that `grid` needs of national data."""
     if isinstance(model, str):
@@ -211,25 +158,37 @@ def _modelled(
         populations=sorted(members), years=data.years >= min(grid.years[0], data.years[-1] - _HISTORY + 1)
     )
     if not data.grouped:
-        needed = _OLDEST_SOUND_AGE if grid.open_ended else max(grid.last_age, grid.ages[0] + OLDEST - 1)
+        needed = _OLDEST_SOUND_AGE if grid.open_ended else max(grid.last_age, grid.ages[0] + _LEAST_AGES - 1)
         last = min(needed, _OLDEST_SOUND_AGE, data.last_age - data.open_ended)
-        data = data.take(ages=(data.ages >= min(grid.ages[0], last - OLDEST + 1)) & (data.ages <= last))
+        data = data.take(ages=(data.ages >= min(grid.ages[0], last - _LEAST_AGES + 1)) & (data.ages <= last))
     name = f"{model.fitter.name}+{model.projector.name}"
     try:
-        fitted = type(model)(**model.get_params(deep=False)).fit(data)
+        weights = dict(grid.year_weights) if same_years and isinstance(grid, Experience) else {}
+        fitted = model.weighted(year_weights=weights).fit(data)
     except MortlabError as error:
         raise type(error)(f"{user}, in the reference's model (see --reference-model): {error}") from None
-    notes = [f"The reference is {name}, fitted on its ages {data.age_range} in {data.year_range}."]
+    notes = [
+        basis(f"The reference is {name}, fitted on its ages {data.age_range} in {data.year_range}.", "base")
+    ]
     if not data.grouped and (grid.open_ended or grid.last_age > data.last_age):
-        fitted = fitted.closed()
-        notes.append(f"Above age {data.last_age} the reference follows its closer.")
+        fitted = fitted.closed(closer)
+        notes.append(basis(f"Above age {data.last_age} the reference follows its closer.", "old-ages"))
+    with suppress(UnsupportedError):  # a forecast has the notes of its projector too
+        ahead = fitted.project(fitted.origin + 1, fitted.origin + 1).notes
+        notes += [note.within("In the reference") for note in ahead if note.kind in ("improvement", "shocks")]
     return fitted, (
         *notes,
-        *(note.within("In the reference") for note in fitted.notes if note.kind != "constraints"),
+        *(
+            note.within("In the reference")
+            for note in fitted.notes
+            if note.kind not in ("constraints", "shock-choice")
+        ),
     )
 
 
-def _completed(user: str, table: Surface, grid: Grid) -> tuple[Surface, tuple[str, ...]]:
+def _completed(
+    user: str, table: Surface, grid: Grid, closer: Closer | None
+) -> tuple[Surface, tuple[str, ...]]:
     """A published table without a gap, and closed if the ages of `grid` go beyond it."""
     with np.errstate(divide="ignore"):
         logs = np.log(np.where(table.m > 0, table.m, np.nan))
@@ -241,11 +200,33 @@ def _completed(user: str, table: Surface, grid: Grid) -> tuple[Surface, tuple[st
     if not (table.closed or table.grouped) and (
         grid.open_ended or grid.last_age > table.last_age - table.open_ended
     ):
+        closer = closer or default_closer(table)
         notes += (
-            f"The reference has ages {table.age_range}, and is closed above them by denuit-goderniaux.",
+            basis(f"The reference has ages {table.age_range}, and {closer.name} closes it.", "old-ages"),
         )
-        table = default_closer(table).close(table)
+        table = closer.close(table)
     return table, notes
+
+
+def _dated(user: str, table: Surface, grid: Grid, scale: Tables | None) -> tuple[Surface, tuple[str, ...]]:
+    """A table of one year, carried by a scale to the years of `grid`, so that like is compared with like."""
+    date = int(table.years[0])
+    if not table.is_period or not (table.dated and grid.dated):
+        return table, (basis(f"The reference is a published table ({table.year_range}).", "base"),)
+    if scale is None:
+        return table, (basis(f"The reference is a published table of {date}, held in every year.", "base"),)
+    years = np.arange(min(date, grid.years[0]), grid.years[-1] + _SCALED_YEARS)
+    logs = [improved(each, table, date, years)[0] for each in matched(user, table.populations, scale)[0]]
+    q = table.rules.q(table.m)
+    rates = np.where(table.q == 1, table.m, table.rules.m(np.minimum(q * np.exp(logs), 1.0)))
+    note = basis(f"The reference is a published table of {date}, carried to each year by the scale.", "base")
+    return Surface.like(table, rates, years), (note,)
+
+
+def _is_chosen(model: Model | str) -> bool:
+    """Whether the user named a reference's model."""
+    usual = DEFAULT_MODEL.split("+")
+    return isinstance(model, Model) and [model.fitter.name, model.projector.name] != usual
 
 
 def _known(table: Surface, grid: Grid) -> Bools:

@@ -33,7 +33,7 @@ def simulated_observations(simulation: "Simulation", observed: Experience) -> Su
         m = block.take(populations=[block.labels.index(label) for label in observed.labels]).on(observed).m
         if exposure is not None:
             rng = simulation.rng(model.fits_[0], DEATHS, position)
-            m = ratio(rng.poisson(np.minimum(m * exposure, _MOST_DEATHS)), exposure, 0.0)
+            m = ratio(observed.draw_deaths(np.minimum(m * exposure, _MOST_DEATHS), rng), exposure, 0.0)
         blocks.append(m)
     return Surface.like(observed, np.concatenate(blocks))
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.notes import basis, warning
 from mortlab.core.base.spans import Span, format_runs
 from mortlab.core.data.rates import CERTAIN
 from mortlab.core.data.surface import Surface
@@ -18,7 +19,7 @@ Oldest = Annotated[int, Field(ge=2)]
 
 LAST_RATE = 2.0
 """The rate at the age where q = 1. No finite constant force gives that; this does under uniform deaths."""
-_LEAST_OLD = 79
+_LEAST_OLD = 84
 _FEW_REACH = 110  # what a curve does from this age on moves no value
 
 
@@ -120,12 +121,11 @@ class CurveCloser(Closer):
         positive_rates(self.name, known.m, known.age_range, "Fit a model first, or set closer.ages.")
         with np.errstate(over="ignore"):
             rates = np.minimum(self.curve(known, np.arange(start, self.omega + 1.0)), CERTAIN)
-        notes = [f"Closed by {self.name}: fitted on ages {first}-{last}, used from {start} to {self.omega}."]
+        said = f"Closed by {self.name}: fitted on ages {first}-{last}, used from {start} to {self.omega}."
+        notes: list[str] = [basis(said if start < self.omega else f"The table ends at {start}.", "old-ages")]
         if table.last_age < _LEAST_OLD:
-            notes.append(
-                f"The rates stop at {table.last_age}, so a pension rests largely on the closer's guess, "
-                "and can be several percent out. Select older ages too, if the data has them."
-            )
+            cause = f"the rates stop at age {table.last_age}, so a pension rests largely on the closer."
+            notes.append(warning(f"{cause} Select older ages too, if the data has them.", "ends-young"))
         inner = rates[..., :-1, :]
         turning = inner[..., 1:, :] < inner[..., :-1, :]
         if turning.any():
@@ -140,4 +140,4 @@ class CurveCloser(Closer):
                 if found.any():
                     when = f" in {format_runs(table.years[found.any((0, 1))])}" * table.dated
                     notes.append(f"The {self.name} curve {what}, at ages below {_FEW_REACH}{when}.")
-        return closed_with(table, rates, start).noted(*notes)
+        return closed_with(table, rates, start)._with(closed_from=start).noted(*notes)

@@ -2,7 +2,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mortlab import Closer, Surface, UnsupportedError
-from mortlab.toolkit import Floats, closed_with, positive_rates
+from mortlab.toolkit import Floats, Note, closed_with, positive_rates
 
 
 class CoaleGuo(Closer):
@@ -35,7 +35,9 @@ class CoaleGuo(Closer):
         steps = (np.arange(1, 6) if grouped else (np.arange(85, 111) - 82) / 5)[:, None]
         rates = m80 * np.exp(steps * k - r * steps * (steps + 1) / 2)
         if not grouped:
-            return closed_with(table, rates, 85).noted("Closed by coale-guo from age 85 to 110.")
+            return closed_with(table, rates, 85).noted(
+                Note("Closed by coale-guo from age 85 to 110.", "old-ages", "basis")
+            )
         kept = table.take(ages=table.ages < 85)
         return Surface(
             populations=kept.populations,
@@ -49,7 +51,10 @@ class CoaleGuo(Closer):
             closed=True,
             origin=kept.origin,
             published=kept.published,
-            notes=(*kept.notes, "Closed by coale-guo from age 85 to the group 105-109."),
+            notes=(
+                *kept.notes,
+                Note("Closed by coale-guo from age 85 to the group 105-109.", "old-ages", "basis"),
+            ),
         )
 
     def _group(self, part: Surface) -> Floats:

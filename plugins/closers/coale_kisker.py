@@ -2,7 +2,7 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mortlab import Closer, Surface, UnsupportedError
-from mortlab.toolkit import positive_rates
+from mortlab.toolkit import Note, positive_rates
 
 
 class CoaleKisker(Closer):
@@ -36,7 +36,9 @@ class CoaleKisker(Closer):
         g = np.log(m80 / m65) / 15
         s = -(np.log(m79 / m110) + 31 * g) / 465
         rates = m79 * np.exp(np.cumsum(g + s * np.arange(31)[:, None], axis=-2))
-        closed = table.extend(110, rates, start=80).noted("Closed by coale-kisker from age 80 to 110.")
+        closed = table.extend(110, rates, start=80).noted(
+            Note("Closed by coale-kisker from age 80 to 110.", "old-ages", "basis")
+        )
         if self.m110 is None and None in sexes:
             return closed.noted(
                 "coale-kisker took m110 = 1, as for men, where no sex is given. See closer.m110."

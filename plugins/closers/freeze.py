@@ -1,7 +1,7 @@
 import numpy as np
 
 from mortlab import Closer, Surface, UnsupportedError
-from mortlab.toolkit import Omega, closed_with, positive_rates
+from mortlab.toolkit import Note, Omega, closed_with, positive_rates
 
 
 class Freeze(Closer):
@@ -31,4 +31,6 @@ class Freeze(Closer):
         )
         start = age if table.open_ended else min(table.last_age + 1, self.omega)
         closed = closed_with(table, np.repeat(held, self.omega + 1 - start, axis=-2), start)
-        return closed.noted(f"Closed by freeze: the rate at {age} is held up to {self.omega}.")
+        return closed.noted(
+            Note(f"Closed by freeze: the rate at {age} is held up to {self.omega}.", "old-ages", "basis")
+        )

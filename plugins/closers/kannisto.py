@@ -1,13 +1,15 @@
 import numpy as np
+from scipy.special import expit, logit
 
 from mortlab import CurveCloser, Surface, UnsupportedError
-from mortlab.toolkit import Floats, extrapolate
+from mortlab.toolkit import Floats
 
 
 class Kannisto(CurveCloser):
     """logit m is a line in age, so mortality levels off below 1 (Kannisto, 1992).
 
-    m(x) = 1 / (1 + exp(−a − b x)), by least squares on logit m in each year.
+    m(x) = 1 / (1 + exp(−a − b x)), by least squares on logit m in each year. A rate of 1 or more
+    has no logit, and no weight.
 
     Parameters:
         omega: the last age, where q = 1.
@@ -19,10 +21,14 @@ class Kannisto(CurveCloser):
     name = "kannisto"
 
     def curve(self, known: Surface, x: Floats) -> Floats:
-        if known.m.max() >= 1:
+        sound = known.m < 1  # a higher rate has no logit
+        if sound.sum(-2).min() < max(2, len(known.ages) / 2):
             raise UnsupportedError(
                 f"kannisto needs rates below 1, but ages {known.age_range} reach {known.m.max():.3g}. "
-                "Set closer.ages to younger ones, or close with denuit-goderniaux."
+                "Set closer.ages to younger ones, or close with standard-pattern."
             )
-        logits = extrapolate(np.log(known.m / (1 - known.m)), np.vander(known.mid_ages, 2), np.vander(x, 2))
-        return np.asarray(1 / (1 + np.exp(-logits)))
+        logits, ages = logit(np.where(sound, known.m, 0.5)), known.mid_ages[:, None]
+        age, level = (np.mean(each, -2, where=sound, keepdims=True) for each in (ages * sound, logits))
+        centred = (ages - age) * sound
+        slope = (centred * logits).sum(-2, keepdims=True) / (centred**2).sum(-2, keepdims=True)
+        return np.asarray(expit(level + slope * (x[:, None] - age)))

@@ -1,7 +1,7 @@
 import numpy as np
 
 from mortlab import Closer, Surface, UnsupportedError
-from mortlab.toolkit import Omega, closed_with
+from mortlab.toolkit import Note, Omega, closed_with
 
 
 class Truncate(Closer):
@@ -14,6 +14,7 @@ class Truncate(Closer):
     """
 
     name = "truncate"
+    adds_rates = False
 
     def __init__(self, omega: Omega | None = None) -> None:
         self.omega = omega
@@ -27,4 +28,4 @@ class Truncate(Closer):
                 "Set closer.omega to an age that follows one of the table's, or close with freeze or law."
             )
         closed = closed_with(surface, np.empty_like(surface.m[..., :1, :]), omega)
-        return closed.noted(f"Closed by truncate: every life ends at age {omega}.")
+        return closed.noted(Note(f"Closed by truncate: every life ends at age {omega}.", "old-ages", "basis"))

@@ -4,8 +4,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from mortlab import Experience, Model, UnsupportedError
-from mortlab.toolkit import Age, Conversion, Floats, Positioning, Tables, fit_poisson, to_m, to_q
+from mortlab import Closer, Experience, Model, UnsupportedError
+from mortlab.toolkit import Age, Conversion, Floats, Note, Positioning, Tables, fit_poisson, to_m, to_q
 
 _LOWER, _UPPER = np.array([-50.0, 0.0]), np.array([50.0, 10.0])
 
@@ -24,7 +24,8 @@ class Brass(Positioning):
             year. Populations are matched by sex and their other keys.
         reference_model: the model of national data, fitted on its latest 50 years and the ages needed.
         from_age: the table's first age, which may lie below the data's.
-        to_age: follow the reference up to this age, if the data ends before it.
+        to_age: follow the reference up to this age before a closer of your own starts. Without one, a
+            valued table follows the reference at all its ages.
         method: `poisson` (maximum likelihood), or `ols` on the logits, as Planchet and Kamega describe it.
             That leaves out the cells without a death, and so overstates the mortality of sparse data.
     """
@@ -39,8 +40,11 @@ class Brass(Positioning):
         from_age: Age | None = None,
         to_age: Age | None = None,
         method: Literal["poisson", "ols"] = "poisson",
+        scale: Tables | None = None,
+        same_years: bool = True,
+        reference_closer: Closer | None = None,
     ) -> None:
-        super().__init__(reference, reference_model, from_age, to_age)
+        super().__init__(reference, reference_model, from_age, to_age, scale, same_years, reference_closer)
         self.method = method
 
     @staticmethod
@@ -69,5 +73,11 @@ class Brass(Positioning):
                 f"brass: the deaths of {data.labels[0]} do not follow the reference's pattern by age "
                 f"(b = {values[1]:.2g}). Widen the ages or years, or use smr."
             )
-        notes.append(f"{data.labels[0]} has a = {values[0]:.3f} and b = {values[1]:.3f} on the reference.")
+        notes.append(
+            Note(
+                f"{data.labels[0]} has a = {values[0]:.3f} and b = {values[1]:.3f} on the reference.",
+                "base",
+                "basis",
+            )
+        )
         return values.astype(float), bool(converged), tuple(notes)

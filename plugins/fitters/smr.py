@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortlab import Experience
-from mortlab.toolkit import Conversion, Floats, Positioning, poisson_interval
+from mortlab.toolkit import Conversion, Floats, Note, Positioning
 
 
 class SMR(Positioning):
@@ -16,7 +16,8 @@ class SMR(Positioning):
             year. Populations are matched by sex and their other keys.
         reference_model: the model of national data, fitted on its latest 50 years and the ages needed.
         from_age: the table's first age, which may lie below the data's.
-        to_age: follow the reference up to this age, if the data ends before it.
+        to_age: follow the reference up to this age before a closer of your own starts. Without one, a
+            valued table follows the reference at all its ages.
 
     Source: Wendja (2007); Flici, Senouci and Hannani (2017).
     """
@@ -31,10 +32,10 @@ class SMR(Positioning):
     def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
         deaths, exposure = data.counts(self.name)
         theta = deaths.sum() / (exposure * reference).sum()
-        low, high = (theta * each / deaths.sum() for each in poisson_interval(deaths.sum()))
+        _, low, high = data.ratio_interval(reference, data.present)
         interval = f"95% interval {low:.1%} to {high:.1%}"
         note = f"{data.labels[0]} has {theta:.1%} of the reference's mortality ({interval})."
-        return np.log([theta]), True, (note,)
+        return np.log([theta]), True, (Note(note, "base", "basis"),)
 
     def named(self, values: Floats) -> dict[str, Floats]:
         return {"theta": np.exp(values[:, 0])}

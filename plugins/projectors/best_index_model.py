@@ -1,8 +1,12 @@
+from dataclasses import replace
+from typing import Literal
+
 import numpy as np
 
-from mortlab.toolkit import Errors, Floats, History, Ints, Trend, walk
+from mortlab.toolkit import Errors, Floats, History, Ints, JumpOff, Trend, Window, Years, walk
 
 from ._autoregression import LISTED, Autoregression, Regressors
+from ._coherence import most_coherent
 
 _MODELS = {
     "random-walk": Regressors(level=False, lag=False),
@@ -26,11 +30,32 @@ class BestIndexModel(Autoregression):
         exclude_years: years left out. Only successive years enter the regression.
         window: estimate on this many of the latest years. The fit is unchanged.
         jump_off: start from the last year's `fitted` rates or its `observed` ones.
+        criterion: `coherence` chooses as Flici does, for both sexes together. Of the four models, and the two
+            with a level pooled over the sexes, it takes the best by BIC under which the sexes stay apart.
     """
 
     name = "best-index-model"
 
+    def __init__(
+        self,
+        pooled: bool = False,
+        explosive: Literal["hold", "keep", "refuse"] = "hold",
+        exclude_years: Years = (),
+        window: Window | None = None,
+        jump_off: JumpOff = "fitted",
+        criterion: Literal["bic", "coherence"] = "bic",
+    ) -> None:
+        super().__init__(pooled, explosive, exclude_years, window, jump_off)
+        self.criterion = criterion
+
     def trend(self, history: History, horizon: int) -> Trend:
+        if self.criterion == "bic":
+            return self._by_bic(history, horizon)
+        chosen, note = most_coherent(history, self.get_params())
+        trend = chosen.trend(history, horizon)
+        return replace(trend, notes=(*trend.notes, note))
+
+    def _by_bic(self, history: History, horizon: int) -> Trend:
         regression = self.regression(history)
         steps = regression.steps(_MODELS["arima-110-ar1"])
         squares = [(regression.estimate(terms, steps).residuals ** 2).sum(-1) for terms in _MODELS.values()]

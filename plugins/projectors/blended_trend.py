@@ -1,18 +1,18 @@
 from functools import cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
 from mortlab import Experience, Fit, Projector, Surface, UnsupportedError
-from mortlab.toolkit import Close, Floats, Ints, Sampler, format_runs
+from mortlab.toolkit import Close, Floats, Ints, Note, Sampler, format_runs, once_per_fit
 
 from ._blended.ages import Ages
 from ._blended.errors import PathErrors
-from ._blended.evidence import weigh
+from ._blended.evidence import Evidence, weigh
 from ._blended.long_term import pool_drift, reshaped
-from ._blended.shocks import shock_variance
+from ._blended.shocks import shared, shock_variance, undecided
 from ._blended.state import YEAR_SD, Filter, State
 
 WINDOW = 50
@@ -43,13 +43,16 @@ class BlendedTrend(Projector):
         credibility: a weight from 0 to 1 for the pool's whole drift, pace included: d = usual + weight × g.
         fade: the recent trend shrinks by φ = exp(−1 / fade) a year. 0 ignores it.
         cohorts: carry each cohort's departure along its diagonal.
-        robust: discount years that stand far from their neighbours. The notes name them.
+        robust: discount years before 2020 that stand far from their neighbours, and leave out 2020-22 if you
+            made no choice for them. A year to which you gave a weight is never discounted.
+        shock_rule: `shared` treats the sexes alike. `each` judges every year of each population by itself.
 
     Source: mortlab's own, on the filter of Kalman (1960). docs/recommended.md has its constants and record.
     """
 
     name = "blended-trend"
     uses_fit = False
+    in_format: ClassVar = {1: {"shock_rule": "each"}}
     hindsight: ClassVar[str] = (
         "has constants chosen on 1950-2019 in Denmark and eight other rich countries, which flatters it there"
     )
@@ -61,18 +64,20 @@ class BlendedTrend(Projector):
         fade: Annotated[float, Field(ge=0, le=50)] = 4.0,
         cohorts: bool = True,
         robust: bool = True,
+        shock_rule: Literal["shared", "each"] = "shared",
     ) -> None:
         self.long_term = long_term
         self.credibility = credibility
         self.fade = fade
         self.cohorts = cohorts
         self.robust = robust
+        self.shock_rule = shock_rule
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
-        return self._forecast(fit.data, years)[0]
+        return self._forecast(fit, years)[0]
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
-        central, state = self._forecast(fit.data, years)
+        central, state = self._forecast(fit, years)
         errors = PathErrors(Ages(fit.data), state.covariance, self.noise_)
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
@@ -80,32 +85,49 @@ class BlendedTrend(Projector):
 
         return Sampler(draw, covers_fit=True)
 
-    def _forecast(self, history: Experience, years: Ints) -> tuple[Surface, State]:
-        data, ages = self._recent(history), Ages(history)
+    @once_per_fit
+    def _filtered(self, fit: Fit) -> tuple[int, Floats, Filter, State, list[str]]:
+        """The last year used, the long-term drift, the filter with its last state, and notes."""
+        (data, left_out), ages = self._recent(fit.data), Ages(fit.data)
         with _threads().limit(limits=1):  # threads only slow matrices this small
             evidence = weigh(data, ages)
-            shocks = shock_variance(evidence) * self.robust
+            shocks = self._shocks(data, evidence)
             if shocks.max() > _WAR:  # it has bent the pilot, on which the cells with few deaths lean
                 evidence = weigh(data, ages, 1 / (1 + shocks[:, None] / YEAR_SD**2))
             drift, note = self._long_term(ages, *pool_drift(evidence, ages, shocks))
             model = Filter(ages, drift, self.cohorts)
             state = model.run(evidence, shocks)
-            horizons = years - data.years[-1]
-            logs = (state.level + state.cohort)[..., None] + drift[:, None] * horizons
-            logs += self._departures(ages, model, state, horizons)
-        notes = [note, *self._shock_notes(data, shocks)]
+        notes = [Note(note, "improvement", "basis"), *left_out, *self._shock_notes(data, shocks)]
         if not data.has_counts:
             notes.append(
                 f"{self.name} judged the noise in the rates by their roughness, as there are no counts."
             )
-        return Surface.like(history, np.exp(logs), years).noted(*notes), state
+        return int(data.years[-1]), drift, model, state, notes
 
-    def _recent(self, data: Experience) -> Experience:
+    def _forecast(self, fit: Fit, years: Ints) -> tuple[Surface, State]:
+        last, drift, model, state, notes = self._filtered(fit)
+        horizons = years - last
+        logs = (state.level + state.cohort)[..., None] + drift[:, None] * horizons
+        with _threads().limit(limits=1):
+            logs += self._departures(Ages(fit.data), model, state, horizons)
+        return Surface.like(fit.data, np.exp(logs), years).noted(*notes), state
+
+    def _shocks(self, data: Experience, evidence: Evidence) -> Floats:
+        variance = shock_variance(evidence) * self.robust
+        return variance if self.shock_rule == "each" else shared(variance, data)
+
+    def _recent(self, data: Experience) -> tuple[Experience, list[str]]:
         if len(data.years) < 2:
             raise UnsupportedError(
                 f"{self.name} needs two years to see a trend, but the data has only {data.year_range}. "
                 "Add years, or use the projector constant or improvement-scale."
             )
+        notes: list[str] = []
+        if self.robust and self.shock_rule == "shared" and (pandemic := undecided(data)).any():
+            note = (
+                f"{self.name} leaves out {format_runs(data.years[pandemic])}, as no choice was made for them."
+            )
+            data, notes = data.take(years=~pandemic), [Note(note, "shocks", "basis")]
         data = data.take(years=data.years >= min(data.years[-1] - WINDOW + 1, data.years[-2]))
         for label, rates in zip(data.labels, data.m, strict=True):
             if not (rates > 0).any():
@@ -113,7 +135,7 @@ class BlendedTrend(Projector):
                     f"{self.name}: {label} has no death at ages {data.age_range} in {data.year_range}. "
                     "Widen the ages, or leave that population out."
                 )
-        return data
+        return data, notes
 
     def _long_term(self, ages: Ages, own: Floats, credibility: Floats) -> tuple[Floats, str]:
         row = np.abs(ages.x - 70).argmin()
@@ -157,4 +179,5 @@ class BlendedTrend(Projector):
         if len(positions) > 4:
             found = f"{format_runs(data.years[shocked.any(0)])}, each in some of the populations"
         cure = "To take them at face value, pass --set projector.robust=false."
-        return [f"{self.name} discounted years far from their neighbours: {found}. {cure}"] if found else []
+        note = f"{self.name} discounted years far from their neighbours: {found}. {cure}"
+        return [Note(note, "shocks", "basis")] if found else []

@@ -7,7 +7,18 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mortlab import Fit, Index, Model, Population, Projector, Surface, UnsupportedError
-from mortlab.toolkit import Age, Close, Floats, Ints, Sampler, bootstrap, default_closer, follow, held_indices
+from mortlab.toolkit import (
+    Age,
+    Close,
+    Floats,
+    Ints,
+    Note,
+    Sampler,
+    bootstrap,
+    default_closer,
+    follow,
+    held_indices,
+)
 
 from ._fixed_trend import FEW_YEARS, fixed_trend
 
@@ -38,6 +49,7 @@ class ExpertTarget(Projector):
     """
 
     name = "expert-target"
+    closes_itself = True
     trial_parameters: ClassVar = {"gain": 1.0}
 
     def __init__(
@@ -166,7 +178,11 @@ class ExpertTarget(Projector):
             if (target - flat) * ((reached := expectancy(sign * far)) - target) >= 0:
                 pace = float(brentq(lambda a: expectancy(a) - target, sign * near, sign * far, xtol=1e-12))
                 moves = f"{'rises' if pace > 0 else 'falls'} by {abs(pace):.4%} a year ({self.shape})"
-                return pace, f"expert-target: the level of {population.label} {moves}, for {aim}."
+                return pace, Note(
+                    f"expert-target: the level of {population.label} {moves}, for {aim}.",
+                    "improvement",
+                    "basis",
+                )
             near = far
         raise UnsupportedError(
             f"expert-target: no trend gives {population.label} {aim}. At {near:.0%} a year it reaches "

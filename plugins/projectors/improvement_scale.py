@@ -9,12 +9,15 @@ from mortlab.toolkit import (
     Floats,
     Grid,
     Ints,
+    Note,
     Omega,
+    Positioned,
     Sampler,
     Span,
     Tables,
     Window,
     extrapolate,
+    improved,
     matched,
     to_q,
 )
@@ -71,18 +74,22 @@ class ImprovementScale(Projector):
         given = self.reference if self.scale is None else self.scale
         sources, paired = matched(self.name, table.populations, fit.data if given is None else given)
         notes, logs = list(paired), []
+        if self.scale is not None and self.reference is not None and not isinstance(fit.rate_map, Positioned):
+            notes.append(
+                Note("improvement-scale has a scale, so its reference has no effect.", level="warning")
+            )
         for source in sources:
             if self.scale is None:
                 yearly, more = self._estimated(source, table.mid_ages, fit.data)
                 logs.append(yearly[:, None] * (years - date))
             else:
-                total, more = _published(source, table, date, years)
+                total, more = improved(source, table, date, years)
                 logs.append(total)
             notes += more
         scaled = table.rules.m(np.minimum(table.rules.q(table.m) * np.exp(logs), 1.0))
         if table.closed:
             scaled[..., -1, :] = table.m[..., -1, :]
-        notes.append(f"improvement-scale starts from the table of {date:g}.")
+        notes.append(Note(f"improvement-scale starts from the table of {date:g}.", "improvement", "basis"))
         return Surface.like(table, scaled, years).noted(*table.notes, *notes)
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
@@ -94,7 +101,7 @@ class ImprovementScale(Projector):
         """ln r at the ages x, from one population's rates in two years."""
         first, last = self._years(source, data)
         ends = source.take(years=np.isin(source.years, (first, last)))
-        known = ends.ages_within(self.ages or (int(data.ages[0]), data.last_age)) & (
+        known = ends.ages_within(self.ages or data.own_ages or (int(data.ages[0]), data.last_age)) & (
             ends.mid_ages < self.omega
         )
         known &= (ends.m[0] >= 0).all(-1) & (ends.m[0] > 0).any(-1) & (ends.q[0] < 1).all(-1)
@@ -123,11 +130,13 @@ class ImprovementScale(Projector):
         else:
             logs = np.interp(x, np.append(ages, self.omega), np.append(logs, 0.0))
         whose = "the data's" if self.reference is None else "the reference's"
-        return logs, (
-            f"improvement-scale takes {whose} change from {first} to {last}, "
-            f"at ages {ages[0]:g}-{ages[-1]:g}.",
-            *notes,
-        )
+        said = f"improvement-scale takes {whose} change from {first} to {last}, "
+        said += f"at ages {ages[0]:g}-{ages[-1]:g}."
+        if last - first < FEW_YEARS:
+            cure = "Give national data of 15 years or more with --reference, or a published projector.scale."
+            doubt = f"the trend is {whose} change over {last - first} years, which is mostly chance. {cure}"
+            notes += (Note(doubt, "improvement", "warning"),)
+        return logs, (Note(said, "improvement", "basis"), *notes)
 
     def _years(self, source: Grid, data: Experience) -> tuple[int, int]:
         years = source.years[~np.isnan(source.m).all((0, 1))]
@@ -147,17 +156,3 @@ class ImprovementScale(Projector):
         past = years[years <= max(data.years[-1], years[0] + self.span)]
         past = past if len(past) > 1 else years[:2]
         return int(past[:-1][np.abs(past[-1] - self.span - past[:-1]).argmin()]), int(past[-1])
-
-
-def _published(ratios: Grid, table: Surface, date: float, years: Ints) -> tuple[Floats, tuple[str, ...]]:
-    """ln(q(t) / q(date)) [age, year], from the scale's yearly `ratios` q(t) / q(t − 1)."""
-    steps = np.arange(int(date) + 1, years[-1] + 1)
-    rows = np.maximum(np.searchsorted(ratios.ages, table.mid_ages, "right") - 1, 0)
-    columns = np.maximum(np.searchsorted(ratios.years, steps, "right") - 1, 0)
-    logs = np.log(ratios.m[0][np.ix_(rows, columns)]) * np.minimum(steps - date, 1)
-    notes: list[str] = list(ratios.notes)
-    if table.ages[0] < ratios.ages[0] or table.last_age > ratios.last_age:
-        notes.append(f"The scale has ages {ratios.age_range}. Its first and last stand for the others.")
-    if ratios.dated and (steps[0] < ratios.years[0] or steps[-1] > ratios.years[-1]):
-        notes.append(f"The scale has {ratios.year_range}. Its first and last years stand for the others.")
-    return logs.cumsum(-1)[:, years - steps[0]], tuple(notes)

@@ -3,8 +3,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab import Fit, Model, Projector, Surface
-from mortlab.toolkit import Close, Floats, Ints, Positioned, Reference, Sampler, Tables
+from mortlab import Closer, Fit, Model, Projector, Surface
+from mortlab.toolkit import (
+    Close,
+    Floats,
+    Ints,
+    Positioned,
+    Positioning,
+    Reference,
+    Sampler,
+    Tables,
+    once_per_fit,
+)
 
 from ._fixed_trend import base
 
@@ -19,16 +29,29 @@ class FollowReference(Projector):
     Parameters:
         reference: after a fitter that has none, a published table with years, or national data.
         reference_model: the model of that national data.
+        same_years: weigh the years of national data as your own.
+        reference_closer: closes a reference that ends too young. By default the default closer.
     """
 
     name = "reference"
-    nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "reference_model": "model"}
+    nested: ClassVar[Mapping[str, str]] = {
+        "reference": "reference",
+        "reference_model": "model",
+        "reference_closer": "closer",
+    }
+    in_format: ClassVar = Positioning.in_format
 
     def __init__(
-        self, reference: Tables | None = None, reference_model: Model | str = "poisson-lee-carter+random-walk"
+        self,
+        reference: Tables | None = None,
+        reference_model: Model | str = "poisson-lee-carter+random-walk",
+        same_years: bool = True,
+        reference_closer: Closer | None = None,
     ) -> None:
         self.reference = reference
         self.reference_model = reference_model
+        self.same_years = same_years
+        self.reference_closer = reference_closer
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         reference, follow = self._tie(fit, years)
@@ -44,13 +67,18 @@ class FollowReference(Projector):
             random_trend=bool(reference.models),
         )
 
+    @once_per_fit
+    def _reference(self, fit: Fit) -> Reference:
+        if isinstance(fit.rate_map, Positioned):
+            return fit.rate_map.reference
+        given = self.name, self.reference, self.reference_model, fit.data
+        return Reference.of(*given, closer=self.reference_closer, same_years=self.same_years)
+
     def _tie(self, fit: Fit, years: Ints) -> tuple[Reference, Callable[[Floats], Surface]]:
         """The reference, and the forecast that follows from its rates in `years`."""
         position = fit.rate_map if isinstance(fit.rate_map, Positioned) else None
-        if position:
-            reference = position.reference
-        else:
-            reference = Reference.of(self.name, self.reference, self.reference_model, fit.data)
+        reference = self._reference(fit)
+        if not position:
             date, table = base(fit)
             multiple = table / reference.m(np.array([date]))
 

@@ -1,6 +1,6 @@
 """The exact time lived, and the deaths, in each cell of age and calendar year."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,36 +70,53 @@ def _cells(lives: Lives, rows: slice) -> Iterator[tuple[int, Ints, Ints, Floats 
         yield year, who[dying], age[dying] - (until[dying] < birthday[dying] - _TINY), None
 
 
-def tally(
-    lives: Lives, groups: Ints, weights: Floats | None, place: str
-) -> tuple[Floats, Floats, Floats, int]:
-    """Deaths and exposure [group, age from 0, year], Σ weight² × exposure by group, and the first year."""
+def tally(lives: Lives, groups: Ints, weights: Sequence[Floats], place: str) -> tuple[Floats, Floats, int]:
+    """Deaths and exposure [weight, group, age from 0, year], by lives and then by each of `weights`, and the
+    first year."""
     first, last = _year_of(np.array([lives.start.min(), lives.end.max()]), lives.decimal)
     oldest = (lives.end - lives.birth).max() / (1 if lives.decimal else 365)
     count, ages = int(groups.max()) + 1, int(oldest) + 4  # one to spare at each end, for times of zero
     check_size(place, count, ages, last - first + 1)
-    deaths, exposure = np.zeros((2, last - first + 1, count * ages))
-    squares = np.zeros(count)
+    deaths, exposure = np.zeros((2, 1 + len(weights), last - first + 1, count * ages))
     for top in range(0, len(groups), _BLOCK):
         rows = slice(top, top + _BLOCK)
         base = groups[rows] * ages + 1
         for year, who, age, time in _cells(lives, rows):
-            weight = None if weights is None else weights[rows][who]
-            if time is not None and weight is not None:
-                time = time * weight
-                squares += np.bincount(groups[rows][who], time * weight, count)
-            table, amounts = (deaths, weight) if time is None else (exposure, time)
-            table[year - first] += np.bincount(base[who] + age, amounts, count * ages)
+            table, cell = (deaths if time is None else exposure)[:, year - first], base[who] + age
+            table[0] += np.bincount(cell, time, count * ages)
+            for row, weight in zip(table[1:], weights, strict=True):
+                row += np.bincount(cell, weight[rows][who] * (1 if time is None else time), count * ages)
     deaths, exposure = (
-        table.reshape(-1, count, ages).transpose(1, 2, 0)[:, 1:] for table in (deaths, exposure)
+        table.reshape(len(table), -1, count, ages).transpose(0, 2, 3, 1)[:, :, 1:]
+        for table in (deaths, exposure)
     )
-    return deaths, exposure, squares, int(first)
+    return deaths, exposure, int(first)
+
+
+def _optional_amounts(table: Table, sex: str | None) -> Floats | None:
+    """The pensions of a study by lives, which needs none: whatever cannot be read is missing."""
+    try:
+        return None if (amount := table.column("amount", sex)) is None else amount.values[amount.codes]
+    except InputError:
+        return None
+
+
+def _usable(amounts: Floats | None, died: Bools) -> Floats | None:
+    """The pensions, if nearly everyone has one. Many files blank those of the dead."""
+    if amounts is None or not died.any():
+        return None
+    known = amounts > 0
+    return (
+        np.where(known, amounts, np.median(amounts[known]))
+        if min(known.mean(), known[died].mean()) > 0.95
+        else None
+    )
 
 
 def keys_and_weights(
     table: Table, ledger: Ledger, sex: str | None = None
 ) -> tuple[layouts.Keys, Floats | None]:
-    """The sex and the --group-by columns of each row, and its amount if amounts are the weight."""
+    """The sex and the --group-by columns of each row, and its amount."""
     columns = layouts.chosen_keys(table)
     together = "none" in [name.lower() for name in table.options.group_by or ()]
     keys: layouts.Keys = {"sex": sex} if sex and not together else {}
@@ -112,7 +129,7 @@ def keys_and_weights(
         ledger.reject(pd.isna(key), f"no {column.name}")
         keys[layouts.key_name(column)] = key
     if table.options.weight == "lives":
-        return keys, None
+        return keys, _optional_amounts(table, sex)
     if (amount := table.column("amount", sex)) is None:
         raise InputError(
             f"{table.place}: none of {table.names} is the amount. Name it with --column amount=NAME."
@@ -137,17 +154,29 @@ def experience(
 ) -> Experience:
     """The experience of valid lives, on the ages and years in which any was seen."""
     populations, groups = populations_in(table.place, keys, len(lives.start))
-    deaths, exposure, squares, first = tally(lives, groups, weights, table.place)
-    years = first + np.arange(deaths.shape[2])
+    by_amounts = table.options.weight != "lives"
+    weights = weights if by_amounts else _usable(weights, lives.died)
+    powers = [] if weights is None else [weights, weights**2] if by_amounts else [weights]
+    all_deaths, all_exposure, first = tally(lives, groups, powers, table.place)
+    years = first + np.arange(all_deaths.shape[-1])
     if not dated:
-        deaths, exposure = deaths.sum(2, keepdims=True), exposure.sum(2, keepdims=True)
+        all_deaths, all_exposure = all_deaths.sum(-1, keepdims=True), all_exposure.sum(-1, keepdims=True)
         years = np.array([table.options.table_year or UNDATED])
-    if weights is not None:
-        # Kish's effective size: Poisson likelihoods and intervals would otherwise take each unit for a life.
-        unit = ratio(squares, exposure.sum((1, 2)), 1.0)
-        deaths, exposure = deaths / unit[:, None, None], exposure / unit[:, None, None]
-        units = ", ".join(f"{value:,.6g} for {each}" for value, each in zip(unit, populations, strict=True))
-        table.note(f"weighted by amounts, in units that keep the variance of a count of lives: {units}.")
+    own = int(by_amounts)
+    deaths, exposure, others = all_deaths[own], all_exposure[own], {}
+    if powers:
+        others = {"other_deaths": all_deaths[1 - own], "other_exposure": all_exposure[1 - own]}
+    if by_amounts:
+        # Kish's effective size: Poisson likelihoods would otherwise take each unit of money for a life.
+        unit = ratio(all_exposure[2].sum((1, 2)), exposure.sum((1, 2)), 1.0)[:, None, None]
+        deaths, exposure, others["squares"] = deaths / unit, exposure / unit, all_exposure[2] / unit**2
+        units = ", ".join(
+            f"{value:,.6g} for {each}" for value, each in zip(unit.ravel(), populations, strict=True)
+        )
+        table.note(
+            f"weighted by amounts: deaths and exposure are in units of pension ({units}), and not in lives. "
+            f"{all_deaths[0].sum():,.0f} people died."
+        )
     if (bare := (deaths > 0) & (exposure == 0)).any():
         exposure = np.where(bare, deaths / 2 / DAYS_A_YEAR, exposure)
         table.note(
@@ -169,4 +198,4 @@ def experience(
         deaths=deaths[part],
         exposure=exposure[part],
         conversion=table.options.conversion or "constant-force",
-    )
+    )._with(weight=table.options.weight, **{name: each[part] for name, each in others.items()})

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, InstanceOf, PositiveFloat
 
 from mortlab import InputError, Surface, UnsupportedError
-from mortlab.toolkit import Curve, Floats
+from mortlab.toolkit import Curve, Floats, Note
 
 
 def _yearly(value: Any) -> float:
@@ -43,7 +43,11 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
     if curve is None:
         if rate is None:
             raise InputError(f"{user} discounts, and interest has no default. Give --rate or --curve.")
-        return Curve(np.ones(1), np.array([rate]), notes=(f"Interest: {percent(rate)} a year.",))
+        return Curve(
+            np.ones(1),
+            np.array([rate]),
+            notes=(Note(f"Interest: {percent(rate)} a year.", "interest", "basis"),),
+        )
     if rate is not None:
         raise InputError(f"{user}: both a rate and a curve were given. Give one of the two.")
     if isinstance(curve, str):
@@ -60,7 +64,7 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
         f"Interest: spot rates{f' of {curve.name}' * bool(curve.name)}, from {first} to {last}. Forward "
         "rates are constant between terms, and the last spot rate holds beyond them."
     )
-    return Curve(curve.terms, curve.rates, curve.name, (*curve.notes, note))
+    return Curve(curve.terms, curve.rates, curve.name, (*curve.notes, Note(note, "interest", "basis")))
 
 
 def check_settles(user: str, table: Surface, terms: Floats) -> None:

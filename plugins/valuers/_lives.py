@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from mortlab import InputError, Population, Surface, UnsupportedError, Valuer
-from mortlab.toolkit import Floats, Ints, Survival, Years, follow, parse_sex, unknown
+from mortlab.toolkit import Floats, Ints, Note, Survival, Years, follow, parse_sex, unknown
 
 _AGES: TypeAdapter[tuple[int, ...]] = TypeAdapter(Years)
 
@@ -45,7 +45,9 @@ def valuation_year(table: Surface, year: int | None, period: bool) -> tuple[int,
     if year is not None:
         return year, []
     if table.origin and not (table.is_period and table.years[0] != table.origin):
-        return table.origin + 1, [f"Valued on 1 January {table.origin + 1}, the year after the data."]
+        return table.origin + 1, [
+            Note(f"Valued on 1 January {table.origin + 1}, the year after the data.", "benefits", "basis")
+        ]
     if table.is_period or period:
         return int(table.years[-1]), []
     raise InputError(
@@ -58,10 +60,20 @@ def basis(table: Surface, year: int, period: bool) -> str:
     """Which of the table's rates a life meets."""
     if table.is_period:
         which = f"of {table.years[0]}" if table.dated else "without a year"
-        return f"A period table {which}: its rates hold in every year, with no improvement."
+        return Note(
+            f"A period table {which}: its rates hold in every year, with no improvement.",
+            "improvement",
+            "basis",
+        )
     if period:
-        return f"Period basis: the rates of {year} hold in every year, with no improvement."
-    return "Cohort basis: each life meets the rates of the years that it lives through."
+        return Note(
+            f"Period basis: the rates of {year} hold in every year, with no improvement.",
+            "improvement",
+            "basis",
+        )
+    return Note(
+        "Cohort basis: each life meets the rates of the years that it lives through.", "improvement", "detail"
+    )
 
 
 def spouse_place(table: Surface, own: Population, choice: str) -> int:

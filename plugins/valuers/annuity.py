@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from mortlab import InputError
-from mortlab.toolkit import Floats, Survival
+from mortlab.toolkit import Floats, Note, Survival
 
 from ._interest import Rate, Spots, check_settles, interest, percent
 from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place
@@ -38,6 +38,7 @@ class Annuity(LifeValuer):
     """
 
     name = "annuity"
+    pays_pensions = True
 
     def __init__(
         self,
@@ -114,7 +115,11 @@ class Annuity(LifeValuer):
             f"{table.labels[position]} for {table.labels[own]}" for own, position in enumerate(positions)
         )
         pairs = "the first life's own" if positions == list(range(len(positions))) else pairs
-        lives.notes.append(f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.")
+        lives.notes.append(
+            Note(
+                f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.", "benefits", "basis"
+            )
+        )
         found = lives.survival(span, np.array([self.spouse_age]))
         return Survival(found.alive[..., positions, :, :], found.lived[..., positions, :, :], ())
 
@@ -128,4 +133,8 @@ class Annuity(LifeValuer):
             self.lives != "single" and self.lives,
             self.reversion and f"with {percent(self.reversion)} to a surviving spouse",
         ]
-        return f"An annuity of 1 a year, paid {', '.join(str(part) for part in parts if part)}."
+        return Note(
+            f"An annuity of 1 a year, paid {', '.join(str(part) for part in parts if part)}.",
+            "benefits",
+            "basis",
+        )

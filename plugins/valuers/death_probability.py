@@ -1,6 +1,6 @@
 import numpy as np
 
-from mortlab.toolkit import Floats
+from mortlab.toolkit import Floats, Note
 
 from ._lives import Ages, Ending, LifeValuer, Lives, Term, Year
 
@@ -34,5 +34,11 @@ class DeathProbability(LifeValuer):
         self.term = term
 
     def of(self, lives: Lives) -> Floats:
-        lives.notes.append(f"The probability of dying within {self.term} year{'s' * (self.term != 1)}.")
+        lives.notes.append(
+            Note(
+                f"The probability of dying within {self.term} year{'s' * (self.term != 1)}.",
+                "benefits",
+                "basis",
+            )
+        )
         return np.asarray(1 - lives.survival(self.term).alive[..., -1])

@@ -1,7 +1,7 @@
 import numpy as np
 
 from mortlab import InputError
-from mortlab.toolkit import Floats
+from mortlab.toolkit import Floats, Note
 
 from ._interest import Rate, Spots, check_settles, interest
 from ._lives import Ages, Ending, LifeValuer, Lives, Term, Year
@@ -56,7 +56,10 @@ class Insurance(LifeValuer):
         cover = "at any time" if end is None else f"within {end} years"
         cover += f", but not in the first {self.deferral}" * bool(self.deferral)
         cover += ", or on survival to then" * self.endowment
-        lives.notes += [*basis.notes, f"An insurance of 1, paid at the end of the year of a death {cover}."]
+        lives.notes += [
+            *basis.notes,
+            Note(f"An insurance of 1, paid at the end of the year of a death {cover}.", "benefits", "basis"),
+        ]
         survival = lives.survival(end)
         terms = -np.diff(survival.alive) * basis.discount(np.arange(survival.span) + 1)
         if end is None or end > survival.span:

@@ -3,7 +3,7 @@ from typing import Literal
 import numpy as np
 
 from mortlab import UnsupportedError
-from mortlab.toolkit import Floats
+from mortlab.toolkit import Floats, Note
 
 from ._lives import Ages, Ending, LifeValuer, Lives, Year
 
@@ -40,9 +40,17 @@ class LifeExpectancy(LifeValuer):
 
     def of(self, lives: Lives) -> Floats:
         if self.kind == "curtate":
-            lives.notes.append("Curtate expectancy: whole years only, about half a year below the complete.")
+            lives.notes.append(
+                Note(
+                    "Curtate expectancy: whole years only, about half a year below the complete.",
+                    "benefits",
+                    "basis",
+                )
+            )
             return np.asarray(lives.survival().alive[..., 1:].sum(-1))
-        lives.notes.append(f"Complete expectancy, under the {lives.table.conversion} conversion.")
+        lives.notes.append(
+            Note(f"Complete expectancy, under the {lives.table.conversion} conversion.", "benefits", "basis")
+        )
         if lives.table.grouped and (lives.period or lives.table.is_period):
             return _abridged(lives)
         return np.asarray(lives.survival().lived.sum(-1))

@@ -6,7 +6,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from mortlab import Surface, Valuer
-from mortlab.toolkit import Bools, Floats, Ints, read_members
+from mortlab.toolkit import Bools, Floats, Ints, Note, read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
 from ._interest import Rate, Spots, as_text, check_settles, interest, percent
@@ -72,6 +72,7 @@ class Provision(Valuer):
     """
 
     name = "provision"
+    pays_pensions = True
 
     def __init__(
         self,
@@ -164,6 +165,9 @@ class _Valuation:
         frame.attrs["notes"] = tuple(dict.fromkeys(notes))
         return frame
 
+    def _say(self, *texts: str) -> None:
+        self.notes += [Note(each, "benefits", "basis") for each in texts]
+
     def _assumed(self, name: str, low: float, high: float) -> tuple[Floats, str]:
         """An assumption for each member, and the words for it."""
         own, default = self.scheme.column(name, low, high), getattr(self.given, name)
@@ -179,14 +183,14 @@ class _Valuation:
         growth = (1 + np.where(scheme.wait > 0, revaluation, indexation)) ** years_between(stated, given.date)
         moved = ", and brought to the date by revaluation or indexation" * (stated != given.date)
         yearly, unit = scheme.yearly(given.unit)
-        self.notes += [
+        self._say(
             f"The file's pensions are per {unit}, as at {stated}{moved}.",
             f"Payments a year: {paid}, in {'arrears' if given.arrears else 'advance'}, counted from the date "
             f"or from retirement. Indexation, on each anniversary of that: {indexed}.",
-        ]
+        )
         if scheme.wait.any():
             age = 65 if given.retirement_age is None else given.retirement_age
-            self.notes.append(
+            self._say(
                 f"Retirement age: {_said(scheme.column('retirement_age', 0, 120), f'{age:g}')}. Yearly "
                 f"revaluation until then: {revalued}. No further pension accrues."
             )
@@ -200,9 +204,9 @@ class _Valuation:
             note += ", but all whose spouse's age is given" * bool(spouse_known.any())
             note += f", and none of the {widowed.sum():,} dependants" * bool(widowed.any())
             early = f" On a death before retirement, the spouse's pension {_EARLY[given.early_death]}."
-            self.notes.append(f"{note}.{early * bool(scheme.wait.any())}")
+            self._say(f"{note}.{early * bool(scheme.wait.any())}")
         else:
-            self.notes.append("No spouse's pension is valued (valuer.reversion adds one).")
+            self._say("No spouse's pension is valued (valuer.reversion adds one).")
         amount = yearly * growth
         terms = revaluation, indexation, frequency.astype(np.int64), reversion
         return Pensions(amount, scheme.wait, *terms, given.arrears, given.early_death)
@@ -227,18 +231,19 @@ class _Valuation:
         rates = "the members' own" if list(owns) == found else rates
         gap = f"a man is {given.age_gap:g} years older than his spouse, and a woman as much younger"
         gap = gap if scheme.frame["sex"].notna().any() else f"{given.age_gap:g} years below the member's"
-        self.notes.append(f"Spouses' ages: {_said(known[married], gap)}. Their rates: {rates}.")
+        self._say(f"Spouses' ages: {_said(known[married], gap)}. Their rates: {rates}.")
         return np.array(found)[which], ages[married]
 
     def _survivors(self, positions: Ints, ages: Floats) -> Survivors:
         given = self.given
         born = 1970 + years_between("1970-01-01", given.date) - ages
         if len(self.table.years) > 1 and not given.period:
-            self.notes.append(
+            said = (
                 "Ages are exact. Each life blends the cohorts born on the 1 January before and after it."
                 if given.cohort == "exact"
                 else "Ages are exact. Each life follows the cohort of its year of birth."
             )
+            self.notes.append(Note(said, "benefits", "detail"))
         born = born if given.cohort == "exact" else np.floor(born + 1e-4)
         found = Survivors(self.table, positions, ages, born, self.year, given.period, given.hold)
         self.notes += found.notes

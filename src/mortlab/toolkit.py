@@ -14,6 +14,7 @@ from .core.data.grid import Grid
 from .core.data.losses import chi_square, deviance
 from .core.data.population import parse_sex
 from .core.data.rates import Conversion, to_m, to_q
+from .core.data.standard import standard_rates
 from .core.data.survival import Survival, follow
 from .core.interfaces.projector import once_per_fit
 from .core.interfaces.sampler import Close, Sampler
@@ -23,6 +24,7 @@ from .core.model.simulation.bootstrap import bootstrap
 from .core.toolkit.engine.smoother import Smoother
 from .core.toolkit.graduation import Age
 from .core.toolkit.laws.solver import fit_poisson
+from .core.toolkit.matching import Tables, improved, matched
 from .core.toolkit.positioning import Positioned, Positioning
 from .core.toolkit.projection import (
     History,
@@ -36,7 +38,7 @@ from .core.toolkit.projection import (
 )
 from .core.toolkit.projection.fixed_trend import held_indices
 from .core.toolkit.projection.trend import Errors, standardised
-from .core.toolkit.reference import Reference, Tables, matched
+from .core.toolkit.reference import Reference
 from .core.toolkit.scoring import PathScore, ValueScore
 from .core.toolkit.tail import Omega, closed_with, extrapolate, positive_rates
 
@@ -80,6 +82,7 @@ __all__ = [
     "follow",
     "format_runs",
     "held_indices",
+    "improved",
     "jump_off_ratio",
     "matched",
     "once_per_fit",
@@ -89,6 +92,7 @@ __all__ = [
     "ratio",
     "read_members",
     "reason",
+    "standard_rates",
     "standardised",
     "to_m",
     "to_q",

@@ -33,7 +33,7 @@ def test_a_winner_below_rank_1_is_said_to_be(cli, data):
     assert (
         "Winner: observed+constant, by AMAPE. It is rank 2" in text and "outside the confidence set" in text
     )
-    assert "Next: mortlab promote 'my run' --as NAME" in text
+    assert "It has no improvement" in text and "mortlab promote" not in text
 
 
 def test_without_a_winner_the_leader_is_named_with_a_command_that_works(cli, data):
@@ -111,4 +111,4 @@ def test_a_schemes_level_is_given_in_money(cli, data):
 
 def test_closers_are_named_alone_and_not_offered_for_production(cli):
     text = said(cli("tournament", "--protocol", "old-ages", "--years", "2010-2012", "--no-report"))
-    assert "8 freeze" in text and "promote" not in text
+    assert "9 freeze" in text and "promote" not in text

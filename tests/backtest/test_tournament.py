@@ -201,6 +201,6 @@ def test_a_stored_run_opens_as_it_was(simulated, tmp_path):
     with pytest.raises(InputError, match="never overwritten"):
         mortlab.tournament(simulated(), ["cbd"], out=tmp_path / "run")
     record = tmp_path / "run" / "run.json"
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
-    with pytest.raises(InputError, match=r"in format 2.*knows format 1"):
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match=r"in format 99.*knows format \d"):
         mortlab.open_run(tmp_path / "run")

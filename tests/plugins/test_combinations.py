@@ -3,12 +3,13 @@
 Run as a script, this prints docs/combinations.md.
 """
 
+import warnings
 from functools import cache
 
 import numpy as np
 import pytest
 
-from mortlab import Model, UnsupportedError, read
+from mortlab import Model, MortlabWarning, UnsupportedError, read
 from mortlab.core.analysis.checks import example
 from mortlab.core.registry.registry import Registry
 
@@ -137,4 +138,5 @@ def test_the_page_is_current(root):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", MortlabWarning)
     print(page(), end="")

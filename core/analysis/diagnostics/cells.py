@@ -6,6 +6,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.model.model import Model
 
@@ -21,10 +22,25 @@ class Cells:
     used: Bools
     actual: Floats
     expected: Floats
+    rates: Floats
 
     @property
     def label(self) -> str:
         return self.fit.data.labels[self.position]
+
+    @property
+    def data(self) -> Experience:
+        return self.fit.data.take(populations=[self.position])
+
+
+def tested_rates(model: Model, fit: Fit) -> Floats:
+    """The fitted rates, but the closer's at ages where it replaces them, as Wendja (2007) tests them."""
+    if model.closer_ is None or fit.data.grouped:
+        return fit.m
+    closed, rates = model.steps.close(fit.surface()), np.array(fit.m)
+    count = min(len(fit.data.ages) - fit.data.open_ended, len(closed.ages) - 1)
+    rates[:, :count] = closed.m[:, :count]
+    return rates
 
 
 def fitted_cells(model: Model) -> list[Cells]:
@@ -32,14 +48,15 @@ def fitted_cells(model: Model) -> list[Cells]:
     found = []
     for fit in model.fits_:
         deaths, exposure = fit.data.counts("A test of the fit")
-        actual, expected = deaths * fit.cells, np.where(fit.cells, exposure * fit.m, 0.0)
+        rates = tested_rates(model, fit)
+        actual, expected = deaths * fit.cells, np.where(fit.cells, exposure * rates, 0.0)
         if fit.n_params >= fit.cells.sum():
             raise UnsupportedError(
                 f"{model.fitter_.name} has a parameter for every cell, so its fit cannot be tested. "
                 "Judge the model by `mortlab tournament`."
             )
         found += [
-            Cells(fit, position, fit.cells[position], actual[position], expected[position])
+            Cells(fit, position, fit.cells[position], actual[position], expected[position], rates[position])
             for position in range(len(actual))
         ]
     return found

@@ -1,15 +1,16 @@
 """Observed deaths against expected ones, with exact Poisson intervals."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Ints, ratio
+from mortlab.core.base.arrays import Ints
 from mortlab.core.base.levels import poisson_interval
 from mortlab.core.model.model import Model
 
-from .cells import Cells, band_starts, fitted_cells
+from .cells import Cells, band_starts, fitted_cells, tested_rates
 
 _YEAR_BAND = 5
 
@@ -18,25 +19,34 @@ def actual_expected(model: Model, band: int = 10, level: float = 0.95) -> pd.Dat
     """Actual over expected deaths in all, and by band of age, of year and of year of birth.
 
     Columns: population, by, band, actual, expected, ratio, lower, upper, and `outside` if 1 is not between
-    those two.
+    those two. By amounts, actual and expected are in units of pension, and `deaths` counts the people.
     """
-    rows = [(cells.label, *row) for cells in fitted_cells(model) for row in _bands(cells, band)]
-    frame = pd.DataFrame(rows, columns=["population", "by", "band", "actual", "expected"])
-    actual, expected = frame["actual"].to_numpy(), frame["expected"].to_numpy()
-    lower, upper = poisson_interval(actual, level)
-    for name, count in {"ratio": actual, "lower": lower, "upper": upper}.items():
-        frame[name] = ratio(count, expected)
-    return frame.assign(outside=(expected < lower) | (expected > upper))
+    rows = [(cells.label, *row) for cells in fitted_cells(model) for row in _bands(cells, band, level)]
+    frame = pd.DataFrame(
+        rows, columns=["population", "by", "band", "actual", "expected", "ratio", "lower", "upper", "deaths"]
+    )
+    frame.insert(8, "outside", (frame["lower"] > 1) | (frame["upper"] < 1))
+    return frame.drop(columns="deaths") if model.data_.weight == "lives" else frame
 
 
-def _bands(cells: Cells, band: int) -> Iterator[tuple[str, str, float, float]]:
-    data = cells.fit.data
+def _bands(cells: Cells, band: int, level: float) -> Iterator[tuple[Any, ...]]:
+    data = cells.data
     rows, columns = np.nonzero(cells.used)
     if not rows.size:
         return
     age, year = data.ages[rows], data.years[columns]
-    actual, expected = cells.actual[cells.used], cells.expected[cells.used]
-    yield "all", "all", actual.sum(), expected.sum()
+
+    def figures(part: Any) -> tuple[float, ...]:
+        chosen = np.zeros_like(cells.used)
+        chosen[rows[part], columns[part]] = True
+        totals = cells.actual[chosen].sum(), cells.expected[chosen].sum()
+        return (
+            *totals,
+            *data.ratio_interval(cells.rates[None], chosen[None], level),
+            data.real_deaths[0, chosen].sum(),
+        )
+
+    yield "all", "all", *figures(slice(None))
     axes: dict[str, tuple[Ints, Ints, int]] = {"age": (age, age + data.widths[rows] - 1, band)}
     if np.ptp(year):
         axes["year"] = year, year, 1 if np.ptp(year) < 2 * _YEAR_BAND else _YEAR_BAND
@@ -49,7 +59,7 @@ def _bands(cells: Cells, band: int) -> Iterator[tuple[str, str, float, float]]:
             name = f"{low}-{high}" if high > low else f"{low}"
             if by == "age" and data.open_ended and high == data.last_age:
                 name = f"{low}+"
-            yield by, name, actual[part].sum(), expected[part].sum()
+            yield by, name, *figures(part)
 
 
 def crude_rates(model: Model, level: float = 0.95) -> pd.DataFrame:
@@ -61,10 +71,9 @@ def crude_rates(model: Model, level: float = 0.95) -> pd.DataFrame:
     for fit in model.fits_:
         data, cells = fit.data, np.nonzero(fit.cells.swapaxes(1, 2))
         position, year, age = cells
-        deaths, exposure, fitted = (
-            each[position, age, year] for each in (*data.counts("An interval"), fit.m)
-        )
-        lower, upper = (end / exposure for end in poisson_interval(deaths, level))
+        tables = *data.counts("An interval"), tested_rates(model, fit), data.dispersion
+        deaths, exposure, fitted, unit = (each[position, age, year] for each in tables)
+        lower, upper = (unit * end / exposure for end in poisson_interval(deaths / unit, level))
         columns = {
             "population": np.array(data.labels)[position],
             "year": data.years[year],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from mortlab.core.base.arrays import Floats
+from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.model.model import Model
 from mortlab.core.model.simulation.intervals import with_notes
 
@@ -24,7 +24,9 @@ def chi_square(model: Model, band: int = 10) -> pd.DataFrame:
     for cells in fitted_cells(model):
         starts = band_starts(cells.fit.data.ages, band)
         for years, by_age in _periods(cells):
-            actual, expected = merged(*(np.add.reduceat(each, starts) for each in by_age))
+            actual, expected, variance = (np.add.reduceat(each, starts) for each in by_age)
+            scale = ratio(expected, variance, 1.0)  # by amounts, to counts with a Poisson variance
+            actual, expected = merged(actual * scale, expected * scale)
             chi2 = float(((actual - expected) ** 2 / expected).sum()) if len(actual) else np.nan
             df = _degrees(cells, len(actual))
             rows.append(
@@ -45,14 +47,15 @@ def chi_square(model: Model, band: int = 10) -> pd.DataFrame:
     return with_notes(frame, [note] * bool(frame["p_value"].isna().any()))
 
 
-def _periods(cells: Cells) -> list[tuple[str, tuple[Floats, Floats]]]:
-    """Actual and expected deaths by age, in each period that the fit describes by itself."""
+def _periods(cells: Cells) -> list[tuple[str, list[Floats]]]:
+    """Actual and expected deaths and their variance by age, in each period that the fit describes alone."""
     data = cells.fit.data
+    tables = cells.actual, cells.expected, cells.expected * data.dispersion[cells.position]
     if cells.fit.pooled_years:
         years = data.take(years=np.flatnonzero(cells.used.any(0))).year_range
-        return [(years, (cells.actual.sum(1), cells.expected.sum(1)))]
+        return [(years, [each.sum(1) for each in tables])]
     kept = np.flatnonzero(cells.used.any(0))
-    return [(str(data.years[t]), (cells.actual[:, t], cells.expected[:, t])) for t in kept]
+    return [(str(data.years[t]), [each[:, t] for each in tables]) for t in kept]
 
 
 def _degrees(cells: Cells, bands: int) -> float:
@@ -75,7 +78,7 @@ def signs_and_runs(model: Model) -> pd.DataFrame:
     rows = []
     for cells in fitted_cells(model):
         for years, by_age in _periods(cells):
-            actual, expected = merged(*by_age)
+            actual, expected = merged(*by_age[:2])
             above = (actual > expected)[~np.isclose(actual, expected, rtol=1e-8)]
             n, positive = len(above), int(above.sum())
             runs = int(np.count_nonzero(above[1:] != above[:-1])) + (n > 0)

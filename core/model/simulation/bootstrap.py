@@ -71,7 +71,7 @@ def bootstrap(
     deaths = fit.data.counts("The bootstrap")[0]
     logs, causes = [], []
     for done in range(0, count, _BATCH):
-        draws = rng.poisson(deaths, (min(_BATCH, count - done), *deaths.shape)).astype(float)
+        draws = fit.data.draw_deaths(np.broadcast_to(deaths, (min(_BATCH, count - done), *deaths.shape)), rng)
         for each in refits(fit, [fit.data.with_deaths(draw) for draw in draws]):
             try:
                 if isinstance(each, str):

@@ -10,6 +10,7 @@ import pandas as pd
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, NoResultError, unknown
 from mortlab.core.base.levels import checked_level
+from mortlab.core.base.notes import Note
 from mortlab.core.base.spans import parse_years
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
@@ -19,6 +20,7 @@ from mortlab.core.interfaces.fitter import fit_pool
 from mortlab.core.interfaces.nesting import walk
 from mortlab.core.interfaces.valuer import Valuer
 
+from ..values import plain_value
 from .bootstrap import refits
 from .intervals import simulated_values, thin_tail, values_on, with_notes
 from .paths import DEATHS, Simulation
@@ -47,7 +49,9 @@ def longevity_shock(table: Surface, size: float = SHOCK) -> Surface:
     rates = np.where(q == 1, table.m, table.rules.m(q * (1 - size)))
     if table.open_ended:
         rates[..., -1, :] = table.m[..., -1, :] * (1 - size)
-    return table._with(m=rates).noted(f"shock: the value with every q lowered by {100 * size:g}%.")
+    return table._with(m=rates).noted(
+        Note(f"shock: the value with every q lowered by {100 * size:g}%.", "paths", "basis")
+    )
 
 
 def capital(
@@ -61,7 +65,7 @@ def capital(
     for measure in set(measures).difference(MEASURES):
         raise unknown("capital measure", measure, MEASURES)
     model, percent = simulation.model, f"{100 * checked_level(level):g}%"
-    frame = model.value(valuer)
+    frame = plain_value(model, valuer)
     for measure, simulate, meaning in (
         ("run-off", simulated_values, "over whole paths"),
         ("one-year", one_year_values, "after one simulated year of deaths and a refit"),
@@ -71,7 +75,10 @@ def capital(
             column = measure.replace("-", "_")
             frame[column] = np.quantile(values, level, axis=0)
             said = f"{column}: the {percent} quantile of the value {meaning}."
-            with_notes(frame, (*noted.attrs["notes"], said, *thin_tail(len(values), 1 - level)))
+            with_notes(
+                frame,
+                (*noted.attrs["notes"], Note(said, "paths", "basis"), *thin_tail(len(values), 1 - level)),
+            )
     if "shock" in measures:
         shocked = longevity_shock(model.table(valuer))
         frame["shock"] = valuer.value(shocked)["value"].to_numpy()
@@ -86,7 +93,7 @@ def one_year_values(simulation: Simulation, valuer: Valuer) -> tuple[pd.DataFram
     them, and the same lives are valued at the same date (Richards, Currie and Ritchie, 2014).
     """
     model = simulation.model.closed()
-    table, frame = model.table(valuer), model.value(valuer)
+    table, frame = model.table(valuer), plain_value(model, valuer)
     to, start = int(table.years[-1]), int(table.years[0])
     values, causes = [], []
     for block in zip(*(_refitted(simulation, fit, frame) for fit in model.fits_), strict=True):
@@ -124,8 +131,8 @@ def _refitted(simulation: Simulation, fit: Fit, frame: pd.DataFrame) -> Iterator
         cells = Surface.like(data, data.m[..., -1:], [year])
         return np.where(data.present[..., -1:], surface.on(cells).m, np.nan)
 
-    expected = _extended(data, year, rates_in(model.steps.forecast(fit, year)))
-    base = fit_pool(fit.fitter or model.fitter_.validated(), expected, Training())
+    expected = _extended(data, year, rates_in(model.steps.trend(fit, year)))
+    base = fit_pool(fit.fitter or model.fitter_, expected, Training())
     for position, block in enumerate(simulation.unclosed(fit, year)):
         with_notes(frame, block.notes)
         rng = simulation.rng(fit, DEATHS, position)
@@ -140,6 +147,6 @@ def _extended(
     if data.deaths is None or data.exposure is None:
         return longer.with_rates(np.concatenate([data.m, rates], axis=-1))
     deaths = np.nan_to_num(rates * data.exposure[..., -1:])
-    return longer.with_deaths(
-        np.concatenate([data.deaths, deaths if rng is None else rng.poisson(deaths)], -1)
-    )
+    if rng is not None:
+        deaths = data.take(years=slice(-1, None)).draw_deaths(deaths, rng)
+    return longer.with_deaths(np.concatenate([data.deaths, deaths], -1))

@@ -7,18 +7,20 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.levels import tail_of
-from mortlab.core.base.notes import as_notes
+from mortlab.core.base.notes import Note, as_notes, warning
 from mortlab.core.base.wording import either
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
+from ..values import plain_value
 from .paths import Simulation
 
 _ROOM = 500  # paths gathered between two passes of selection
 _FIRM_TAIL = 5
 _VAST = 100
+_MOST_BYTES = 4e9
 
 
 def thin_tail(n: int, tail: float) -> tuple[str, ...]:
@@ -39,7 +41,13 @@ class Tails:
     def __init__(self, n: int, tail: float, shape: tuple[int, ...]) -> None:
         self.shape, self.position = shape, (n - 1) * tail
         self.keep = int(self.position) + 2
-        self.held = np.empty((math.prod(shape), min(n, 2 * self.keep + _ROOM)))
+        cells, room = math.prod(shape), min(n, 2 * self.keep + _ROOM)
+        if 8 * cells * room > _MOST_BYTES:
+            raise InputError(
+                f"That interval on {n:,} paths would need {8 * cells * room / 1e9:.0f} GB of memory. Ask for "
+                "fewer paths, a higher level, or fewer ages and years."
+            )
+        self.held = np.empty((cells, room))
         self.filled = 0
 
     def add(self, block: Floats) -> None:
@@ -77,7 +85,7 @@ def rate_interval(
     model, tail = simulation.model, tail_of(level)
     central = model.project(to, model.origin + 1 if start is None else start)
     lower, upper = np.full((2, *central.shape), np.nan)
-    notes = [*central.notes, *thin_tail(simulation.n, tail)]
+    notes: list[str] = [*central.notes, *thin_tail(simulation.n, tail)]
     for fit in model.fits_:
         ahead = central.years > fit.data.years[-1]
         if not ahead.all():
@@ -94,6 +102,8 @@ def rate_interval(
             f"Some upper bounds are over {_VAST} times the forecast, and say nothing. Try a fitter that "
             "smooths over age, ages with more deaths, or a nearer year."
         )
+    if (upper > 0).any() and np.allclose(lower, upper, rtol=1e-12, atol=0, equal_nan=True):
+        lower, upper, notes = lower * np.nan, upper * np.nan, [*notes, _no_width()]
     frame = central.to_frame()
     for name, bound in (("upper", upper), ("lower", lower)):
         frame.insert(list(frame).index("q") + 1, name, bound.swapaxes(-1, -2).ravel())
@@ -126,7 +136,7 @@ def simulated_values(simulation: Simulation, valuer: Valuer) -> tuple[pd.DataFra
             "The table has no year, so it has no future to simulate. Give its year with --table-year, or add "
             "a year column."
         )
-    table, frame = model.table(valuer), model.value(valuer)
+    table, frame = model.table(valuer), plain_value(model, valuer)
     closed = Simulation(model, simulation.n, simulation.seed, simulation.noise)
     values = []
     for block in closed.blocks(int(table.years[-1]), int(table.years[0])):
@@ -142,4 +152,15 @@ def value_interval(simulation: Simulation, valuer: Valuer, level: float = 0.95) 
     tail = tail_of(level)
     frame, values = simulated_values(simulation, valuer)
     frame["lower"], frame["upper"] = np.quantile(values, [tail, 1 - tail], axis=0)
+    if simulation.n > 1 and np.allclose(values, values[0], rtol=1e-12, atol=0):
+        frame["lower"] = frame["upper"] = np.nan
+        return with_notes(frame, [_no_width()])
     return with_notes(frame, thin_tail(simulation.n, tail))
+
+
+def _no_width() -> Note:
+    return warning(
+        "every path is the same, so the bounds are empty: nothing here has a measured uncertainty. "
+        "That takes deaths and exposure, or a projector with a random trend.",
+        "paths",
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import InputError, NoResultError, expect
+from mortlab.core.base.notes import basis
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.noise import Noise, SharedNoise
@@ -86,7 +87,9 @@ class Simulation:
                         self.rng(fit, _COMBINATIONS, position).standard_normal((BLOCK, len(spread))) @ spread
                     )
                     rates = rates * np.exp(scale, out=scale).reshape(rates.shape)
-            yield model.steps.checked(block.with_rates(rates[: self.n - done]), years).noted(*notes)
+            yield model.steps.overlaid(
+                fit, model.steps.checked(block.with_rates(rates[: self.n - done]), years)
+            ).noted(*notes)
 
     def blocks(self, to: int, start: int | None = None) -> Iterator[Surface]:
         """Blocks of all populations, like `Model.project`. By default they start after the data.
@@ -127,7 +130,7 @@ class Simulation:
         projector.noise_ = self.noise
         own = type(projector).simulate is not Projector.simulate
         if not (self.noise.process or self.noise.drift or (self.noise.fit and not own)):
-            central = self.model.steps.forecast(fit, int(years[-1]))
+            central = self.model.steps.trend(fit, int(years[-1]))
             return Sampler(lambda n, _: central.with_rates(np.broadcast_to(central.m, (n, *central.shape))))
         if own:
             return Sampler(partial(projector.simulate, fit, years, close))
@@ -140,7 +143,7 @@ class Simulation:
         fitted = "the fit's error"
         if noise.fit and not sampler.covers_fit:
             if fit.data.has_counts:
-                forecast = partial(self.model.steps.forecast, to=to)
+                forecast = partial(self.model.steps.trend, to=to)
                 spread, notes = bootstrap(fit, forecast, noise.refits, self.rng(fit, _RESAMPLES))
                 fitted += f" ({noise.refits} bootstrap refits)"
             else:
@@ -151,4 +154,4 @@ class Simulation:
             fitted * noise.fit,
         ]
         carried = ", ".join(filter(None, sources)) or "no source of noise"
-        return spread, (f"{self.n:,} paths from seed {self.seed}, with {carried}.", *notes)
+        return spread, (basis(f"{self.n:,} paths from seed {self.seed}, with {carried}.", "paths"), *notes)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from mortlab import Experience
 from mortlab.toolkit import Bools, Floats, ratio
 
 from .evidence import Evidence
 
+PANDEMIC = (2020, 2021, 2022)
 NEIGHBOURS = 15
 THRESHOLD = 2.5
 LEAST_SCATTER = 0.015
@@ -54,3 +56,19 @@ def shock_variance(evidence: Evidence) -> Floats:
             usual = np.maximum(_scatter(excess) ** 2, LEAST_SCATTER**2 + sampling[position, held])
             variance[position, held] = excess**2 * np.maximum(excess**2 / usual / THRESHOLD**2 - 1, 0)
     return variance
+
+
+def shared(variance: Floats, data: Experience) -> Floats:
+    """The same discount for both sexes, and none from the pandemic on or where the user gave a weight."""
+    others = [[key for key in each.keys if key[0] != "sex"] for each in data.populations]
+    alike = np.array([variance[[each == own for each in others]].max(0) for own in others])
+    return np.asarray(
+        alike * ((data.years < PANDEMIC[0]) & ~np.isin(data.years, list(dict(data.year_weights))))
+    )
+
+
+def undecided(data: Experience) -> Bools:
+    """The pandemic years, if the user made no choice for any, and the data has enough other years."""
+    pandemic = np.isin(data.years, PANDEMIC)
+    chosen = not dict(data.year_weights).keys().isdisjoint(PANDEMIC)
+    return np.asarray(pandemic & (not chosen and (~pandemic).sum() >= _LEAST_YEARS))

@@ -18,7 +18,7 @@ def test_level_adds_bounds_and_one_seed_gives_one_result(cli):
 def test_each_source_can_be_switched_off(cli, kept):
     switches = [f"--no-{each}" for each in ("process-noise", "drift-error", "bootstrap") if each != kept]
     frame = cli(*CSV, "--level", 0.9, "--paths", 100, *switches).frame
-    assert np.allclose(frame.lower, frame.upper) == (kept is None)
+    assert frame.lower.isna().all() == (kept is None) and not np.allclose(frame.lower, frame.upper)
 
 
 def test_the_table_shows_the_bounds(cli):

@@ -12,12 +12,12 @@ CSV = ("--format", "csv")
 
 def test_a_model_is_closed_and_projected_and_each_default_is_printed(cli, denmark):
     outcome = cli("value", *MODEL, *ANNUITY, *CSV)
-    model = mortlab.model("lee-carter+random-walk+denuit-goderniaux").fit(denmark.select(ages=(55, 89)))
+    model = mortlab.model("lee-carter+random-walk+standard-pattern").fit(denmark.select(ages=(55, 89)))
     expected = mortlab.valuer("annuity", age=65, year=2013, rate=0.0225).value(model.project(to=2070))
     assert outcome.frame.to_dict("list") == expected.to_dict("list") | {
         "value": pytest.approx(list(expected.value))
     }
-    for phrase in ("Closed by denuit-goderniaux", "1 January 2013", "Cohort basis", "2.25%", "in advance"):
+    for phrase in ("Closed by standard-pattern", "1 January 2013", "Improvement:", "2.25%", "in advance"):
         assert phrase in outcome.err
 
 

@@ -73,7 +73,7 @@ def test_grouped_ages_with_an_open_group_need_no_closer(cli):
         ("--model lee-carter", "lee-carter+random-walk, on ages 60-89 in 1974-2012", "no improvement"),
         ("--model pooled-gompertz", "no improvement in mortality", "plays no part"),
         ("--model cbd+blended-trend", "cbd gives the past years and plays no part", "runs away"),
-        ("--model cbd --ages 60-70", "The rates stop at 70", "no improvement"),
+        ("--model cbd --ages 60-70", "the rates stop at age 70", "no improvement"),
         ("--model cbd --exclude-years 2202", "no year in 2202 to exclude", "The rates stop"),
         ("--model recommended", "observed+blended-trend", "plays no part"),
         (

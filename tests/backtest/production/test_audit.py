@@ -30,7 +30,9 @@ def test_verify_tells_changed_files_from_a_refit_that_differs(runs, cli, monkeyp
     command = ("verify", "p", "--format", "json")
     assert checks(cli(*command)) == (0, {"hashes": "ok", "refit": "ok"})
     with monkeypatch.context() as patch:
-        patch.setitem(DEFAULTS["closer"], "oldest", 15)  # as if a later release closed differently
+        patch.setitem(
+            DEFAULTS, "closer", {"name": "standard-pattern", "oldest": 15}
+        )  # as if a later release closed differently
         assert checks(cli(*command)) == (1, {"hashes": "ok", "refit": "different"})
         assert cli("project", "--production", "p", "--to", "2020", "--level", "0.9").status == 1
     (folder / "leaderboard.csv").write_text("rank\n")

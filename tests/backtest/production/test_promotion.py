@@ -35,7 +35,7 @@ def test_the_table_keeps_the_tested_rates_and_is_completed(runs, here, denmark):
         assert pattern == pytest.approx(pattern[:, :1] * np.ones(len(table.years)))
         assert pattern[:, 0] == pytest.approx(observed[:, age] / observed[:, 55], rel=0.12)
     defaults = " ".join(version.record["defaults"])
-    assert all(words in defaults for words in ("denuit-goderniaux", "Ages 20-54", "runs to 2123"))
+    assert all(words in defaults for words in ("standard-pattern", "Ages 20-54", "runs to 2123"))
     with pytest.raises(InputError, match="19"):
         version.value(mortlab.valuer("life-expectancy", age=19))
 

@@ -88,7 +88,9 @@ def test_the_data_sets_the_long_term_pace_only_on_request_and_the_note_gives_bot
     data = exact(gompertz(pace=(USUAL + faster)[:, None]))
     np.testing.assert_allclose(final_pace(data), USUAL, atol=5e-4)
     np.testing.assert_allclose(final_pace(data, credibility=0.4), USUAL + 0.4 * faster, atol=5e-4)
-    used, own = map(float, re.findall(r"([\d.]+)%", " ".join(forecast(data).notes)))
+    used, own = map(
+        float, re.findall(r"([\d.]+)%", next(n for n in forecast(data).notes if n.kind == "improvement"))
+    )
     assert (used, own) == pytest.approx((100 * USUAL[15], 100 * (USUAL[15] + faster)), abs=0.02)
 
 

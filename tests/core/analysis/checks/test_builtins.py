@@ -55,6 +55,7 @@ def test_a_reader_keeps_the_contract(name, tmp_path):
 
 @pytest.mark.parametrize("name", SHIPPED.models)
 def test_a_named_model_sees_nothing_after_its_origin(name):
+    settings = {"fitter.reference": national()} if SHIPPED.targets(name, "fitter.reference") else {}
     ModelTrial(
-        SHIPPED.model(name), national().select(ages=(45, 89), years=(1997, 2012)), SHIPPED
+        SHIPPED.model(name, settings), national().select(ages=(45, 89), years=(1997, 2012)), SHIPPED
     ).no_leakage()

@@ -1,0 +1,80 @@
+"""A closed table against the deaths that the data has above the fitted ages."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mortlab.core.base.errors import MortlabError
+from mortlab.core.base.notes import Note, basis, warning
+from mortlab.core.data.experience import Experience
+from mortlab.core.model.model import Model
+
+OLDEST = 104
+YEARS = 5
+FAR = 0.1
+"""The distance from 1 at which actual over expected gets a warning, unless chance can explain it."""
+
+Check = Mapping[str, Any]
+"""One population's `population`, `ages`, `years`, `deaths`, `ratio`, `lower` and `upper`."""
+
+
+def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
+    """Actual over expected deaths up to age 104, in the last five years that the model fitted.
+
+    It is empty where the data has no such deaths, or the model has no table for them.
+    """
+    if data is None or not data.has_counts or data.grouped:
+        return []
+    ages = data.ages_within((model.data_.last_age + 1, OLDEST))
+    years = np.flatnonzero(
+        np.logical_and.reduce([np.isin(data.years, fit.data.years) for fit in model.fits_])
+    )
+    if not (ages.any() and years.size):
+        return []
+    seen = data.take(ages=ages, years=years[-YEARS:])
+    try:
+        table = model.closed().project(int(seen.years[-1]), int(seen.years[0]))
+    except MortlabError:  # the gates and the valuation give the reason
+        return []
+    if not (shared := (seen.ages < table.last_age) & (seen.ages >= table.ages[0])).any():
+        return []
+    seen, checks = seen.take(ages=shared), []
+    for label in table.labels:
+        own, rates = seen.select(population=label), table.select(population=label).on(seen).m
+        if deaths := float(own.real_deaths.sum()):
+            figures = dict(
+                zip(("ratio", "lower", "upper"), own.ratio_interval(rates, own.present), strict=True)
+            )
+            checks.append(
+                {"population": label, "ages": own.age_range, "years": own.year_range, "deaths": deaths}
+                | figures
+            )
+    return list(checks)
+
+
+def beyond(checks: Sequence[Check], most: float = FAR) -> list[Check]:
+    """Those that are further than `most` from 1, and whose 95% interval leaves 1 out."""
+    return [
+        each for each in checks if abs(each["ratio"] - 1) > most and not each["lower"] <= 1 <= each["upper"]
+    ]
+
+
+def sentence(checks: Sequence[Check], name: str | None = None) -> str:
+    """The ratios in words: each of a few populations, or else their range."""
+    ratios = [each["ratio"] for each in checks]
+    listed = ", ".join(f"{each['ratio']:.0%} ({each['population']})" for each in checks)
+    listed = listed if len(checks) <= 4 else f"{min(ratios):.0%} to {max(ratios):.0%} by population"
+    expected = f"those that {name} expects" if name else "the table's"
+    return f"At ages {checks[0]['ages']} in {checks[0]['years']}, deaths are {listed} of {expected}."
+
+
+def old_age_notes(checks: Sequence[Check], name: str) -> list[Note]:
+    """The result for the basis, and a warning where it is far from 1."""
+    notes = [basis(sentence(checks), "old-ages")] if checks else []
+    if far := beyond(checks):
+        cure = "Fit older ages with --ages, or try another closer."
+        notes.append(
+            warning(f"the old ages of {name} do not match the data. {sentence(far)} {cure}", "old-ages")
+        )
+    return notes

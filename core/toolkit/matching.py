@@ -1,0 +1,115 @@
+"""Which part of a reference or a published scale belongs to each population, and what a scale gives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mortlab.core.base.arrays import Floats, Ints, interpolate
+from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.notes import basis
+from mortlab.core.data.grid import Grid
+from mortlab.core.data.population import Population
+from mortlab.core.data.scale import Scale
+from mortlab.core.data.surface import Surface
+
+Tables = Grid | Sequence[Grid]
+
+
+def tables_of(user: str, reference: Tables | None) -> list[Grid]:
+    """The reference as a list, or the error that says how to give one."""
+    tables: list[Any] = list(reference) if isinstance(reference, list | tuple) else [reference]
+    if reference is None or not tables:
+        raise UnsupportedError(
+            f"{user} needs a reference. Pass --reference with a published table, or with national data."
+        )
+    if not all(isinstance(each, Grid) for each in tables):
+        raise InputError(
+            f"{user}: the reference must be an Experience or a Surface. Read it with mortlab.read(path), "
+            "or build the model with mortlab.model, which takes a path."
+        )
+    return tables
+
+
+def yearly_ratios(scale: Scale) -> Surface:
+    """A scale as a table of q(t) / q(t − 1), so that runs store it and date it like any published table."""
+    return Surface(
+        populations=[Population.of(sex=sex) if sex else Population() for sex in scale.sexes],
+        ages=scale.ages,
+        years=scale.years,
+        m=1 - scale.rates,
+        published=scale.published,
+        notes=scale.notes,
+    )
+
+
+def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) -> list[tuple[int, int]]:
+    """For each population, the one table and the one position in it that agree with its keys.
+
+    A stated sex must agree. Another key counts where the reference offers a choice of it, so that one
+    country can be the reference of another.
+    """
+    offered = {(t, p): each for t, table in enumerate(tables) for p, each in enumerate(table.populations)}
+    positions = []
+    for population in populations:
+        found = {position: each for position, each in offered.items() if each.sex == population.sex}
+        found = found or {
+            position: each for position, each in offered.items() if None in (each.sex, population.sex)
+        }
+        for key, value in population.keys:
+            if key != "sex" and len({each.get(key) for each in offered.values()}) > 1:
+                found = {position: each for position, each in found.items() if each.get(key) == value}
+        if len(found) != 1:
+            labels = ", ".join(each.label for each in (found or offered).values())
+            cause = f"could take any of {labels}" if found else f"matches none of {labels}"
+            raise UnsupportedError(
+                f"{user}: {population.label} {cause} in the reference. Give a reference with one population "
+                "for each of the data's, with the same sex and keys (--reference repeats, and a file's name "
+                "can spell out its sex), or select the data with --sex."
+            )
+        positions.append(next(iter(found)))
+    return positions
+
+
+def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> tuple[str, ...]:
+    """A note on which population of the reference each one has, where their names do not say."""
+    names = [each.label if each.keys else "the table, which names no sex" for each in chosen]
+    return tuple(
+        basis(f"The reference for {own.label} is {name}.", "base")
+        for own, other, name in zip(populations, chosen, names, strict=True)
+        if own != other
+    )
+
+
+def matched(
+    user: str, populations: Sequence[Population], reference: Any
+) -> tuple[list[Grid], tuple[str, ...]]:
+    """Each population's own part of a reference or a scale, and notes on the pairs that differ in name.
+
+    >>> parts, notes = toolkit.matched("mine", [mortlab.Population.of(sex="male")], data)
+    >>> parts[0].labels
+    ['male']
+    """
+    tables = tables_of(user, yearly_ratios(reference) if isinstance(reference, Scale) else reference)
+    parts = [tables[t].take(populations=[p]) for t, p in match(user, populations, tables)]
+    return parts, pairing(populations, [each.populations[0] for each in parts])
+
+
+def improved(scale: Grid, table: Grid, date: float, years: Ints) -> tuple[Floats, tuple[str, ...]]:
+    """ln(q(t) / q(date)) [age, year] at a table's ages, from one population's scale as `matched` gives it.
+
+    >>> scale = mortlab.Surface(ages=[0], years=[0], m=[[0.98]])  # q(t) / q(t − 1)
+    >>> np.exp(toolkit.improved(scale, data, 2012, np.array([2011, 2014]))[0][0]).round(4)
+    array([1.0204, 0.9604])
+    """
+    at = np.arange(min(int(date), years[0]), max(int(date) + 1, years[-1]) + 1)
+    rows = np.maximum(np.searchsorted(scale.ages, table.mid_ages, "right") - 1, 0)
+    columns = np.maximum(np.searchsorted(scale.years, at, "right") - 1, 0)
+    logs = np.log(scale.m[0][np.ix_(rows, columns)]).cumsum(-1)
+    notes: list[str] = list(scale.notes)
+    if table.ages[0] < scale.ages[0] or table.last_age > scale.last_age:
+        notes.append(f"The scale has ages {scale.age_range}. Its first and last stand for the others.")
+    if scale.dated and (at[1] < scale.years[0] or at[-1] > scale.years[-1]):
+        said = f"The scale has {scale.year_range}. Its first and last years stand for the others."
+        notes.append(basis(said, "improvement"))
+    return logs[:, years - at[0]] - interpolate(logs, at, [date]), tuple(notes)
