@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.core.toolkit.confidence import LEAST_ORIGINS, LEAST_YEARS, Evidence, compare
 
-from .confidence import Evidence, compare
 from .totals import Totals, mean_of_known
 
-_LEAST_ORIGINS = 5
-_LEAST_YEARS = 8
-_LEAST_WINDOWS = 1.5
-"""The scored years must be this many times the horizon: one window alone has nothing to be compared with."""
 _CLOSING_MEMORY = 10
 _LARGEST = 1e100
 
@@ -46,12 +42,12 @@ def evidence(totals: Totals, score: str, models: Ints) -> Evidence:
 
 def _too_little(totals: Totals, found: Evidence) -> str:
     origins, years = len(totals.plan.origins), len(np.unique(found.years))
-    needed = max(_LEAST_YEARS, int(np.ceil(_LEAST_WINDOWS * found.block)))
-    if totals.plan.cut is None and origins < _LEAST_ORIGINS:
-        return f"it has {origins} origin{'s' * (origins > 1)}, and needs {_LEAST_ORIGINS}. Use more origins"
+    needed = found.years_needed
+    if totals.plan.cut is None and origins < LEAST_ORIGINS:
+        return f"it has {origins} origin{'s' * (origins > 1)}, and needs {LEAST_ORIGINS}. Use more origins"
     if years < needed:
         cure = "Use more years" + (
-            ", or a shorter --horizon" if totals.plan.cut is None and needed > _LEAST_YEARS else ""
+            ", or a shorter --horizon" if totals.plan.cut is None and needed > LEAST_YEARS else ""
         )
         return f"it has {years} scored year{'s' * (years > 1)}, and needs {needed}. {cure}"
     return ""

@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from mortlab.backtest.confidence import Evidence, compare
+from mortlab.core.toolkit.confidence import Evidence, compare
 
 KINDS = ("noise", "jump-off", "drift", "tilt")
 LEVEL = 0.9

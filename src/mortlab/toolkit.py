@@ -21,6 +21,7 @@ from .core.interfaces.sampler import Close, Sampler
 from .core.io.reading import Members, read_members
 from .core.model.closing import default_closer
 from .core.model.simulation.bootstrap import bootstrap
+from .core.toolkit.confidence import confidence_set
 from .core.toolkit.engine.smoother import Smoother
 from .core.toolkit.graduation import Age
 from .core.toolkit.laws.solver import fit_poisson
@@ -75,6 +76,7 @@ __all__ = [
     "bootstrap",
     "chi_square",
     "closed_with",
+    "confidence_set",
     "default_closer",
     "deviance",
     "extrapolate",

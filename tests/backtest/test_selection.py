@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import mortlab
-from mortlab.backtest.confidence import Evidence, compare
 from mortlab.backtest.selection import evidence
 from mortlab.core.data.experience import Experience
+from mortlab.core.toolkit.confidence import Evidence, compare
 
 MODELS = ["lee-carter", "observed+constant", "observed+random-walk"]
 

@@ -14,8 +14,13 @@ from statistics import NormalDist
 import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.errors import UnsupportedError
 
 RESAMPLES = 1000
+LEAST_ORIGINS = 5
+LEAST_YEARS = 8
+_LEAST_WINDOWS = 1.5
+"""The scored years must be this many times the horizon: one window alone has nothing to be compared with."""
 _CHUNK = 2**20
 _LEAST_MEMORY = 3
 """Errors last some years even where windows do not overlap, as a fit's misses at the jump-off do."""
@@ -52,6 +57,11 @@ class Evidence:
     def block(self) -> int:
         """The length of a block, in years."""
         return max(int(self.horizons.max()), _LEAST_MEMORY)
+
+    @property
+    def years_needed(self) -> int:
+        """The fewest target years that can tell models apart."""
+        return max(LEAST_YEARS, int(np.ceil(_LEAST_WINDOWS * self.block)))
 
     def exposure(self) -> Floats:
         """[cell, shock]: how far a difference between two models in a cell follows each independent shock.
@@ -145,3 +155,24 @@ def compare(evidence: Evidence, level: float, seed: int = 0, resamples: int = RE
     se *= critical / NormalDist().inv_cdf((1 + level) / 2)
     np.fill_diagonal(se, 0.0)
     return Comparison(se, p_values)
+
+
+def confidence_set(user: str, losses: Floats, origins: Ints, years: Ints, level: float = 0.9) -> Bools:
+    """Which models stay in the set that a tournament would give, from their `losses` [model, forecast].
+
+    Each forecast was made in one of `origins`, for one of `years`. Too few of either are declined.
+
+    >>> origins = np.arange(2000, 2010)
+    >>> losses = np.random.default_rng(0).random((3, 10)) + np.array([[0], [0], [5]])
+    >>> toolkit.confidence_set("mine", losses, origins, origins + 1).tolist()
+    [True, True, False]
+    """
+    shares = np.full(len(years), 1 / len(years))
+    evidence = Evidence(years, years - origins, losses * shares, shares)
+    starts, ends = len(np.unique(origins)), len(np.unique(years))
+    if starts < LEAST_ORIGINS or ends < evidence.years_needed:
+        raise UnsupportedError(
+            f"{user}: the confidence set needs {LEAST_ORIGINS} origins and {evidence.years_needed} scored "
+            f"years, but has {starts} and {ends}. Select more years, or shorten the horizon."
+        )
+    return compare(evidence, level).p_values > 1 - level
