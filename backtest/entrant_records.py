@@ -10,7 +10,7 @@ from mortlab.core.base.wording import worded
 from mortlab.core.data import losses
 from mortlab.core.registry.protocol import Protocol
 
-from .entrants import hindsight
+from .hindsight import find_flags, flag_text
 from .job import Job
 from .provenance import foreign_classes
 from .selection import Standing
@@ -38,7 +38,8 @@ def entrant_records(
             "status": "failed" if position in failed else "ok",
             "reason": worded(failed.get(position, "")),
         }
-        record |= {"flag": hindsight(entrant.model, job.plan.origins[0]), "gates": {}}
+        flags = find_flags(entrant.model, job.plan)
+        record |= {"flag": flag_text(flags, job.plan), "flags": flags, "gates": {}}
         record["plugins"] = sorted(cls.name for cls in foreign_classes(entrant.model))
         if position in whole:
             record |= whole[position].facts

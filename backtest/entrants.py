@@ -7,9 +7,6 @@ from typing import Any
 
 from mortlab.core.base.errors import InputError, reason
 from mortlab.core.data.experience import Experience
-from mortlab.core.data.grid import Grid
-from mortlab.core.data.scale import Scale
-from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.nesting import describe, walk
 from mortlab.core.interfaces.plugins import as_file, classes_in
 from mortlab.core.model.model import Model
@@ -128,23 +125,3 @@ def gather(
         key = min(unused).removeprefix("*.")
         raise InputError(f"No model in this tournament has the setting {key}. See `mortlab list NAME`.")
     return entrants, notes
-
-
-def hindsight(model: Model | None, origin: int) -> str:
-    """A warning if the model may know the scored years: by a published table, or as a method of it says."""
-    stated = [each.hindsight for each in walk(model) if isinstance(each, Method)]
-    warnings = [_late_table(model, origin), *(each for each in stated if isinstance(each, str))]
-    return "; ".join(dict.fromkeys(filter(None, warnings)))
-
-
-def _late_table(model: Model | None, origin: int) -> str:
-    dates = [
-        each.published
-        for each in walk(model)
-        if isinstance(each, Grid | Scale) and not isinstance(each, Experience)
-    ]
-    if None in dates:
-        return "uses an undated published table, which may know the scored years"
-    if (latest := max(filter(None, dates), default=origin)) > origin:
-        return f"uses a table published in {latest}, after the origin {origin}"
-    return ""

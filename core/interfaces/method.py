@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, wraps
 from types import SimpleNamespace
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_type_hints
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from mortlab.core.base.errors import InputError, expect
+
+from .hindsight import Hindsight
 
 if TYPE_CHECKING:
 
@@ -107,8 +109,15 @@ class Method(Estimator):
     """Parameters that the registry resolves, each with its kind: a kind of method, `model`, or `reference`
     (a data file). A list is resolved item by item."""
 
-    hindsight: ClassVar[str] = ""
-    """What it knew in advance of the years that it may be scored on. A tournament flags it with this."""
+    if TYPE_CHECKING:  # a method may give it as an attribute or as a property
+
+        @property
+        def hindsight(self) -> Hindsight | Sequence[Hindsight] | str: ...
+
+    else:
+        hindsight = ""
+        """What it knew in advance: see `Hindsight`. A sentence flags every fold."""
+
     in_format: ClassVar[Mapping[int, Mapping[str, Any]]] = {}
     """By format of stored data: the values that parameters added since must take, to act as it did then."""
     trial_parameters: ClassVar[Mapping[str, Any]] = {}

@@ -1,9 +1,10 @@
 import numpy as np
 
-from mortlab import CurveCloser, Surface
+from mortlab import CurveCloser, Hindsight, Surface
 from mortlab.toolkit import Age, Floats, Omega, Span, Window, extrapolate, standard_rates
 
 _JOIN = 5
+_COUNTRIES = ("AUS", "CHE", "ESP", "FRATNP", "GBR_NP", "HUN", "JPN", "NLD", "POL", "SWE", "USA")
 
 
 class StandardPattern(CurveCloser):
@@ -28,7 +29,7 @@ class StandardPattern(CurveCloser):
 
     name = "standard-pattern"
     default_oldest = 10
-    hindsight = "has a standard pattern from 2000-2019 in eleven rich countries, which flatters it there"
+    hindsight = Hindsight(2019, _COUNTRIES, "has a standard pattern from")
 
     def __init__(
         self,

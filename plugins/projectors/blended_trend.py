@@ -5,7 +5,7 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
-from mortlab import Experience, Fit, Projector, Surface, UnsupportedError
+from mortlab import Experience, Fit, Hindsight, Projector, Surface, UnsupportedError
 from mortlab.toolkit import Close, Floats, Ints, Note, Sampler, format_runs, once_per_fit
 
 from ._blended.ages import Ages
@@ -53,8 +53,8 @@ class BlendedTrend(Projector):
     name = "blended-trend"
     uses_fit = False
     in_format: ClassVar = {1: {"shock_rule": "each"}}
-    hindsight: ClassVar[str] = (
-        "has constants chosen on 1950-2019 in Denmark and eight other rich countries, which flatters it there"
+    hindsight = Hindsight(
+        2019, ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN"), "has constants chosen on"
     )
 
     def __init__(

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .core.interfaces.fit import Fit as Fit
     from .core.interfaces.fitter import Fitter as Fitter
     from .core.interfaces.fitter import SeparateFitter as SeparateFitter
+    from .core.interfaces.hindsight import Hindsight as Hindsight
     from .core.interfaces.index import Index as Index
     from .core.interfaces.noise import Noise as Noise
     from .core.interfaces.plugins import hookimpl as hookimpl
@@ -68,6 +69,7 @@ _EXPORTS = {
     "core.base.errors": ("InputError", "MortlabError", "MortlabWarning", "NoResultError", "UnsupportedError"),
     "core.data.experience": ("Experience",),
     "core.interfaces.fit": ("Fit",),
+    "core.interfaces.hindsight": ("Hindsight",),
     "core.interfaces.index": ("Index",),
     "core.toolkit.laws": ("Law", "Parameter", "ageing"),
     "core.model.level_risk": ("level_risk",),

@@ -128,6 +128,58 @@ def test_a_method_that_admits_hindsight_is_flagged_at_any_depth(simulated):
     assert [each["flag"] for each in run.entrants] == [Tuned.hindsight, Tuned.hindsight, ""]
 
 
+class Knowing(Odd):
+    """Declares what its parameters say."""
+
+    name = "knowing"
+
+    def __init__(self, last=None, where=()):
+        self.last, self.where = last, where
+
+    @property
+    def hindsight(self):
+        return [mortlab.Hindsight(self.last, self.where)] if self.last else []
+
+    def change(self, table):
+        return table
+
+
+def test_hindsight_is_flagged_on_just_the_folds_that_score_it(simulated):
+    def knowing(*known):
+        return Model(mortlab.fitter("observed"), Knowing(*known))
+
+    def positioned(country):
+        reference = simulated(countries=(country,), seed=1)
+        return Model(mortlab.fitter("smr", reference=reference, reference_model=knowing(2004, "c")))
+
+    models = {
+        "partly": knowing(2004, ["b"]),
+        "member": Model("observed", mortlab.projector("ensemble", models=[knowing(2003, "A/male"), "cbd"])),
+        "on what it knows": positioned("C"),
+        "on another": positioned("D"),
+        "earlier": knowing(2002),
+        "nothing": knowing(),
+    }
+    data = simulated(countries=("A", "B"), ages=range(60, 70))
+    run = mortlab.tournament(data, models, origins="2002-2004", horizon=2, gates={})
+    assert [[(flag["origins"], flag["populations"]) for flag in each["flags"]] for each in run.entrants] == [
+        [([2002, 2003], ["B/female", "B/male"])],
+        [([2002], ["A/male"])],
+        [([2002, 2003], data.labels)],
+        [],
+        [],
+        [],
+    ]
+    assert (
+        run.entrants[0]["flag"] == "knows the years to 2004 in b (only origins 2002-2003; B/female, B/male)"
+    )
+
+
+def test_data_without_a_name_may_be_what_a_method_knows(denmark):
+    model = Model(mortlab.fitter("observed"), Knowing(2019, "SWE"))
+    assert "may be one" in mortlab.tournament(denmark, [model], origins=[2002], gates={}).entrants[0]["flag"]
+
+
 def test_a_population_without_a_sex_and_one_with_a_gap(simulated):
     data = simulated(countries=("A", "B")).take(populations=[0, 1, 2])
     deaths = np.array(data.deaths)
