@@ -1,6 +1,5 @@
 """The options that choose a registry, a model and an output format."""
 
-import tomllib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import warning
+from mortlab.core.base.variants import parse_value
 
 from . import output
 
@@ -30,14 +30,6 @@ OverlayFlag = Annotated[
     bool, typer.Option("--overlay", help="Fit without the pandemic, and let its excess deaths decay.")
 ]
 MODEL_HELP = "A registry name, or fitter[+projector[+closer]]."
-
-
-def _value(text: str) -> Any:
-    """A TOML value such as 3, true or [70, 90]; anything else is the text itself."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return {"True": True, "False": False, "None": None}.get(text, text)
 
 
 @dataclass
@@ -76,7 +68,7 @@ class Setting(Catalogue):
         for key, sign, _ in pairs:
             if not sign:
                 raise InputError(f"--set {key}: there is no value. Write KEY=VALUE, as in fitter.clip=3.")
-        return {key.strip(): _value(value.strip()) for key, _, value in pairs}
+        return {key.strip(): parse_value(value.strip()) for key, _, value in pairs}
 
     def parameters(self, part: str, *, alone: bool = False) -> dict[str, Any]:
         """What `--set part.NAME=…` gives, by name. With `alone`, nothing else may be set."""

@@ -106,7 +106,7 @@ class Champion:
         stored, longest = self.version.table, valuers["life expectancy"]
 
         def refitted(name: str) -> Surface:
-            return run.model(name).fit(run.plan.visible).table(longest)
+            return run.model(name).fit(run.plan.final).table(longest)
 
         tables = {"production": stored, "challenger": refitted(challenger)}
         if run.entrants[run.totals.models.index(self.entrant.name)]["status"] == "ok":
@@ -136,7 +136,7 @@ def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) 
         return []
     measure, valuer = list(_measures(run, rate, registry).items())[-1]
     try:
-        frame = level_risk(run.model().fit(run.plan.visible), valuer)
+        frame = level_risk(run.model().fit(run.plan.final), valuer)
     except MortlabError as error:
         return [f"The uncertainty of the scheme's level cannot be valued: {reason(error)}"]
     return [

@@ -25,7 +25,7 @@ def entrant_records(
 
     AIC and BIC use one likelihood, on the cells that all of those fitted.
     """
-    data = job.plan.visible
+    data = job.plan.final
     common = data.present & (job.plan.training.weight_of(data.years) > 0)
     available = int(common.sum())
     for outcome in whole.values():

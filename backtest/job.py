@@ -38,15 +38,20 @@ class Job:
     """Everything that a worker needs: the plan, the entrants, the scores and the protocol's other rules."""
 
     def __init__(
-        self, plan: Plan, entrants: Sequence[Entrant], scores: Sequence[Score], rules: Protocol | None = None
+        self,
+        plan: Plan,
+        entrants: Sequence[Entrant],
+        scores: Mapping[str, Score],
+        rules: Protocol,
+        keep_forecasts: bool = False,
     ) -> None:
-        self.rules = rules or Protocol()
-        self.plan, self.entrants, self.scores = plan, tuple(entrants), tuple(scores)
+        self.plan, self.entrants, self.scores, self.rules = plan, tuple(entrants), dict(scores), rules
+        self.keep_forecasts = keep_forecasts
         self.models = {
             position: each.model for position, each in enumerate(entrants) if each.model is not None
         }
         self._training = {position: model.training for position, model in self.models.items()}
-        self._windows, self._judge = Windows(plan), Judge(plan, self.scores, self.rules)
+        self._windows, self._judge = Windows(plan), Judge(plan, list(scores.values()), rules, keep_forecasts)
         self._fitters: dict[int, Fitter] = {}
         # These hold for one origin, and tasks come origin by origin.
         self._origin: int | None = None
@@ -103,8 +108,8 @@ class Job:
         entrant = task.entrants[0]
         model = self.models[entrant]
         if task.fold is None:
-            data = self.plan.visible
-            parts = [self._windows.pool(tuple(members)) for members in pools(data.populations, model.pool)]
+            data = self.plan.final
+            parts = [data.take(populations=members) for members in pools(data.populations, model.pool)]
         else:
             parts = [data := self._windows.training(task.members, task.fold)]
         if entrant not in self._fitters:

@@ -42,8 +42,10 @@ class _Scored(NamedTuple):
 class Judge:
     """Writes a fitted model's losses into an outcome."""
 
-    def __init__(self, plan: Plan, scores: Sequence[Score], rules: Protocol) -> None:
-        self.plan, self.scores, self.rules = plan, scores, rules
+    def __init__(
+        self, plan: Plan, scores: Sequence[Score], rules: Protocol, keep_forecasts: bool = False
+    ) -> None:
+        self.plan, self.scores, self.rules, self.keep_forecasts = plan, scores, rules, keep_forecasts
         self._simulated = [isinstance(each, PathScore) for each in scores]
         self._origin: int | None = None
         self._scored: dict[tuple[int, ...], _Scored] = {}
@@ -86,6 +88,8 @@ class Judge:
                     f"Its {name} is not finite: it gave a vast rate, or one of zero where there were deaths."
                 )
         outcome.arrays["loss"] = loss
+        if self.keep_forecasts:
+            outcome.arrays["forecast"] = forecast.m
 
     def in_sample(self, model: Model, outcome: Outcome) -> None:
         """`fitted` holds the rates on the plan's visible cells, NaN where the fit gave no weight."""
@@ -94,7 +98,7 @@ class Judge:
         outcome.facts["improves"] = _improves(model)
         if not model.projector_.uses_fit:
             return
-        data = self.plan.visible
+        data = self.plan.final
         fitted = np.full(data.shape, np.nan)
         row_of = {each: position for position, each in enumerate(data.populations)}
         for fit in model.fits_:

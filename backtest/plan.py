@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.arrays import Bools, Floats, Ints, ratio
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note, warning
 from mortlab.core.base.spans import format_runs
+from mortlab.core.base.wording import either
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold, rolling_origin, shrunk
 from mortlab.core.data.overlay import Overlay
@@ -19,8 +20,14 @@ from mortlab.core.data.shocks import PANDEMIC, pandemic_note
 from mortlab.core.data.training import Training, common_years, without_certain_death
 from mortlab.core.registry.protocol import Protocol
 
+from .open_group import with_open_group
+
 SPARSE = 0.05
-"""Above this share of held-out cells without a death, AMAPE says little and deviance ranks by default."""
+"""Above this share of held-out cells without a death, rates are too rough to draw age by age."""
+NEGLIGIBLE = 0.01
+"""AMAPE ranks by default while the forecast that it likes best is no more than this below the truth."""
+_UNEVEN = 2
+"""The ratio of two populations' deaths from which the larger would outweigh the smaller in the deviance."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,7 @@ class Plan:
     """The first age of the data as it came."""
     older: Experience | None = None
     """The data at any ages above those that models may fit. Closed tables are checked against it."""
+    window: int | None = None
 
     @cached_property
     def origins(self) -> list[int]:
@@ -44,6 +52,15 @@ class Plan:
     def visible(self) -> Experience:
         """The ages that models may fit."""
         return self.data if self.cut is None else self.data.take(ages=self.data.ages <= self.cut)
+
+    def windowed(self, data: Experience) -> Experience:
+        """The years of `data` on which a final model is fitted: all, or the last `window` of them."""
+        return data.take(years=data.years > self.data.years[-1] - self.window) if self.window else data
+
+    @cached_property
+    def final(self) -> Experience:
+        """What the fit for AIC, BIC, the gates and production sees."""
+        return self.windowed(self.visible)
 
     @cached_property
     def scored_ages(self) -> Ints:
@@ -61,6 +78,22 @@ class Plan:
         inside = (years >= fold.origin + self.horizons[0]) & (years <= fold.end)
         return np.asarray(inside & (self.training.weight_of(years) > 0))
 
+    @cached_property
+    def scored_years(self) -> dict[int, Ints]:
+        """By origin."""
+        return {fold.origin: self.data.years[self._scored_years(fold)] for fold in self.longest}
+
+    @cached_property
+    def longest(self) -> list[Fold]:
+        """The longest window of each origin."""
+        return list({fold.origin: fold for fold in reversed(self.folds)}.values())[::-1]
+
+    @cached_property
+    def size(self) -> int:
+        """The number of rates that each entrant forecasts."""
+        years = sum(len(self.scored_years[fold.origin]) for fold in self.folds)
+        return years * len(self.data.populations) * len(self.scored_ages)
+
     def held_out(self, fold: Fold, members: Sequence[int] | None = None) -> Experience:
         """The cells on which a fold is scored, in every population or in those at these positions."""
         data = self.data if members is None else self.data.take(populations=list(members))
@@ -73,21 +106,35 @@ class Plan:
         return np.asarray(at * self.training.weight_of(years)[:, None])
 
     @cached_property
+    def scored(self) -> Experience:
+        """The cells that any fold scores."""
+        years = np.isin(self.data.years, np.concatenate(list(self.scored_years.values())))
+        return self.data.take(ages=slice(-len(self.scored_ages), None), years=years)
+
+    @cached_property
     def deathless(self) -> tuple[int, int]:
         """How many of the held-out cells have no death, and how many there are."""
-        years = {
-            year
-            for fold in {fold.origin: fold for fold in self.folds}.values()
-            for year in self.held_out(fold).years
-        }
-        m = self.data.m[:, -len(self.scored_ages) :, np.isin(self.data.years, list(years))]
-        return int((m == 0).sum()), int((m >= 0).sum())
+        return int((self.scored.m == 0).sum()), int((self.scored.m >= 0).sum())
+
+    @cached_property
+    def percentage_bias(self) -> float:
+        """About how far below the truth a percentage error is least, in the worst population.
+
+        An error is a larger percentage of a count that fell short by chance, which is worth 1 / D in a cell.
+        """
+        cells = self.scored
+        if not cells.has_counts:
+            return 0.0
+        deaths = np.maximum(cells.counts("")[0] / cells.dispersion, 1)
+        return float(ratio((cells.present / deaths).sum((1, 2)), cells.present.sum((1, 2)), 0.0).max())
 
     @property
     def default_score(self) -> str:
-        without, cells = self.deathless
-        sparse = self.data.has_counts and without > SPARSE * cells
-        return str(DEFAULTS["rank_by_where_sparse" if sparse else "rank_by"])
+        if self.percentage_bias <= NEGLIGIBLE:
+            return str(DEFAULTS["rank_by"])
+        deaths = self.scored.counts("")[0].sum((1, 2))
+        uneven = deaths.max() > _UNEVEN * deaths.min()
+        return str(DEFAULTS["rank_by_where_uneven" if uneven else "rank_by_where_sparse"])
 
     def describe(self) -> str:
         """The ages, years and folds, in a sentence."""
@@ -100,6 +147,7 @@ class Plan:
         ends = {fold.end - fold.origin for fold in self.folds}
         ahead = f"1-{max(ends)} years ahead" if max(ends) > 1 else "1 year ahead"
         ahead = ahead if len(ends) == 1 else f"to {self.folds[0].end}"
+        ahead += f"; each fitted to its last {self.window} years" * bool(self.window)
         return (
             f"{where}; {count} fold{'s' * (count > 1)}: origins {format_runs(self.origins)}, scored {ahead}."
         )
@@ -133,7 +181,7 @@ def _ages(data: Experience, protocol: Protocol, shrink: bool) -> Experience:
         return data.select(ages=protocol.ages)
     first, last = protocol.ages
     inside = (data.ages >= first) & (data.ages + data.widths - 1 <= last)
-    inside[-1] &= not data.open_ended
+    inside[-1] &= not data.open_ended or protocol.open_age is not None
     held = np.flatnonzero(inside & data.present.any(axis=(0, 2)))
     return data.take(ages=slice(held[0], held[-1] + 1)) if len(held) > 2 else data
 
@@ -151,8 +199,13 @@ def with_shock_choice(protocol: Protocol, settings: Mapping[str, Any]) -> Protoc
     return protocol.model_copy(update={"year_weights": weights, "exclude_years": tuple(excluded)})
 
 
+def grouped_as_asked(data: Experience, protocol: Protocol) -> Experience:
+    """The data with the protocol's open group."""
+    return data if protocol.open_age is None else with_open_group(data, protocol.open_age)
+
+
 def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()) -> Plan:
-    """Apply the protocol. It never shrinks the keys that the user `stated`."""
+    """Apply the protocol to data that is `grouped_as_asked`. It never shrinks the keys that were `stated`."""
     if not data.dated and protocol.cut is None:
         raise InputError("The table has no years, so no forecast can be tested. Add a year column.")
     given = data
@@ -174,6 +227,8 @@ def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()
                 f"The cut at age {protocol.cut} leaves nothing to fit or nothing to hide in ages "
                 f"{data.age_range}. Choose other ages, or another --cut."
             )
+        if protocol.window:
+            raise InputError("A run with a cut has one fold, and so no --window. Select its --years instead.")
         folds = [Fold(years[0], years[-1], years[-1])]
     else:
         horizon, min_years = protocol.horizon, protocol.min_years
@@ -183,9 +238,29 @@ def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()
             fitting, min_years = shrunk(len(years), horizon or 1, min_years, keep_horizon="horizon" in stated)
             horizon = horizon and fitting
         min_years = protocol.min_years if "min_years" in stated else min_years
-        folds = rolling_origin(years, horizon, min_years, protocol.origins, protocol.starts == "all")
+        folds = rolling_origin(
+            years, horizon, min_years, protocol.origins, protocol.starts == "all", protocol.window
+        )
     older = older_ages(given, protocol.cut or data.last_age)
-    return Plan(data, tuple(folds), training, protocol.cut, int(given.ages[0]), older)
+    return Plan(data, tuple(folds), training, protocol.cut, int(given.ages[0]), older, protocol.window)
+
+
+def limits(data: Experience, protocol: Protocol, plan: Plan, stated: Collection[str]) -> list[str]:
+    """Where the protocol, and not the user, leaves out some of the data, and how to lift that."""
+    used, left, cures = plan.data, [], []
+    if protocol.ages and "ages" not in stated and len(used.ages) < len(data.ages):
+        left.append(f"ages {used.age_range} of the data's {data.age_range}")
+        cures.append(either("--ages all", 'ages="all"'))
+    limited = protocol.years or np.ptp(used.years) + 1 == protocol.last_years
+    if limited and not {"years", "last_years"} & set(stated) and len(used.years) < len(data.years):
+        left.append(f"years {used.year_range} of {data.year_range}")
+        cures.append(either("--years all", 'years="all"'))
+    notes = [f"The protocol uses {' and '.join(left)}. To lift that: {', '.join(cures)}, or a range."] * bool(
+        left
+    )
+    if protocol.open_age is not None and not used.open_ended:
+        notes.append(f"The data has no open group, so life expectancies end after age {used.last_age}.")
+    return notes
 
 
 def idle_rules(protocol: Protocol, plan: Plan, changes: Mapping[str, Any]) -> list[Note]:

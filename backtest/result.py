@@ -17,6 +17,7 @@ from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
+from .forecasts import Forecasts
 from .migration import migrated
 from .plan import Plan
 from .scores import STANDARD_SCORES
@@ -25,6 +26,8 @@ from .totals import By, Totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+NOT_KEPT = "This run has no forecasts: it is from an earlier release, or did not keep them. Run it again."
 
 
 def with_tables(spec: Any, tables: Mapping[str, Grid]) -> Any:
@@ -78,6 +81,7 @@ class Tournament:
     folder: Path | None = None
     champion: Mapping[str, Any] | None = None
     level_risk: Sequence[str] = ()
+    kept: Forecasts | None = None
     _models: Mapping[str, Model] = field(default_factory=dict)
 
     @cached_property
@@ -98,7 +102,7 @@ class Tournament:
 
     def record(self, name: str) -> Mapping[str, Any]:
         """One entrant's record."""
-        return self.entrants[self.totals.models.index(name)]
+        return self.entrants[self.position(name)]
 
     @property
     def suggested(self) -> str | None:
@@ -149,6 +153,20 @@ class Tournament:
             board.insert(0, "rank", order.rank(method="first").astype("Int64"))
             boards.append(board.sort_values(["rank", "status"], ascending=[True, False], kind="stable"))
         return pd.concat(boards, ignore_index=True)
+
+    def forecasts(self, models: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """What all the entrants, or these, forecast: `model, origin, start, population, age, year, m`."""
+        if self.kept is None:
+            raise NoResultError(NOT_KEPT)
+        known = self.totals.models
+        names = known if models is None else [models] if isinstance(models, str) else models
+        return self.kept.to_frame(known, [self.position(name) for name in names])
+
+    def position(self, name: str) -> int:
+        """An entrant's place in the order of entry."""
+        if name not in self.totals.models:
+            raise unknown("model", name, self.totals.models, "Choose one of the run's entrants.")
+        return self.totals.models.index(name)
 
     def model(self, name: str | None = None, registry: Registry | None = None) -> Model:
         """An entrant as it ran, unfitted: by default the winner. `registry` supplies plugin files."""

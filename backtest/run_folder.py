@@ -20,11 +20,12 @@ from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
 
 from .execution.journal import UNFINISHED
+from .forecasts import Forecasts
 from .plan import Plan, older_ages
 from .result import Tournament
 from .totals import ScoreFacts, Totals
 
-RECORD = "run.json"
+RECORD, FORECASTS = "run.json", "forecasts.parquet"
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -50,6 +51,9 @@ def save_run(run: Tournament, folder: Path) -> None:
             storage.write_grid(draft, grid)
     with storage.writing(folder / "losses.parquet") as draft:
         _write_losses(run.totals, draft)
+    if run.kept is not None:
+        with storage.writing(folder / FORECASTS) as draft:
+            run.kept.write(draft, run.totals.models)
     with storage.writing(folder / "leaderboard.csv") as draft:
         draft.write_text(to_csv(run.leaderboard), encoding="utf-8")
     record = {
@@ -118,6 +122,7 @@ def open_run(folder: str | Path) -> Tournament:
             protocol.cut,
             int(data.ages[0]),
             older_ages(data, protocol.cut or cells.last_age),
+            protocol.window,
         )
         names = [entrant["model"] for entrant in record["entrants"]]
         totals = Totals.from_frame(
@@ -131,6 +136,8 @@ def open_run(folder: str | Path) -> Tournament:
             key: record.pop(key)
             for key in ("protocol_name", "rank_by", "entrants", "specifications", "notes")
         }
+        if (folder / FORECASTS).exists():
+            fields["kept"] = Forecasts(plan, (folder / FORECASTS).absolute())
         fields["notes"] = list(tagged(fields["notes"], record.pop("note_tags", None)))
         fields |= {key: record.pop(key) for key in ("champion", "level_risk") if key in record}
     except (OSError, KeyError, TypeError, ValueError) as error:

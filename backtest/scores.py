@@ -1,6 +1,6 @@
 """Which scores a tournament computes, and which it ranks by."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, unknown
+from mortlab.core.base.notes import warning
+from mortlab.core.base.variants import parse_variant, variant_name
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import parameters
 from mortlab.core.interfaces.plugins import as_file
@@ -16,20 +18,27 @@ from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.scoring import PathScore, ValueScore
 
-from .plan import Plan
+from .plan import NEGLIGIBLE, Plan
 from .totals import ScoreFacts
 
 STANDARD_SCORES = tuple(DEFAULTS["scores"])
 INTERVAL_SCORES = tuple(DEFAULTS["interval_scores"])
+IN_SAMPLE = ("aic", "bic")
 SETTINGS = ("score.", "valuer.")
 """How the keys of the settings that change scores begin."""
+_TAKEN = (
+    *IN_SAMPLE,
+    *("rank", "model", "folds", "status", "reason", "flag", "gates", "old_ages", "gap", "gap_se", "in_set"),
+    *("mean_rank", "wins", "p_value", "origin", "start", "horizon", "year", "age", "population"),
+)
 
 Spec = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Scoring:
-    scores: list[Score]
+    scores: dict[str, Score]
+    """By column of the leaderboard."""
     rank_by: str
     notes: list[str]
     discounts: bool
@@ -37,14 +46,15 @@ class Scoring:
 
     @property
     def facts(self) -> dict[str, ScoreFacts]:
-        return {each.name: ScoreFacts.of(each) for each in self.scores}
+        return {name: ScoreFacts.of(each, name) for name, each in self.scores.items()}
 
 
 def _spec(value: Any) -> Spec:
     spec = dict(value) if isinstance(value, Mapping) else {"name": value}
     if not isinstance(spec.get("name"), str):
         raise InputError(f"{value!r} names no method. Give a name, or a table with a name in it.")
-    return spec
+    name, given = parse_variant(spec["name"])
+    return {"label": spec["name"], **spec, **given, "name": name} if given else spec
 
 
 def take_objects(changes: dict[str, Any], registry: Registry) -> dict[str, Any]:
@@ -67,23 +77,42 @@ def take_objects(changes: dict[str, Any], registry: Registry) -> dict[str, Any]:
     return objects
 
 
-def _named(
-    protocol: Protocol, rank_by: str, objects: Mapping[str, Any], registry: Registry
-) -> dict[str, Spec]:
-    known = [*registry.plugins.all("score"), *objects, "aic", "bic"]
-    if rank_by not in known:
-        raise unknown("score", rank_by, known)
-    specs: dict[str, Spec] = {}
-    intervals = INTERVAL_SCORES if protocol.level else ()
-    for spec in map(_spec, (*STANDARD_SCORES, *intervals, *protocol.scores, rank_by)):
-        held = specs.setdefault(spec["name"], spec)
-        if len(held) > 1 and len(spec) > 1 and held != spec:
-            raise InputError(f"The score {spec['name']} is listed twice, with other parameters. Keep one.")
+def _labelled(listed: Iterable[Any]) -> dict[str, Spec]:
+    """By column. A score that is listed with several sets of parameters has a column for each."""
+    specs = list(map(_spec, listed))
+    varied = [dict(each) for each in specs if len(each) > 1 and "label" not in each]
+    columns: dict[str, Spec] = {}
+    for spec in specs:
+        name = spec["name"]
+        if spec in varied and any(each["name"] == name and each != spec for each in varied):
+            spec["label"] = variant_name(name, {key: spec[key] for key in spec if key != "name"})
+        label = spec.get("label", name)
+        if not isinstance(label, str) or (label != name and label in _TAKEN):
+            raise InputError(
+                f"{label!r} cannot label a score: the leaderboard uses it. Choose another label."
+            )
+        held = columns.setdefault(label, spec)
+        if "label" in held | spec and held != spec:
+            raise InputError(f"Two different scores are both called {label}. Give each its own label.")
         held |= spec
+    return columns
+
+
+def _named(
+    listed: Iterable[Any], rank_by: str, objects: Mapping[str, Any], registry: Registry
+) -> dict[str, Spec]:
+    specs = _labelled(listed)
+    if rank_by not in specs:
+        known = [*registry.plugins.all("score"), *objects, *specs, *IN_SAMPLE]
+        if parse_variant(rank_by)[0] not in known:
+            raise unknown("score", rank_by, known)
+        if twins := [label for label, spec in specs.items() if spec["name"] == rank_by]:
+            raise InputError(f"The run has {rank_by} as {' and '.join(twins)}. Give --rank-by that name.")
+        specs[rank_by] = _spec(rank_by)
     return {
-        name: spec | {"name": objects.get(name, name)}
-        for name, spec in specs.items()
-        if name not in ("aic", "bic")
+        label: spec | {"name": objects.get(spec["name"], spec["name"])}
+        for label, spec in specs.items()
+        if label not in IN_SAMPLE
     }
 
 
@@ -91,7 +120,8 @@ def _apply(spec: Spec, key: str, value: Any, registry: Registry) -> bool:
     """Set a parameter of the score, or else of its valuer. False if neither has it."""
     part, _, name = key.partition(".")
     if part == "score" and name in parameters(registry.class_of("score", spec["name"])):
-        spec[name] = value
+        if "label" not in spec or name not in spec:  # a label stands for the parameters that go with it
+            spec[name] = value
         return True
     if spec.get("valuer") is None:
         return False
@@ -102,7 +132,7 @@ def _apply(spec: Spec, key: str, value: Any, registry: Registry) -> bool:
     return True
 
 
-def _check_intervals(protocol: Protocol, scores: list[Score]) -> None:
+def _check_intervals(protocol: Protocol, scores: Iterable[Score]) -> None:
     simulated = [each.name for each in scores if isinstance(each, PathScore)]
     if protocol.level is None:
         if simulated or protocol.gates.coverage is not None:
@@ -119,8 +149,7 @@ def _check_intervals(protocol: Protocol, scores: list[Score]) -> None:
 
 def _tried(score: ValueScore, plan: Plan) -> list[str]:
     """Value the data itself, so that a valuer that cannot is one error and not every model's failure."""
-    years = np.concatenate([plan.held_out(fold).years for fold in {f.origin: f for f in plan.folds}.values()])
-    data = plan.data.take(years=np.isin(plan.data.years, years))
+    data = plan.data.take(years=np.isin(plan.data.years, plan.scored.years))
     try:
         valued = ~np.isnan(score.cells(data, Surface.like(data, data.m))).all(axis=1)
     except InputError as error:
@@ -144,9 +173,14 @@ def choose_scores(
 ) -> Scoring:
     """The protocol's scores. Each of the `settings`, and the `rate`, changes those that have it."""
     rank_by, notes = protocol.rank_by or plan.default_score, []
-    if protocol.rank_by is None and rank_by != DEFAULTS["rank_by"]:
-        notes.append(f"Over 5% of the held-out cells have no death, so the ranking is by {rank_by}.")
-    specs = _named(protocol, rank_by, objects, registry)
+    intervals = INTERVAL_SCORES if protocol.level else ()
+    specs = _named((*STANDARD_SCORES, *intervals, *protocol.scores), rank_by, objects, registry)
+    if plan.percentage_bias > NEGLIGIBLE:
+        cause = "deaths are too few for AMAPE, which then favours forecasts that are too low"
+        if protocol.rank_by is None:
+            notes.append(f"The ranking is by {rank_by}, as {cause}.")
+        elif rank_by == DEFAULTS["rank_by"]:
+            notes.append(warning(f"{cause}. Compare with --rank-by {plan.default_score}.", "ranking"))
 
     def apply(key: str, value: Any) -> bool:
         return sum(_apply(spec, key, value, registry) for spec in specs.values()) > 0
@@ -163,16 +197,19 @@ def choose_scores(
     if rate is not None and {"score.rate", "valuer.rate"} & set(settings):
         raise InputError("--rate and --set both give a rate of interest. Give one.")
     discounts = rate is not None and apply("score.rate", rate)
-    scores = [registry.method("score", spec) for spec in specs.values()]
-    _check_intervals(protocol, scores)
+    scores: dict[str, Score] = {
+        label: registry.method("score", {key: value for key, value in spec.items() if key != "label"})
+        for label, spec in specs.items()
+    }
+    _check_intervals(protocol, scores.values())
     if not plan.data.has_counts:
-        if any(each.needs_counts and each.name == rank_by for each in scores):
+        if rank_by in scores and scores[rank_by].needs_counts:
             raise InputError(
                 f"Ranking by {rank_by} needs deaths and exposure, but the data has rates alone. "
                 "Rank by amape."
             )
-        scores = [each for each in scores if not each.needs_counts]
+        scores = {label: each for label, each in scores.items() if not each.needs_counts}
         if protocol.level is not None:
             notes.append("The data has no exposure, so the intervals that are scored have no Poisson noise.")
-    notes += [note for each in scores if isinstance(each, ValueScore) for note in _tried(each, plan)]
+    notes += [note for each in scores.values() if isinstance(each, ValueScore) for note in _tried(each, plan)]
     return Scoring(scores, rank_by, notes, discounts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .forecasts import Forecasts
 from .job import Job
 from .tasks import Outcome, Task
 from .totals import Totals
@@ -17,12 +18,13 @@ class Tally:
 
     def __init__(self, job: Job) -> None:
         plan = job.plan
-        models, scores = [each.name for each in job.entrants], [each.name for each in job.scores]
+        models, scores = [each.name for each in job.entrants], list(job.scores)
         self._totals = Totals(models, scores, plan, *np.zeros((2, *Totals.shape(models, scores, plan))))
         self.failed = {
             position: entrant.error for position, entrant in enumerate(job.entrants) if entrant.error
         }
         self.whole: dict[int, Outcome] = {}
+        self.forecasts = Forecasts.empty(plan, len(models)) if job.keep_forecasts else None
         self._origins = {origin: position for position, origin in enumerate(plan.origins)}
         # Most windows have a loss in every cell. They are counted, and weighed at the end.
         self._full = np.zeros((len(models), len(plan.origins), len(plan.data.populations)))
@@ -37,6 +39,8 @@ class Tally:
             members = slice(first, last + 1) if last - first < len(task.members) else list(task.members)
             at = outcome.entrant, self._origins[task.fold.origin]
             self._totals.loss[at][:, members] += outcome.arrays["loss"]
+            if self.forecasts is not None:
+                self.forecasts.of(outcome.entrant, task.fold)[members] = outcome.arrays["forecast"]
             if "weight" in outcome.arrays:
                 self._totals.weight[at][:, members] += outcome.arrays["weight"]
             else:
@@ -46,7 +50,7 @@ class Tally:
         """The totals of the entrants that stand. One that was scored on fewer cells than another fails."""
         totals, plan = self._totals, self._totals.plan
         ages = len(plan.scored_ages)
-        for fold in {fold.origin: fold for fold in plan.folds}.values():
+        for fold in plan.longest:
             weights, position = plan.year_weights(fold), self._origins[fold.origin]
             full = np.append(np.full(ages, weights.sum()), ages * weights.sum(0))
             totals.weight[:, position] += self._full[:, position, None, :, None] * full
@@ -64,4 +68,6 @@ class Tally:
         for position in self.failed:
             totals.loss[position] = totals.weight[position] = 0
             self.whole.pop(position, None)
+            if self.forecasts is not None:
+                self.forecasts.rates[position] = np.nan
         return totals

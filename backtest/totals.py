@@ -32,10 +32,12 @@ class ScoreFacts:
     mean_power: float = 1.0
 
     @classmethod
-    def of(cls, score: Score) -> "ScoreFacts":
+    def of(cls, score: Score, column: str | None = None) -> "ScoreFacts":
         title, unit, words = (
             x if isinstance(x, str) else "" for x in (score.title, score.unit, score.in_words)
         )
+        if column not in (None, score.name):
+            title, words = str(column), ""
         return cls(title or score.name, unit, words, score.summary(), score.best_at, score.mean_power)
 
 

@@ -30,7 +30,7 @@ from .execution.schedule import Resources, execute
 from .gates import PENSION_AGE
 from .job import Job
 from .old_ages import old_age_notes
-from .plan import idle_rules, make_plan, with_shock_choice
+from .plan import grouped_as_asked, idle_rules, limits, make_plan, with_shock_choice
 from .production import production
 from .provenance import code_hashes, foreign_classes
 from .result import Tournament
@@ -65,6 +65,7 @@ def tournament(
     timeout: float | None = None,
     out: str | Path | None = None,
     resume: bool = False,
+    keep_forecasts: bool = True,
     progress: Callable[[int, int], None] | None = None,
     command: Sequence[str] = (),
     **changes: Any,
@@ -81,6 +82,7 @@ def tournament(
         dask: the address of a dask.distributed scheduler to run on.
         timeout: the seconds that one model may take on one fold.
         out: a new folder for the run. Finished folds are saved as they come, and `resume` goes on from them.
+        keep_forecasts: keep every forecast rate, at 8 bytes each, for `Tournament.forecasts`.
         progress: called with the tasks done and their number.
         command: the command line that asked for this, to record.
         changes: any key of the protocol, such as `ages`, `horizon`, `rank_by`, `level` or `exclude_years`.
@@ -94,7 +96,8 @@ def tournament(
     objects, settings = take_objects(changes, registry), checked_settings(settings)
     rules = registry.protocol(protocol, **changes)
     rules = with_shock_choice(rules, settings)
-    plan = make_plan(data, rules, [key for key, value in changes.items() if value is not None])
+    data, stated = grouped_as_asked(data, rules), [key for key, value in changes.items() if value is not None]
+    plan = make_plan(data, rules, stated)
     of_scores = {key: value for key, value in settings.items() if key.startswith(SETTINGS)}
     of_models = {key: value for key, value in settings.items() if key not in of_scores}
     entrants, notes = gather(models, rules, of_models, registry)
@@ -109,9 +112,9 @@ def tournament(
         if not (scoring.discounts or holder or rules.level_risk):
             cause = "no score discounts, so the rate has no effect on the ranking."
             notes.append(warning(f"{cause} Add --score annuity_error.", "no-effect"))
-    notes += idle_rules(rules, plan, changes)
-    job = Job(plan, entrants, scores, rules)
-    methods = [*job.models.values(), *scores]
+    notes += [*idle_rules(rules, plan, changes), *limits(data, rules, plan, stated)]
+    job = Job(plan, entrants, scores, rules, keep_forecasts)
+    methods = [*job.models.values(), *scores.values()]
     foreign = foreign_classes(methods)
     packaged = any(cls in registry.plugins.all(cls.kind).values() for cls in foreign)
     resources = Resources(jobs, dask, timeout, isolate=packaged, sources=_loaded(registry.plugins))
@@ -121,7 +124,7 @@ def tournament(
     code = code_hashes(methods)
     parts = {
         "the data": [each.fingerprint() for each in (plan.data, plan.older) if each is not None],
-        "the protocol": [rules.model_dump(mode="json"), plan.folds, describe(scores), rate],
+        "the protocol": [rules.model_dump(mode="json"), plan.folds, describe(scores), rate, keep_forecasts],
         "a model": [[each.name for each in entrants], specifications, code, holder and holder.version.label],
         "a plugin": sorted({cls.__module__ for cls in foreign}),  # a file's module is named after its text
         "a package's version": storage.versions(),
@@ -162,6 +165,7 @@ def tournament(
                 "identity": identity,
             },
             folder=folder,
+            kept=tally.forecasts,
             _models={each.name: each.model for each in entrants if each.model is not None},
         )
         for name in dict.fromkeys(filter(None, (run.winner, run.suggested))):

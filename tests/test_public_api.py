@@ -39,7 +39,7 @@ MEMBERS = {
     "Population": "of label sex get",
     "Model": "fit summary project simulate simulation interval value capital table predict score closed "
     "weighted varied parameters residuals plot notes origin data_ fits_ fitter_ projector_ closer_",
-    "Tournament": "by model plot leaderboard winner eligible winner_so_far notes champion folder",
+    "Tournament": "forecasts by model plot leaderboard winner eligible winner_so_far notes champion folder",
     "RollingOrigin": "split get_n_splits",
     "Version": "project value model verify table data record label",
     # What authors override or declare

@@ -1,6 +1,7 @@
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -79,6 +80,9 @@ def tournament(
     origins: Annotated[
         str | None, typer.Option(metavar="YEARS", help="The last fitted years: 1993,2000-2002.")
     ] = None,
+    window: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit each fold to its last N years.")
+    ] = None,
     cut: Annotated[
         int | None, typer.Option(metavar="AGE", help="Hide the ages above this, and score closing.")
     ] = None,
@@ -93,6 +97,7 @@ def tournament(
         Path | None, typer.Option(metavar="DIR", help="The run's folder. By default a new one in runs/.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the unfinished run in --out.")] = False,
+    keep_forecasts: Annotated[bool, typer.Option(help="Keep the forecasts, at 8 bytes a rate.")] = True,
     report: Annotated[bool, typer.Option(help="Write report.html in the run's folder.")] = True,
     format: Format = "table",
 ) -> None:
@@ -105,7 +110,7 @@ def tournament(
     with stdout_to_stderr():
         with import_deadline(timeout):
             registry = modelling.registry
-        data = source.read_all_ages(registry)
+        data = replace(source, years=None if source.years == "all" else source.years).read_all_ages(registry)
     settings = modelling.settings | {
         f"{part}.{key}": value
         for part in ("score", "valuer")
@@ -139,7 +144,9 @@ def tournament(
                 confidence=confidence,
                 horizon=horizon,
                 origins=origins,
+                window=window,
                 cut=cut,
+                keep_forecasts=keep_forecasts,
                 exclude_years=modelling.exclude_years,
                 year_weights=modelling.year_weights,
             )

@@ -123,13 +123,13 @@ class Study:
 
     def fitted(self, name: str) -> Model:
         """The entrant on all the run's years."""
-        return self._once("fit", name, lambda: self._entrant(name).fit(self.data))
+        return self._once("fit", name, lambda: self._entrant(name).fit(self.run.plan.final))
 
     def in_view(self, name: str) -> Model:
         """The same, without the pools that are not shown."""
         model = self.fitted(name)
         fits = [fit for fit in model.fits_ if set(fit.data.labels) & set(self.shown)]
-        return model.with_fits(self._pooled(model), fits)
+        return model.with_fits(self.run.plan.windowed(self._pooled(model)), fits)
 
     def _pooled(self, model: Model) -> Experience:
         groups, labels = pools(self.data.populations, model.pool), self.data.labels

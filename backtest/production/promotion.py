@@ -144,7 +144,8 @@ def promote(
     _check_shock_years(run, final)
 
     ages = int(run.plan.visible.ages[0]), run.plan.visible.last_age
-    fitted = Completed.of(final, run.data, ages)
+    data = run.plan.windowed(run.data)
+    fitted = Completed.of(final, data, ages)
     if not all(fit.converged for fit in fitted.fits_):
         raise NoResultError(
             f"{chosen} did not converge when refitted, so nothing was promoted. Choose another model."
@@ -156,7 +157,7 @@ def promote(
     if changed_years:
         table = table.noted("The years were weighted differently in the run that chose this model.")
         missed |= check_gates(
-            final.fit(run.plan.visible), run.protocol.gates, youngest=run.plan.youngest, old_ages=old_ages
+            final.fit(run.plan.final), run.protocol.gates, youngest=run.plan.youngest, old_ages=old_ages
         )
         if missed and not reason.strip():
             raise NoResultError(
@@ -181,13 +182,13 @@ def promote(
         "gates_missed": missed,
         "specification": specification,
         "ages": ages,
-        "years": run.data.year_range,
+        "years": data.year_range,
         "keep_shock_years": keep_shock_years,
         "closer": describe(fitted.closer_),
         "basis": by_subject(table.notes),
         "old_ages": old_ages,
         "defaults": list(table.notes),
-        "data": run.data.fingerprint(),
+        "data": data.fingerprint(),
         "tables": list(tables),
         "rank_by": run.rank_by,
         "scores": json.loads(scores.to_json(orient="records", double_precision=15))[0],
@@ -199,7 +200,7 @@ def promote(
     }
 
     def write(folder: Path, previous: int | None) -> None:
-        grids = {"data": run.data, "table": table} | {f"tables/{key}": grid for key, grid in tables.items()}
+        grids = {"data": data, "table": table} | {f"tables/{key}": grid for key, grid in tables.items()}
         for file, grid in grids.items():
             (folder / file).parent.mkdir(exist_ok=True)
             storage.write_grid(folder / f"{file}.parquet", grid)

@@ -33,19 +33,23 @@ def rolling_origin(
     min_years: int,
     origins: Sequence[int] | None = None,
     all_starts: bool = False,
+    window: int | None = None,
 ) -> list[Fold]:
     """The folds over `years`, which may have gaps, by origin and then by start.
 
     Without `origins`, every year is one that has `min_years` up to it and a whole `horizon` after it.
-    Without a horizon, each origin is scored to the end.
+    Without a horizon, each origin is scored to the end. A `window` is a number of calendar years.
     """
+    if window and all_starts:
+        raise InputError('A window has one first year, so it cannot go with starts = "all". Leave one out.')
     last, held = years[-1], format_runs(years)
     usable = [
         origin
         for origin, following in zip(years[min_years - 1 :], years[min_years:], strict=False)
-        if horizon is None or following <= origin + horizon <= last
+        if (horizon is None or following <= origin + horizon <= last)
+        and origin - years[0] + 1 >= (window or 0)
     ]
-    needs = f"{min_years} years to fit and {horizon or 'some'} more to score"
+    needs = f"{max(min_years, window or 0)} years to fit and {horizon or 'some'} more to score"
     for origin in origins or ():
         if origin not in usable:
             raise InputError(
@@ -54,8 +58,14 @@ def rolling_origin(
             )
     if not usable:
         raise InputError(f"A backtest needs {needs}, but the data has {held}. Add years, or ask for fewer.")
+
+    def starts(origin: int) -> Sequence[int]:
+        if window:
+            return [next(year for year in years if year > origin - window)]
+        return years[: years.index(origin) - min_years + 2 if all_starts else 1]
+
     return [
         Fold(start, origin, origin + horizon if horizon else last)
         for origin in sorted(origins or usable)
-        for start in years[: years.index(origin) - min_years + 2 if all_starts else 1]
+        for start in starts(origin)
     ]

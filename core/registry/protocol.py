@@ -64,6 +64,8 @@ class Protocol(BaseModel):
     summary: str = ""
     ages: Span | None = None
     years: Span | None = None
+    open_age: PositiveInt | None = None
+    """Take the ages from this one on together, as an open group."""
     last_years: PositiveInt | None = None
     """Without `years`, keep only this many of the latest."""
     origins: Years | None = None
@@ -72,6 +74,8 @@ class Protocol(BaseModel):
     """The years scored after each origin. Without it, stated origins are scored to the end."""
     starts: Literal["first", "all"] = "first"
     min_years: PositiveInt = 5
+    window: PositiveInt | None = None
+    """Every fit, the final one too, is on its last so many years."""
     cut: PositiveInt | None = None
     """Test closing in place of forecasting: fit ages up to this one, and score those above it."""
     shrink: bool = False
@@ -79,7 +83,7 @@ class Protocol(BaseModel):
     exclude_years: Years = ()
     year_weights: Annotated[dict[int, float], BeforeValidator(parse_weights)] = {}
     rank_by: str | None = None
-    """By default AMAPE, or deviance where over 5% of the held-out cells have no death."""
+    """By default AMAPE, or a deviance where deaths are too few for it."""
     scores: tuple[str | dict[str, Any], ...] = ()
     """Scores beyond AMAPE, chi-square and deviance."""
     level: Probability | None = None

@@ -88,11 +88,14 @@ class Registry:
         return [*self.plugins.notes, *notes]
 
     def protocol(self, spec: str | Protocol, **changes: Any) -> Protocol:
-        """A protocol by name, with those changes that are not None."""
+        """A protocol by name, with those changes that are not None. `all` lifts its ages or its years."""
         if not isinstance(spec, Protocol) and not (isinstance(spec, str) and spec in self.protocols):
             raise unknown("protocol", str(spec), self.protocols)
         base = self.protocols[spec] if isinstance(spec, str) else spec
         given = {key: value for key, value in changes.items() if value is not None}
+        for key in ("ages", "years"):
+            if isinstance(given.get(key), str) and given[key] == "all":
+                given |= {key: None} | ({"last_years": given.get("last_years")} if key == "years" else {})
         protocol: Protocol = checked(Protocol, base.model_dump() | given, "protocol")
         return protocol
 

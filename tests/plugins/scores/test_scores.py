@@ -151,7 +151,7 @@ def test_a_year_that_lacks_a_rate_is_left_out_and_counted():
         ({"settings": {"score.age": 70}}, "No score"),
         ({"scores": ["expectancy_error"], "settings": {"score.age": 40}}, "expectancy_error: Age 40"),
         ({"scores": ["expectancy_error"], "settings": {"score.age": 80}}, "expectancy_error: Age 80"),
-        ({"scores": [{"name": "expectancy_error", "age": age} for age in (60, 70)]}, "twice"),
+        ({"scores": [{"name": "expectancy_error", "label": "rank"}]}, "cannot label"),
     ],
 )
 def test_what_cannot_be_scored_is_refused_before_the_run(changes, message):
