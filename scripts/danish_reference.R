@@ -1,7 +1,7 @@
 # Write tests/reference/denmark_*.csv: expected values on the built-in Danish data, computed without mortlab.
 #
-# Run `Rscript scripts/danish_reference.R` from the project's folder. It needs the package gnm, with which
-# StMoMo also fits (r-cran-gnm on Debian), and takes a few minutes.
+# Run `Rscript scripts/danish_reference.R` from the project's folder. It needs the packages mgcv and gnm, with
+# which StMoMo also fits (r-cran-mgcv and r-cran-gnm on Debian), and takes a few minutes.
 
 suppressMessages(library(gnm))
 set.seed(1)
@@ -19,7 +19,7 @@ save <- function(rows, name) {
   numbers <- sapply(table, is.double)
   table[numbers] <- lapply(table[numbers], signif, 10)
   path <- sprintf("tests/reference/denmark_%s.csv", name)
-  write.csv(table, path, row.names = FALSE, quote = which(names(table) == "projector"), na = "")
+  write.csv(table, path, row.names = FALSE, quote = which(names(table) %in% c("projector", "weights")), na = "")
 }
 
 named <- function(m, ages = AGES) as.list(setNames(m[match(SHOWN, ages)], paste0("m", SHOWN)))
@@ -144,6 +144,31 @@ for (i in seq_along(FAMILY)) {
   }
 }
 save(rows, "family")
+
+# APCI at ages 40-89, by mgcv with fixed smoothing parameters ------------------------------------------------
+
+fit_apci <- function(sex, s_kappa, weights) {
+  cells <- cells_of(sex, 0, 40:89)
+  weight <- rep(1, nrow(cells))
+  if (weights != "") weight <- c(0, 0, 0.25, 1)[match(cells$year, 2010:2012, nomatch = 4)]
+  by_age <- indicators(cells$age)
+  bases <- list(diag(50), diag(50), free_of(length(YEARS), 2), free_of(length(unique(cells$born)), 3))
+  blocks <- list(by_age, by_age * (cells$year - mean(YEARS)), indicators(cells$year), indicators(cells$born))
+  columns <- setNames(Map(`%*%`, blocks, bases), c("alpha", "beta", "kappa", "gamma"))
+  penalties <- Map(
+    function(basis, order, s) list(crossprod(diff(basis, differences = order)), sp = 10^s),
+    bases, c(3, 3, 2, 3), c(7, 9, s_kappa, 7)
+  )
+  fit <- mgcv::gam(deaths ~ -1 + alpha + beta + kappa + gamma + offset(log(exposure)),
+    family = poisson, data = c(cells, columns), weights = weight, paraPen = setNames(penalties, names(columns)),
+    control = list(epsilon = 1e-12)
+  )
+  m <- exp(do.call(cbind, columns) %*% coef(fit))[cells$year == max(YEARS)]
+  kappa <- bases[[3]] %*% coef(fit)[grep("^kappa", names(coef(fit)))]
+  data.frame(sex, s_kappa, weights, n_params = sum(fit$edf), last_kappa = tail(drop(kappa), 1), named(m, 40:89))
+}
+
+save(Map(fit_apci, c(SEXES, "male"), c(7, 7, 5.5), c("", "", "2010-2011=0,2012=0.25")), "apci")
 
 # Lee-Carter by least squares, and the projectors of its index, by lm and arima ------------------------------
 

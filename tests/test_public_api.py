@@ -45,7 +45,7 @@ MEMBERS = {
     # What authors override or declare
     "Fitter": "fit refit default_projector crude nested hindsight trial_parameters variations",
     "SeparateFitter": "fit_one",
-    "AgePeriodCohort": "terms link clip cohort_trend",
+    "AgePeriodCohort": "terms link clip cohort_trend negative_binomial",
     "Law": "parameters rate gives line",
     "Projector": "project simulate sampler pinned uses_fit holds_rates needs_fitter exclude_years noise_",
     "Closer": "close omega",

@@ -14,6 +14,7 @@ class M7(AgePeriodCohort):
     Parameters:
         link: `log` (η = ln m, Poisson deaths) or `logit` (η = logit q, binomial deaths on E + D/2).
         clip: how many cohorts at each end get no weight.
+        negative_binomial: let the deaths vary more than Poisson ones, by an estimated dispersion.
 
     Source: Cairns, Blake, Dowd, Coughlan, Epstein, Ong and Balevich (2009).
     """

@@ -26,6 +26,7 @@ class RenshawHaberman(AgePeriodCohort):
             some rate 20 years on by more than a factor of 2; the fit's notes then say so.
         cohort_by_age: weigh γ by an estimated b0[x], Σb0 = 1, as the original and Planchet and Kamega do.
             This form often has no maximum on a small population or a short period.
+        negative_binomial: let the deaths vary more than Poisson ones, by an estimated dispersion.
 
     Source: Renshaw and Haberman (2006); Haberman and Renshaw (2011); Hunt and Villegas (2015).
     """
@@ -38,8 +39,9 @@ class RenshawHaberman(AgePeriodCohort):
         clip: NonNegativeInt = 0,
         cohort_trend: Literal["auto", "free", "none"] = "auto",
         cohort_by_age: bool = False,
+        negative_binomial: bool = False,
     ) -> None:
-        super().__init__(link, clip)
+        super().__init__(link, clip, negative_binomial)
         self.cohort_trend = cohort_trend
         self.cohort_by_age = cohort_by_age
 

@@ -34,6 +34,7 @@ class Estimate:
     parameters: Parameters
     converged: bool
     prior_cells: int  # how many cells needed the prior of `Blanks`
+    dispersion: float = 0.0  # of negative binomial deaths
 
     def effective_parameters(self, counts: Counts) -> float:
         """The number of parameters that penalties leave: the trace of the hat matrix."""

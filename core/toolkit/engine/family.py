@@ -18,7 +18,6 @@ from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fitter import SeparateFitter
 
 from ..projection.history import smooths_years
-from .estimation import Estimate
 from .frame import Frame
 from .terms import Terms, Unidentified
 
@@ -43,11 +42,13 @@ class AgePeriodCohort(SeparateFitter):
     link: Link = "log"
     clip: int = 0
     cohort_trend: str = "auto"
-    """As in `renshaw-haberman`. A subclass may make any of these three a parameter, or fix it."""
+    negative_binomial: bool = False
+    """As in `renshaw-haberman`. A subclass may make any of these four a parameter, or fix it."""
 
-    def __init__(self, link: Link = "log", clip: NonNegativeInt = 0) -> None:
+    def __init__(self, link: Link = "log", clip: NonNegativeInt = 0, negative_binomial: bool = False) -> None:
         self.link = link
         self.clip = clip
+        self.negative_binomial = negative_binomial
 
     @abstractmethod
     def terms(self, x: Floats) -> Terms:
@@ -56,7 +57,7 @@ class AgePeriodCohort(SeparateFitter):
     def fit_one(self, data: Experience) -> Fit:
         with self._declining(data):
             frame = self._frame(data)
-            fit = frame.fit(data, frame.problem.solve(frame.counts(data)))
+            fit = frame.fit(data, frame.solve(data))
         # Where k is smoothed so much that no noise is left, projectors see it, and use their past errors.
         if frame.terms.smooths("years") and not smooths_years(fit):
             return replace(fit, notes=(*fit.notes, _TOO_STEADY))
@@ -77,13 +78,7 @@ class AgePeriodCohort(SeparateFitter):
     def _refit_one(self, data: Experience, samples: Sequence[Experience]) -> list[Fit]:
         with self._declining(data):
             frame = self._frame(data)
-            base = frame.counts(data)
-            estimate = frame.problem.solve(base)
-            estimates: list[Estimate] = []
-            for start in range(0, len(samples), _BATCH):
-                estimates += frame.problem.solve_many(
-                    base, estimate, frame.counts(samples[start : start + _BATCH])
-                )
+            estimates = frame.solve_again(data, samples)
             return [frame.fit(sample, each) for sample, each in zip(samples, estimates, strict=True)]
 
     def _frame(self, data: Experience) -> Frame:
@@ -95,6 +90,7 @@ class AgePeriodCohort(SeparateFitter):
             logit=checked.link == "logit",
             clip=checked.clip,
             cohort_trend=checked.cohort_trend,
+            dispersed=checked.negative_binomial,
         )
 
     @contextmanager
@@ -108,10 +104,6 @@ class AgePeriodCohort(SeparateFitter):
                 f"{data.age_range} in {data.year_range}: {cause}. Widen the ages or years{clip}, "
                 "or choose a simpler model."
             ) from None
-
-
-# Replicates solved in one call: enough to hide Python's overhead, few enough to stay in the cache.
-_BATCH = 16
 
 
 def _same_cells(data: Experience, other: Experience) -> bool:

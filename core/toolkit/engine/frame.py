@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
-from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.notes import Note, detail
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
@@ -16,10 +17,14 @@ from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.index import Index
 
 from .constraints import constrain, describe
+from .dispersion import log_likelihood, solve_dispersed
 from .estimation import DRIFT_FACTOR, DRIFT_YEARS, Estimate, Problem
 from .likelihood import Counts, InverseLogit
 from .predictor import Parameters, Predictor, suffix
 from .terms import Terms, Unidentified
+
+# Replicates solved in one call: enough to hide Python's overhead, few enough to stay in the cache.
+_BATCH = 16
 
 
 class Frame:
@@ -30,14 +35,28 @@ class Frame:
     """
 
     def __init__(
-        self, name: str, data: Experience, terms: Terms, *, logit: bool, clip: int, cohort_trend: str
+        self,
+        name: str,
+        data: Experience,
+        terms: Terms,
+        *,
+        logit: bool,
+        clip: int,
+        cohort_trend: str,
+        dispersed: bool,
     ) -> None:
+        if logit and dispersed:
+            raise InputError(
+                f"{name}: negative binomial deaths need the log link, since those of the logit link are "
+                "binomial. Set link = 'log', or leave out negative_binomial."
+            )
         if terms.cohort is not None and data.grouped:
             raise UnsupportedError(
                 f"{name} follows cohorts, and so needs single ages, but these are groups. "
                 "Split them with --split, or choose a model without a cohort term."
             )
         self.name, self.terms, self.logit, self.clip = name, terms, logit, clip
+        self.dispersed = dispersed
         self.born = born = data.years - data.ages[:, None]
         wanted = (born >= born[-1, 0] + clip) & (born <= born[0, -1] - clip)
         self.used = wanted & data.present[0]
@@ -77,6 +96,28 @@ class Frame:
             deaths, exposure = deaths * weight, exposure * weight
         return Counts.of(self._cut(deaths), self._cut(exposure), self.logit)
 
+    def solve(self, data: Experience, start: Estimate | None = None) -> Estimate:
+        """The maximum for `data`. `start` is an estimate on other deaths in the same cells."""
+        if self.dispersed:
+            return solve_dispersed(self.problem, self.counts(data), self._scale, start)
+        return self.problem.solve(self.counts(data), start)
+
+    def solve_again(self, data: Experience, samples: Sequence[Experience]) -> list[Estimate]:
+        """The maxima for resamples of `data`."""
+        estimate = self.solve(data)
+        if self.dispersed:  # each has its own dispersion, and so its own matrix
+            return [self.solve(sample, estimate) for sample in samples]
+        base, estimates = self.counts(data), []
+        for first in range(0, len(samples), _BATCH):
+            estimates += self.problem.solve_many(base, estimate, self.counts(samples[first : first + _BATCH]))
+        return estimates
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """The factor by which `counts` scales each cell of the problem; 1 where it has no weight."""
+        weight = self._cut(self.used * (1.0 if self.weights is None else self.weights))
+        return np.where(weight > 0, weight, 1.0)
+
     def _cut(self, table: Floats) -> Floats:
         """From the data's ages and years to the problem's."""
         if self.whole:
@@ -92,7 +133,9 @@ class Frame:
         predictor = estimate.predictor
         p, eta = self._spread(data, predictor, estimate.parameters), predictor.eta(estimate.parameters)
         if predictor.penalties:  # the solver has kept the constraints
-            n_params = estimate.effective_parameters(self.counts(data))
+            n_params = estimate.effective_parameters(
+                self.counts(data).dispersed(estimate.dispersion, self._scale)
+            )
         else:
             p, n_params = constrain(predictor, p, data.ages, data.years), predictor.n_params(self.used)
             self._check(predictor, p, eta)
@@ -105,9 +148,8 @@ class Frame:
             terms.append(
                 (b, Index(f"k{number}", data.years, k, population=0, role="other" if i else "level"))
             )
-        if (
-            predictor.trend
-        ):  # as an index, so that a projector which holds or slows the indices does so here too
+        if predictor.trend:
+            # Time is an index, so that a projector which holds or slows the indices does the same to it.
             params["beta"] = p.beta[None]
             terms.append(
                 (p.beta, Index("t", data.years, predictor.time(data.years), population=0, role="other"))
@@ -119,6 +161,12 @@ class Frame:
         statistics = {}
         if self.logit:
             statistics["loglik"] = self.counts(data, weighted=False).binomial_log_likelihood(eta)
+        if self.dispersed:
+            counts = self.counts(data, weighted=False)
+            seen = counts.exposure > 0
+            fitted = counts.exposure[seen] * np.exp(eta[seen])
+            statistics["loglik"] = log_likelihood(counts.deaths[seen], fitted, estimate.dispersion)
+            params["dispersion"], n_params = np.array([[estimate.dispersion]]), n_params + 1
         return Fit.linear(
             data,
             p.a,
@@ -181,6 +229,17 @@ class Frame:
                 notes.append(
                     f"{label}: in {crowded} cells E + D/2 is below the deaths, and was raised to them."
                 )
+        if self.dispersed:
+            notes.append(
+                "Deaths are negative binomial, and so is the log-likelihood. The deviance, the chi-square, a "
+                "tournament's AIC and BIC, and the bootstrap's draws stay Poisson."
+            )
+            notes.append(
+                f"{label}: the dispersion is {estimate.dispersion:.3g}, so the rates stray from the model by "
+                f"{np.sqrt(estimate.dispersion):.1%} beyond the Poisson noise."
+                if estimate.dispersion
+                else f"{label}: the dispersion is 0, so the fit is the Poisson one."
+            )
         if self.clip:
             notes.append(f"The {self.clip} oldest and {self.clip} youngest cohorts have no weight.")
         if self.terms.cohort is not None and data.open_ended:

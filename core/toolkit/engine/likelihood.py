@@ -1,8 +1,8 @@
-"""Poisson deaths with a log link, and binomial deaths with a logit link."""
+"""Poisson or negative binomial deaths with a log link, and binomial deaths with a logit link."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,8 @@ class Point(NamedTuple):
 
     eta: Floats
     cumulant: Floats  # the log-likelihood is Σ deaths × η − cumulant, up to a constant
-    residual: Floats  # observed less fitted deaths
-    weight: Floats  # the variance of the deaths
+    residual: Floats  # the slope of the log-likelihood in η: observed less fitted deaths, if they are Poisson
+    weight: Floats  # minus the slope of the residual in η
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,25 @@ class Counts:
     deaths: Floats
     exposure: Floats
     logit: bool
+    dispersion: Floats | None = None  # of negative binomial deaths, whose variance is μ + dispersion × μ²
 
     @classmethod
     def of(cls, deaths: Floats, central: Floats, logit: bool) -> Counts:
         """From central exposure. The initial exposure is E + D/2, and never less than the deaths."""
         return cls(deaths, np.maximum(central + deaths / 2, deaths) if logit else central, logit)
 
+    def dispersed(self, phi: float, weight: Floats) -> Counts:
+        """With the dispersion φ. Counts that were scaled by a `weight` need it scaled the other way."""
+        return replace(self, dispersion=phi / weight) if phi else self
+
     def at(self, eta: Floats) -> Point:
         odds = np.exp(np.minimum(eta, _CEILING))
+        if (phi := self.dispersion) is not None:
+            fitted = self.exposure * odds
+            cumulant = (self.deaths + 1 / phi) * np.log1p(phi * fitted)
+            share = 1 / (1 + phi * fitted)
+            weight = fitted * share * (1 + phi * self.deaths) * share
+            return Point(eta, cumulant, (self.deaths - fitted) * share, weight)
         if not self.logit:
             fitted = self.exposure * odds
             return Point(eta, fitted, self.deaths - fitted, fitted)
@@ -56,7 +67,8 @@ class Counts:
         seen = self.exposure > 0
         deaths = np.where(self.deaths > 0, self.deaths, 0.5)
         if not self.logit:
-            return np.log(deaths / np.where(seen, self.exposure, 1)), deaths * seen
+            precision = deaths if self.dispersion is None else deaths / (1 + self.dispersion * deaths)
+            return np.log(deaths / np.where(seen, self.exposure, 1)), precision * seen
         alive = np.where(self.exposure > self.deaths, self.exposure - self.deaths, 0.5)
         return np.log(deaths / alive), deaths * alive / (deaths + alive) * seen
 

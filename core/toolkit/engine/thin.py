@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,7 +71,8 @@ class Blanks:
             )
             sharing = np.where(firm > 0, sharing, np.minimum(sharing, cells))
         extra = self.cells * 0.5 / np.maximum(sharing, 1)
-        return Counts(self.counts.deaths + extra, self.counts.exposure + extra / self.rate, self.counts.logit)
+        counts = self.counts
+        return replace(counts, deaths=counts.deaths + extra, exposure=counts.exposure + extra / self.rate)
 
 
 def baseline(counts: Counts, ages: Ints | Floats) -> Floats:
