@@ -1,11 +1,11 @@
 """Least-squares factors b k of log rates, which the Lee-Carter family shares."""
 
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from mortlab import Experience, UnsupportedError, log_rates
+from mortlab import Experience, Fit, Index, UnsupportedError, log_rates
 from mortlab.toolkit import Floats, ratio
 
 Estimation = Literal["svd", "sum"]
@@ -52,3 +52,20 @@ def least_squares(
             if np.abs(logs - previous).max() < 1e-9:
                 break
     return result, notes
+
+
+def lee_carter(name: str, data: Experience) -> tuple[tuple[Floats, Floats, Floats], tuple[str, ...]]:
+    """One population's a, b and k by SVD, and notes, for the method `name` to build on."""
+
+    def solve(logs: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
+        a = logs[0].mean(-1)
+        b, k = factor(logs[0] - a[:, None], "svd")
+        return a[None, :, None] + b[:, None] * k, (a, b, k)
+
+    return least_squares(name, data, solve)
+
+
+def one_factor(data: Experience, a: Floats, b: Floats, k: Floats, **fields: Any) -> Fit:
+    """The fit ln m = a + b k of one population."""
+    terms, params = [(b, Index("k", data.years, k, population=0))], {"a": a[None], "b": b[None], "k": k[None]}
+    return Fit.linear(data, a, terms, n_params=2 * len(a) + len(k) - 2, params=params, **fields)

@@ -5,9 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from mortlab import Experience, Fit, Fitter, Index, UnsupportedError, log_rates
+from mortlab import Experience, Fit, Fitter, Index, UnsupportedError
 from mortlab.toolkit import Floats, Note
 
+from ._functional import components, curves
 from .whittaker_henderson import WhittakerHenderson
 
 Role = Literal["level", "mean-reverting", "other"]
@@ -47,12 +48,12 @@ class ProductRatio(Fitter):
             raise UnsupportedError(
                 f"{self.name} needs at least 2 years, but the data has 1. Widen the years."
             )
-        logs, notes, converged = _log_rates(data, checked.smooth)
+        logs, notes, converged = curves(data, WhittakerHenderson() if checked.smooth else None)
         a = logs.mean(axis=-1)
         centred = logs - a[..., None]
         product = centred.mean(axis=0)
 
-        B, K = _components(product, checked.factors)
+        B, K = components(product, checked.factors)
         params = {"a": a, "B": B.T[None], "K": K[None]}
         terms = [
             (B[:, j], _index(f"K{j + 1}", data, K[j], None, "other" if j else "level")) for j in range(len(K))
@@ -61,7 +62,7 @@ class ProductRatio(Fitter):
         if populations == 1:
             notes += ("A population fitted alone has no ratio. Set `pool` to keep several together.",)
         elif checked.ratio_factors:
-            ratios = [_components(each - product, checked.ratio_factors) for each in centred]
+            ratios = [components(each - product, checked.ratio_factors) for each in centred]
             params |= {"b": np.stack([b.T for b, _ in ratios]), "k": np.stack([k for _, k in ratios])}
             for i, (b, k) in enumerate(ratios):
                 terms += [
@@ -83,21 +84,6 @@ class ProductRatio(Fitter):
             params=params,
             notes=(constraints, *notes),
         )
-
-
-def _log_rates(data: Experience, smooth: bool) -> tuple[Floats, tuple[str, ...], bool]:
-    if smooth and data.present.any(axis=-1).sum(axis=-1).min() > 2:
-        graduated = WhittakerHenderson().fit(data)
-        return np.log(graduated.m), graduated.notes, graduated.converged
-    return *log_rates(data), True
-
-
-def _components(centred: Floats, count: int) -> tuple[Floats, Floats]:
-    """Loadings [age, factor], each with a positive sum, and indices [factor, year]."""
-    u, s, vt = np.linalg.svd(centred, full_matrices=False)
-    count = min(count, len(centred), centred.shape[1] - 1)
-    sign = np.where(u[:, :count].sum(axis=0) < 0, -1, 1)
-    return u[:, :count] * sign, (s[:count] * sign)[:, None] * vt[:count]
 
 
 def _index(name: str, data: Experience, values: Floats, population: int | None, role: Role) -> Index:

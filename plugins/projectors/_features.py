@@ -8,7 +8,7 @@ from mortlab.toolkit import Floats, Ints, ratio
 LEAST_YEARS = 5
 _FIRST_ORIGIN = 2
 _LEVEL_YEARS, _RECENT_YEARS, _LONG_YEARS = 5, 10, 30
-_FORECAST_SD = 0.05
+FORECAST_SD = 0.05
 
 
 def _lines(years: Ints, window: int) -> Floats:
@@ -28,6 +28,24 @@ def _over_age(ages: Floats, width: float) -> Floats:
     return np.asarray(np.linalg.pinv(design, rcond=1e-8)[:, 0] * kernel)
 
 
+def sex_codes(data: Experience) -> Ints:
+    return np.array([{"female": -1, "male": 1}.get(each.sex or "", 0) for each in data.populations])
+
+
+def precision(data: Experience) -> Floats:
+    """How much each cell says of a forecast: its expected deaths, capped so that large cells do not rule."""
+    if not data.has_counts:
+        return data.present.astype(float)
+    deaths, exposure = data.counts("Weighing the cells")
+    expected = exposure * ratio(deaths.sum(-1), exposure.sum(-1), 0.0)[..., None]
+    return np.asarray(expected / (1 + expected * FORECAST_SD**2))
+
+
+def lasting_pace(data: Experience, pace: Floats) -> Floats:
+    """The part of a forecast pace [population, age], in percent, that is safe to extend."""
+    return np.asarray(np.clip(_over_age(data.mid_ages, 5) @ pace.mean(0), -5, 0))
+
+
 class Features:
     """The features and targets of one pool, for horizons up to `horizon` or half its years."""
 
@@ -39,7 +57,7 @@ class Features:
         broad = _over_age(ages, 5) @ self.logs
         self.recent, self.long = (broad @ _lines(years, size)[1] for size in (_RECENT_YEARS, _LONG_YEARS))
         self.departure = self.logs - self.level
-        self.sex = np.array([{"female": -1, "male": 1}.get(each.sex or "", 0) for each in data.populations])
+        self.sex = sex_codes(data)
 
     def _rows(self, population: Ints, age: Ints, origin: Ints, h: Ints) -> Floats:
         data, cell = self.data, (population, age, origin)
@@ -60,13 +78,8 @@ class Features:
         ahead[:_FIRST_ORIGIN] = 0
         origins, targets = np.nonzero((ahead > 0) & (ahead <= self.horizon))
         steps = ahead[origins, targets]
-        weight = data.present.astype(float)
-        if data.has_counts:
-            deaths, exposure = data.counts("regressor")
-            expected = exposure * ratio(deaths.sum(-1), exposure.sum(-1), 0.0)[..., None]
-            weight = expected / (1 + expected * _FORECAST_SD**2)
         # The error of a yearly change falls with the years that it spans.
-        chance = (weight[..., targets] * steps).ravel()
+        chance = (precision(data)[..., targets] * steps).ravel()
         count = min(most, 4 * chance.size)
         total = np.cumsum(chance)
         drawn = np.searchsorted(
@@ -80,7 +93,3 @@ class Features:
         """The rows to forecast, in the order [population, age, horizon]."""
         population, age, step = np.indices((*self.data.shape[:2], self.horizon)).reshape(3, -1)
         return self._rows(population, age, np.full_like(age, -1), step + 1)
-
-    def lasting(self, pace: Floats) -> Floats:
-        """The part of a forecast pace [population, age] that is safe to extend: the rest undoes noise."""
-        return np.asarray(np.clip(_over_age(self.data.mid_ages, 5) @ pace.mean(0), -5, 0))

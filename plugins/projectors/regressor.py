@@ -6,7 +6,7 @@ from pydantic import Field, PositiveInt
 from mortlab import Fit, InputError, Projector, Surface, UnsupportedError
 from mortlab.toolkit import Close, Floats, Ints, once_per_fit, reason, unknown
 
-from ._features import LEAST_YEARS, Features
+from ._features import LEAST_YEARS, Features, lasting_pace
 
 Examples = Annotated[int, Field(ge=100)]
 
@@ -78,7 +78,9 @@ class Regressor(Projector):
         data, (features, pace) = fit.data, self._learnt(fit)
         steps, last = years - data.years[-1], features.horizon
         learnt = np.minimum(steps, last)
-        change = learnt * pace[..., learnt - 1] + (steps - learnt) * features.lasting(pace[..., -1])[:, None]
+        change = (
+            learnt * pace[..., learnt - 1] + (steps - learnt) * lasting_pace(data, pace[..., -1])[:, None]
+        )
         logs = features.level[..., -1:] + change / 100
         return Surface.like(data, np.exp(logs), years).noted(*features.notes)
 

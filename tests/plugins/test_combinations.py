@@ -76,6 +76,12 @@ def model(fitter, projector, closer=None):
 
 @cache
 def projected(fitter, projector):
+    if (
+        not (PROJECTORS[projector].uses_fit or fitter == "observed")
+        and fits(fitter)[0].data.shape == data().shape
+    ):
+        assert np.array_equal(fits(fitter)[0].data.m, data().m)  # it reads nothing else
+        return projected("observed", projector)
     try:
         table = model(fitter, projector).project(LAST, FIRST).select(ages=(55, 89))
     except UnsupportedError as refusal:

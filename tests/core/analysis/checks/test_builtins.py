@@ -56,6 +56,9 @@ def test_a_reader_keeps_the_contract(name, tmp_path):
 @pytest.mark.parametrize("name", SHIPPED.models)
 def test_a_named_model_sees_nothing_after_its_origin(name):
     settings = {"fitter.reference": national()} if SHIPPED.targets(name, "fitter.reference") else {}
+    settings |= {
+        f"projector.{key}": value for key, value in SHIPPED.model(name).projector.trial_parameters.items()
+    }
     ModelTrial(
         SHIPPED.model(name, settings), national().select(ages=(45, 89), years=(1997, 2012)), SHIPPED
     ).no_leakage()
