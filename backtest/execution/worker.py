@@ -30,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _CRASHED = "It crashed its worker process."
 _STARTING = threading.Lock()
 LEAST_START = 60.0
-"""Seconds that loading may take under any timeout: a large library is slow to import, and no hang."""
+"""Seconds that loading the plugins may take under any timeout: a large library is slow to import."""
 _STEP = struct.Struct("qq")
 """What a worker is at, in memory that its parent reads too: the task's number and the entrant."""
 _IDLE = (-1, FITTING)
@@ -93,6 +93,23 @@ def _work(tasks: Sequence[Task], known: Mapping[int, Sequence[Outcome]]) -> list
     return job.run_batch(tasks, known, lambda *at: _STEP.pack_into(step, 0, *at))
 
 
+def _own_time(pid: int) -> float:
+    """A clock that stands still while a process waits for a core. Only Linux tells of that."""
+    try:
+        queued = int(Path(f"/proc/{pid}/schedstat").read_text().split()[1]) / 1e9
+    except (OSError, ValueError, IndexError):
+        queued = 0.0
+    return time.monotonic() - queued
+
+
+def _await_loading(loading: Future[None], pid: int, seconds: float | None) -> None:
+    began = _own_time(pid)
+    while seconds and not wait([loading], 0.1).done:
+        if _own_time(pid) - began > seconds:
+            raise TimeoutError
+    loading.result()
+
+
 @dataclass(frozen=True)
 class _Stopped:
     """Why a worker was lost, and the task that it was at, for the entrants whose step that was."""
@@ -124,8 +141,14 @@ class Worker:
                 self._pool = ProcessPoolExecutor(
                     1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
                 )
+                alive = self._pool.submit(os.getpid)
+            # Until it answers, no plugin has run, so a long wait is a busy machine and not a hang.
+            pid = alive.result()
+            with _STARTING:
+                if self._closed:
+                    raise BrokenExecutor
                 started = self._pool.submit(_install, self.serialized, board)
-            started.result(self.timeout and max(self.timeout, LEAST_START))
+            _await_loading(started, pid, self.timeout and max(self.timeout, LEAST_START))
         except BrokenExecutor:
             raise
         except TimeoutError:
