@@ -18,6 +18,7 @@ def history(
     from mortlab.backtest.production import Store
 
     versions = Store(registry).history(name)
+    output.notes(versions.attrs["notes"])
     if format != "table":
         output.records(versions, format)
         return

@@ -7,20 +7,22 @@ that dies at any step leaves the old version in use or the new.
 
 import re
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import tomlkit
 from filelock import FileLock
 
-from mortlab.core.base.errors import InputError, MortlabError, NoResultError, expect, unknown
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, expect, reason, unknown
+from mortlab.core.base.notes import warning
 from mortlab.core.io import storage
 from mortlab.core.registry.file import FORMAT, ProductionEntry, read_registry
 from mortlab.core.registry.registry import Registry
 
-from .checksums import write_checksums
+from .checksums import check_files, write_checksums
 from .version import Version
 
 _NAME = re.compile(r"\w[\w.-]{0,99}")
@@ -82,16 +84,30 @@ class Store:
         finally:
             lock.release()
 
-    def _point(self, version: Version) -> None:
+    @contextmanager
+    def _editing(self, section: str) -> Iterator[Any]:
+        """A section of the registry, to be changed. The user's comments and layout stay."""
         target = self.path.resolve()
         old = target.read_bytes().decode("utf-8-sig") if target.exists() else f"format = {FORMAT}\n"
         document = tomlkit.parse(old)
-        models = document.setdefault("production", tomlkit.table(is_super_table=True))
-        models.setdefault(version.name, {}).update(version=version.number, model=version.record["model"])
+        yield document.setdefault(section, tomlkit.table(is_super_table=True))
         with storage.writing(target) as draft:
             draft.write_bytes(tomlkit.dumps(document).encode())
             if target.exists():
                 shutil.copymode(target, draft)
+
+    def _point(self, version: Version) -> None:
+        with self._editing("production") as models:
+            models.setdefault(version.name, {}).update(version=version.number, model=version.record["model"])
+
+    def name_data(self, name: str, entry: Mapping[str, Any]) -> None:
+        """Write `[data.NAME]`, under the lock if a promotion could be changing the registry too."""
+        with self._locked() if self.folder.exists() else nullcontext(), self._editing("data") as named:
+            if name in named and named[name] != entry:
+                raise InputError(
+                    f"{self.path} has other data named {name}. Choose another name, or remove that one."
+                )
+            named[name] = dict(entry)
 
     def add(self, name: str, write: Callable[[Path, int | None], None]) -> Version:
         """Record a new version and put it in use. `write` fills a folder, given the number replaced."""
@@ -128,18 +144,37 @@ class Store:
         return version
 
     def history(self, name: str) -> pd.DataFrame:
-        """A row for each version, oldest first."""
+        """A row for each version, oldest first. One that is damaged is named in `attrs["notes"]` instead."""
         name = name.partition("@")[0]
         check_name(name)
-        current, numbers = self.in_use(name), self._numbers(name)
-        rows = []
-        for version in [self.open(f"{name}@{number}") for number in numbers] or [self.open(name)]:
-            record = version.record
-            row = {"version": version.number, "current": version.number == current}
-            row |= {key: record[key] for key in ("model", "created", "years", "rank_by")}
-            row["score"] = record["scores"][record["rank_by"]]
-            rows.append(row | {key: record[key] for key in ("choice", "reason", "previous")})
-        return pd.DataFrame(rows).astype({"previous": "Int64"})
+        current, numbers = self.in_use(name), self._numbers(name) or [self.open(name).number]
+        rows, notes = [], []
+        for number in numbers:
+            try:
+                version = self.open(f"{name}@{number}")
+                rows.append({"version": number, "current": number == current} | _summary(version.record))
+                _, status, changed = check_files(version.folder)
+                if status != "ok":
+                    notes.append(warning(f"{name}@{number} is damaged ({changed}). Restore it from a copy."))
+            except (MortlabError, KeyError, TypeError, ValueError) as error:
+                cause = reason(error).rstrip(".")
+                notes.append(warning(f"{name}@{number} is damaged, and is not listed: {cause}."))
+        if not rows:
+            raise InputError(" ".join(note.text for note in notes))
+        frame = pd.DataFrame(rows).astype({"previous": "Int64"})
+        frame.attrs["notes"] = tuple(notes)
+        return frame
+
+
+def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
+    row = {key: record[key] for key in ("model", "created", "years", "rank_by")}
+    score, previous = record["scores"][record["rank_by"]], record["previous"]
+    row |= {"created": str(record["created"]), "score": float("nan" if score is None else score)}
+    return row | {
+        "choice": record["choice"],
+        "reason": record["reason"],
+        "previous": previous and int(previous),
+    }
 
 
 def production(name: str, registry: str | Path | Registry | None = None) -> Version:
