@@ -1,29 +1,116 @@
 """Keeping a command's own process sound while plugins run in it."""
 
+import ctypes
 import os
 import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import wraps
 from types import FrameType
+from typing import Any, TextIO, cast
+
+from mortlab.core.base.errors import MortlabError
+
+
+class _Stdout:
+    """Stands in for stdout. What the command line itself writes goes there, and all else to stderr."""
+
+    def __init__(self, own: TextIO) -> None:
+        self._own = own
+
+    def write(self, text: str) -> int:
+        if not sys._getframe(1).f_globals.get("__name__", "").startswith(f"{__package__}."):
+            return sys.stderr.write(text)
+        with _writing():
+            return self._own.write(text)
+
+    def flush(self) -> None:
+        with _writing():
+            self._own.flush()
+
+    def isatty(self) -> bool:
+        return self._own.isatty()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
 
 
 @contextmanager
-def stdout_to_stderr() -> Iterator[None]:
-    """Stdout is for the records. Compiled code and child processes write to the descriptor itself."""
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:  # the reader has seen enough, as `head` has
+        raise
+    except OSError as error:
+        raise MortlabError(
+            f"The output cannot be written ({error.strerror}), and is incomplete. Free some space, or send "
+            "it elsewhere."
+        ) from None
+
+
+@contextmanager
+def _records_alone() -> Iterator[None]:
+    """Keep stdout for the command's own output, whatever a plugin or a library prints."""
+    own, real = sys.stdout, sys.stdout is not None and sys.stdout is sys.__stdout__
+    if own is None:
+        raise MortlabError("Standard output is closed. Send it to a file, or to /dev/null.")
+    with _descriptor_to_stderr() as kept:
+        if real:
+            own = open(kept, "w", encoding=own.encoding, errors=own.errors, closefd=False)  # noqa: SIM115
+            own.reconfigure(line_buffering=True)  # to keep its lines in order with the notes
+        try:
+            with redirect_stdout(cast(TextIO, _Stdout(own))):
+                yield
+                sys.stdout.flush()
+        finally:
+            if real:
+                with suppress(OSError):
+                    own.close()
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its stdout kept clean. A plugin that calls `sys.exit` fails it, by name."""
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        try:
+            with _records_alone():
+                command(**given)
+        except SystemExit as end:
+            from mortlab.core.interfaces.plugin_faults import plugin_fault
+
+            if (fault := plugin_fault(end)) is None:
+                raise
+            raise MortlabError(fault) from None
+
+    return call
+
+
+@contextmanager
+def _descriptor_to_stderr() -> Iterator[int]:
+    """Compiled code and child processes write to the descriptor itself. Gives one that is stdout still."""
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)
     try:
-        with redirect_stdout(sys.stderr):
-            yield
+        yield kept
     finally:
         sys.stdout.flush()
+        if sys.platform == "linux":
+            ctypes.CDLL(None).fflush(None)
         os.dup2(kept, 1)
         os.close(kept)
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Inside, even the command line's own printing goes to stderr."""
+    with redirect_stdout(sys.stderr):
+        yield
 
 
 @contextmanager

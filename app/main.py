@@ -1,10 +1,13 @@
 """The `mortlab` command. It imports nothing heavy until a command runs, so that help comes at once."""
 
+import errno
 import gc
 import os
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +21,8 @@ from mortlab.core.base.wording import command_line
 
 from . import output
 from .groups import expand
+from .guarding import guarded
+from .sources import with_force
 
 _ORDER = ("tournament", "report", "promote", "data", "fit", "project", "value", "table", "list")
 
@@ -51,7 +56,7 @@ def build() -> typer.Typer:
     for name in sorted(names, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         module = import_module(f".commands.{name}", __package__)
         function = getattr(module, f"{name}_", None) or getattr(module, name)
-        app.command(name.replace("_", "-"))(expand(function))
+        app.command(name.replace("_", "-"))(guarded(with_force(expand(function))))
     return app
 
 
@@ -69,6 +74,8 @@ def run(arguments: Sequence[str]) -> int:
     output.start()
     with command_line(), quiet(), warnings.catch_warnings():
         warnings.filterwarnings("always", category=MortlabWarning)
+        # pandas 2 passes on numpy's remark about a column that holds only NaN.
+        warnings.filterwarnings("ignore", "Mean of empty slice|All-NaN slice", RuntimeWarning)
         warnings.showwarning = _show_warning
         try:
             _command()(list(arguments), prog_name="mortlab", obj=list(arguments))
@@ -78,6 +85,9 @@ def run(arguments: Sequence[str]) -> int:
             output.error(str(error))
             return error.exit_status
         except Exception as error:
+            if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+                output.error(f"The output cannot be written ({error.strerror}). Free some space.")
+                return 1
             from mortlab.core.interfaces.plugin_faults import plugin_fault
 
             if (fault := plugin_fault(error)) is None:
@@ -91,6 +101,11 @@ def main() -> None:
     # The matrices are small, so BLAS threads only wait for each other. Cores go to whole tasks instead.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    os.environ.setdefault("COLUMNS", str(shutil.get_terminal_size().columns))  # before stdout is guarded
     status = run(sys.argv[1:])
+    with suppress(OSError, AttributeError):
+        sys.stdout.flush()
+    # What is printed from here on is a plugin's, or has been reported as lost.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.freeze()  # spares the interpreter a last collection over all that the libraries built
     sys.exit(status)

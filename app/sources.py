@@ -1,6 +1,10 @@
 """The DATA argument, and the options that read it and select from it."""
 
-from dataclasses import dataclass, fields
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
+from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +16,35 @@ from . import output
 if TYPE_CHECKING:
     from mortlab.core.data.experience import Experience
     from mortlab.core.registry.registry import Registry
+
+
+_OF_MEMBERS = "columns codes decimal encoding dates latest_year duplicates drop_invalid invalid_rows"
+_has_members = ContextVar("has_members", default=False)
+
+
+def with_force(command: Callable[..., None]) -> Callable[..., None]:
+    """Give --force to a command that has --invalid-rows. One that has it already lets it serve for both."""
+    signature = inspect.signature(command)
+    if "invalid_rows" not in signature.parameters:
+        return command
+    own = "force" in signature.parameters
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        from mortlab.core.io.reading.records.ledger import overwriting
+
+        context = copy_context()
+        context.run(overwriting.set, given["force"] if own else given.pop("force"))
+        settings = (text.partition("=")[0].strip() for text in given.get("set_") or ())
+        context.run(_has_members.set, bool(given.get("members")) or "valuer.members" in settings)
+        context.run(command, **given)
+
+    if not own:
+        kind = Annotated[bool, typer.Option("--force", help="Let --invalid-rows replace any file.")]
+        added = inspect.Parameter("force", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=kind)
+        call.__signature__ = signature.replace(parameters=[*signature.parameters.values(), added])  # type: ignore[attr-defined]
+        call.__annotations__ = {**command.__annotations__, "force": kind}
+    return call
 
 
 def _option(metavar: str, help: str, *names: str) -> Any:
@@ -32,7 +65,9 @@ class DataOptions:
         list[str] | None,
         typer.Argument(
             metavar="[DATA]...",
-            help="Files, folders, or the built-in denmark (the default) or sample-scheme. "
+            help="Files, folders, archives, - for standard input, a name saved in the registry, "
+            "or the built-in "
+            "denmark (the default) or sample-scheme. "
             "FILE::measure=q,per=1000 gives one file its own options.",
         ),
     ] = None
@@ -41,8 +76,10 @@ class DataOptions:
     sex: Annotated[str | None, _option("SEX", "Select female, male, or a file's total.")] = None
     population: Annotated[list[str] | None, _option("LABEL", "Select by label. Repeats.")] = None
     # Any file
-    column: Annotated[list[str] | None, _option("ROLE=NAME", "Name a column: birth=DOB. Repeats.")] = None
-    code: Annotated[list[str] | None, _option("CODE=WORD", "Explain a status or sex: D=dead. Repeats.")] = (
+    column: Annotated[
+        list[str] | None, _option("ROLE=NAME", "Name a column: birth=DOB, age=#2. Repeats.")
+    ] = None
+    code: Annotated[list[str] | None, _option("CODE=WORD", "Explain a label: D=dead, Y99=99+. Repeats.")] = (
         None
     )
     group_by: Annotated[list[str] | None, _option("COLUMN", "Split populations by a column. Repeats.")] = None
@@ -50,11 +87,32 @@ class DataOptions:
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None
     encoding: Annotated[str | None, _option("NAME", "The text's encoding: cp1250.")] = None
     reader: Annotated[str | None, _option("NAME", "Use this reader.")] = None
+    unit: Annotated[list[str] | None, _option("WHAT=N", "A unit: exposure=1000, amount=month. Repeats.")] = (
+        None
+    )
+    # Where the table lies
+    file: Annotated[str | None, _option("NAME", "Read this file of an archive alone.")] = None
+    separator: Annotated[str | None, _option("SIGN", "What parts the cells: ';', tab, space.")] = None
+    header: Annotated[str | None, _option("A-B|none", "The lines that hold the header.")] = None
+    lines: Annotated[str | None, _option("A-B", "The lines that hold the data: 5-105, or 5-.")] = None
+    fields: Annotated[str | None, _option("A-B", "The columns to keep, by position: 1,4-5.")] = None
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep these rows; COLUMN!=VALUE drops them. Repeats.")
+    ] = None
     # Tables
     measure: Annotated[str | None, _option("m|q|l", "What a table holds, where no header says.")] = None
     per: Annotated[float | None, _option("N", "The rates' base: 1000.")] = None
-    axis: Annotated[str | None, _option("year|cohort", "Calendar years, or years of birth.")] = None
+    axis: Annotated[
+        str | None, _option("KIND", "year or cohort; for a select table's ages, attained or issue.")
+    ] = None
     table_year: Annotated[int | None, _option("YEAR", "The year of a table that names none.")] = None
+    table_sex: Annotated[str | None, _option("SEX", "The sex of a table that names none, or none.")] = None
+    age_basis: Annotated[
+        str | None, _option("KIND", "Age last, nearest or next birthday, or reached in the year.")
+    ] = None
+    sign: Annotated[str | None, _option("SIGN", "A fall in a scale is positive, negative, or a ratio.")] = (
+        None
+    )
     conversion: Annotated[str | None, _option("RULE", "From m to q: constant-force or uniform.")] = None
     split: Annotated[
         str | None, _option("METHOD", "Split age groups: karup-king, sprague, lagrange, lagrange-karup-king.")
@@ -75,13 +133,12 @@ class DataOptions:
     @property
     def options(self) -> dict[str, Any]:
         """The options that were given, as `read` takes them."""
-        renamed = ("data", "ages", "sex", "population", "column", "code", "group_by")
-        given = {
-            each.name: getattr(self, each.name) for each in fields(DataOptions) if each.name not in renamed
-        }
+        renamed = ("data", "ages", "sex", "population", "column", "code", "unit", "group_by", "where")
+        given = {name: value for name, value in vars(self).items() if name not in renamed}
         given["columns"] = {k.lower(): v for k, v in _pairs("--column", self.column, "birth=DOB").items()}
         given["codes"] = {k: v.lower() for k, v in _pairs("--code", self.code, "D=dead").items()}
-        given["group_by"] = self.group_by or None
+        given["units"] = {k.lower(): v for k, v in _pairs("--unit", self.unit, "exposure=1000").items()}
+        given["group_by"], given["where"] = self.group_by or None, self.where or None
         given["total"] = any(
             name.lower().endswith("total") for name in (self.sex or "", *(self.population or ()))
         )
@@ -92,8 +149,9 @@ class DataOptions:
     @property
     def member_options(self) -> dict[str, Any]:
         """Those that `read_members` takes."""
-        names = "columns codes decimal encoding dates latest_year duplicates drop_invalid invalid_rows"
-        return {name: value for name, value in self.options.items() if name in names.split()}
+        given = {name: value for name, value in self.options.items() if name in _OF_MEMBERS.split()}
+        amount = self.options.get("units", {}).get("amount")
+        return given | ({"units": {"amount": amount}} if amount else {})
 
     def read_all_ages(self, registry: "Registry") -> "Experience":
         """The selected populations and years. A tournament keeps the other ages for `promote`."""
@@ -105,6 +163,10 @@ class DataOptions:
     def _read(self, registry: "Registry", ages: str | None) -> "Experience":
         from mortlab.core.io.reading import read
 
-        data = read(*(self.data or ["denmark"]), plugins=registry.plugins, ages=ages, **self.options)
+        given = self.data or ["denmark"]
+        data = read(*given, plugins=registry.plugins, registry=registry.path, ages=ages, **self.options)
+        if _has_members.get():  # an option that DATA has no use for may be meant for the member file
+            shared = [f"idle-{name}" for name in (*_OF_MEMBERS.split(), "units.amount")]
+            data = data._with(notes=tuple(note for note in data.notes if note.kind not in shared))
         output.notes(data.notes)
         return data.select(sex=self.sex, population=self.population or None)

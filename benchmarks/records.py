@@ -1,6 +1,7 @@
 """Member records to exposure: a million in under 5 s and 1 GB, and ten times as many in proportion.
 
-Run `uv run python benchmarks/records.py [RECORDS]`. Each figure is of the whole command, start-up included.
+Run `uv run python benchmarks/records.py [RECORDS [OTHER]]`. Each figure is of the whole command, start-up
+included. OTHER is the `mortlab` command of another release, which is then timed in turn with this one.
 """
 
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from _harness import mortlab, report
+from _harness import mortlab, report, run
 
 DATES = ("birth", "entry", "exit")
 BATCH = 100_000  # a child's peak memory starts from its parent's, so this process stays small
@@ -53,6 +54,13 @@ def write(path: Path, count: int, form=None) -> None:
             pyarrow.csv.write_csv(pa.table(form(columns, rng) if form else columns), file, options)
 
 
+def compare(path: Path, label: str) -> None:
+    for other in sys.argv[2:]:
+        arguments = ("data", path, "--format", "csv")
+        ours, theirs = np.min([(mortlab(*arguments)[0], run(other, *arguments)[0]) for _ in range(7)], axis=0)
+        report(f"{label}: time over that of the other release", ours / theirs, "x", most=1)
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     with tempfile.TemporaryDirectory() as folder:
@@ -62,11 +70,13 @@ if __name__ == "__main__":
         report(f"{count:,} records to exposure", seconds, "s", most=5)
         report(f"{count:,} records, peak memory", memory, "MB", most=1024)
         report(f"{count:,} records, by amounts", mortlab("data", path, "--weight", "amounts")[0], "s", most=5)
+        compare(path, "records")
         for label, form in (("in decimal years", as_decimal_years), ("in French", in_french)):
             write(path, count, form)
             taken, memory = mortlab("data", path, "--weight", "amounts")
             report(f"{count:,} records {label}, by amounts", taken, "s", most=5)
             report(f"{count:,} records {label}, peak memory", memory, "MB", most=1024)
+            compare(path, label)
         write(path, 10 * count)
         longer, memory = mortlab("data", path, "--format", "csv")
         report(f"{10 * count:,} records, time over that of {count:,}", longer / seconds, "x", most=12)

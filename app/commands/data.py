@@ -1,6 +1,11 @@
 """`mortlab data`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mortlab.core.base.errors import InputError
 
 from .. import output
 from ..options import Catalogue, Format
@@ -12,7 +17,17 @@ if TYPE_CHECKING:
 _MOST_GRIDS, _MOST_AGES = 4, 25
 
 
-def data(source: DataOptions, catalogue: Catalogue, format: Format = "table") -> None:
+def data(
+    source: DataOptions,
+    catalogue: Catalogue,
+    save: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Save DATA and its options in the registry. NAME then serves as DATA."
+        ),
+    ] = None,
+    format: Format = "table",
+) -> None:
     """Show data as mortlab reads it: deaths, exposure and rates.
 
     A spot curve or an improvement scale is shown as it is read too.
@@ -26,9 +41,15 @@ def data(source: DataOptions, catalogue: Catalogue, format: Format = "table") ->
     except NotExperienceError as error:
         if not source.data or len(source.data) > 1:
             raise
+        if save:
+            raise InputError(
+                f"--save names mortality data, and this is a {error.kind}. Leave it out."
+            ) from None
         return _assumption(error.kind, source.data[0], source, format)
     finally:
         catalogue.note_failures()
+    if save:
+        _save(save, source, catalogue.registry.path)
     frame = experience.to_frame()
     if format != "table":
         return output.records(frame, format)
@@ -44,6 +65,15 @@ def data(source: DataOptions, catalogue: Catalogue, format: Format = "table") ->
     else:
         _period_table(experience)
         output.say(f"--format csv gives all {len(frame):,} rows, unrounded.")
+
+
+def _save(name: str, source: DataOptions, registry: Path) -> None:
+    from mortlab.backtest.production.store import Store
+    from mortlab.core.io.reading.named import entry_for
+
+    given = source.options | {"ages": source.ages, "sex": source.sex, "population": source.population or None}
+    Store(registry).name_data(name, entry_for(name, source.data or ["denmark"], given, registry))
+    output.notes([f"Saved as data.{name} in {registry}. `mortlab data {name}` reads it again."])
 
 
 def _period_table(experience: "Experience") -> None:

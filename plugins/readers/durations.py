@@ -12,7 +12,7 @@ from mortlab.core.io.reading.files.column import Column
 from mortlab.core.io.reading.files.table import Table
 from mortlab.core.io.reading.records import fields
 from mortlab.core.io.reading.records.ledger import Ledger
-from mortlab.core.io.reading.tables import layouts
+from mortlab.core.io.reading.tables import layouts, select
 
 from ._exposure import Lives, experience, keys_and_weights
 
@@ -34,13 +34,18 @@ class Durations(Reader):
     def recognises(self, source: Source) -> bool:
         return any(
             table.roles & set(_ENDS)
-            and ("entry_age" in table.roles or ("age" in table.roles and table.roles & _FATES))
+            and (
+                ("entry_age" in table.roles and table.records)
+                or ("age" in table.roles and table.roles & _FATES)
+            )
+            and not select.by_issue(table)
             for table in source.tables()
         )
 
     def read(self, source: Source) -> Experience:
         table = fields.member_table(source, set(_ENDS))
         ledger = Ledger(source, table)
+        table.options.applied.update(("table_year", "weight"))
         sexes = dict.fromkeys(c.sex for c in table.columns if c.role == "entry_age") or {None: None}
         spells = [_spells(table, ledger, sex) for sex in sexes]
         keyed = [keys_and_weights(table, ledger, sex) for sex in sexes]

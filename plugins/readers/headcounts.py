@@ -3,7 +3,7 @@
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.files.table import Table
 from mortlab.core.io.reading.tables.block import Block
-from mortlab.core.io.reading.tables.long import read_long
+from mortlab.core.io.reading.tables.rows import read_tables
 
 
 class Headcounts(Reader):
@@ -22,7 +22,7 @@ class Headcounts(Reader):
         return any(map(_has_headcounts, source.tables()))
 
     def read(self, source: Source) -> Block:
-        return read_long(source.place, source.use(lambda table: "age" in table.roles))
+        return read_tables(source.place, source.use(lambda table: "age" in table.roles))
 
 
 def _has_headcounts(table: Table) -> bool:

@@ -36,7 +36,8 @@ class HumanMortalityDatabase(Reader):
     """Human Mortality Database files: deaths, exposures, rates, populations and life tables.
 
     Single ages or groups, periods or cohorts, and Lexis triangles are read. A file of deaths brings the file
-    of exposures beside it, and the other way round. Populations on 1 January give exposure as the mean of
+    of exposures beside it, or else of populations, and exposures bring their deaths.
+    Populations on 1 January give exposure as the mean of
     two years, within the same borders where the territory changed. The Total column is read only with
     `--sex total`. The country is named after the folder that was given, or the file's prefix.
     """
@@ -53,22 +54,29 @@ class HumanMortalityDatabase(Reader):
         kind = _kind(source)
         if kind not in ("deaths", "exposure"):
             return block
-        path = _partner(source.path, kind)
-        if path is None or any(path.samefile(peer) for peer in source.peers if peer.exists()):
-            if kind == "deaths" and path is None and (source.country or not source.peers):
+        beside = _partner(source, kind)
+        if beside is None or any(_is_same(beside.path, peer) for peer in source.peers):
+            if kind == "deaths" and beside is None and (source.country or not source.peers):
                 name = re.sub("(?i)deaths", "Exposures", source.path.name)
                 raise InputError(
                     f"{source.place}: there are deaths but no exposure. Put HMD's {name} beside it."
                 )
             return block
-        beside = Source(path, source.options)
-        if _kind(beside) != ("exposure" if kind == "deaths" else "deaths"):
-            raise InputError(f"{path}: its title is not that of its name. Download it again.")
+        if _kind(beside) not in (("exposure", "headcount") if kind == "deaths" else ("deaths",)):
+            raise InputError(f"{beside.place}: its title is not that of its name. Download it again.")
         other = _read(beside, _country(source))
         source.file_notes += beside.notes
-        if not source.country:
-            source.note(f"read with {path.name}, which lies beside it.")
+        if not source.country or _kind(beside) == "headcount":
+            source.note(f"read with {beside.path.name}, which lies beside it.")
         return pair(block, other) if kind == "deaths" else pair(other, block)
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    return (
+        path.samefile(other)
+        if path.exists() and other.exists()
+        else other.name in (path.name, f"{path.name}.gz") and path.parent == other.parent
+    )
 
 
 def _kind(source: Source) -> str | None:
@@ -82,16 +90,20 @@ def _country(source: Source) -> str:
     prefix = re.match(r"([A-Z][A-Z_]{2,6})[._ -]", source.path.name)
     folder = source.path.absolute().parent
     return source.country or (
-        prefix[1] if prefix else (folder.parent if folder.name == "STATS" else folder).name
+        prefix[1]
+        if prefix
+        else (folder.parent if folder.name == "STATS" else folder).name.removesuffix(".zip")
     )
 
 
-def _partner(path: Path, kind: str) -> Path | None:
+def _partner(source: Source, kind: str) -> Source | None:
+    """The exposures for these deaths, or else the populations; or the deaths for these exposures."""
     own, other = ("deaths", "exposures") if kind == "deaths" else ("exposures", "deaths")
-    name = other.join(path.name.lower().rsplit(own, 1))
-    return next(
-        (file for file in path.parent.iterdir() if file.name.lower() == name != path.name.lower()), None
-    )
+    name = source.path.name.lower()
+    names = [other.join(name.rsplit(own, 1))]
+    if source.country or not any("pop" in peer.name.lower() for peer in source.peers):
+        names.append(re.sub(r"deaths_(1x1|lexis)", "population", name.replace("deaths_5x1", "population5")))
+    return next(filter(None, (source.beside(each) for each in names if each != name)), None)
 
 
 def _read(source: Source, country: str) -> Block:
@@ -123,12 +135,7 @@ def _read(source: Source, country: str) -> Block:
     elif "cohort" in table.roles:
         parts = [_squares(part) for part in parts]
     cohorts = "(cohort" in table.title or bool(re.search(r"ltcoh|\bc(Mx|Exposures)", source.path.name))
-    return replace(assemble(source.place, parts, cohorts), lenient=True)
-
-
-def _take(part: Rows, rows: np.ndarray) -> Rows:
-    fields = ("lines", "values", "ages", "widths", "years")
-    return replace(part, **{name: getattr(part, name)[rows] for name in fields})
+    return replace(assemble(source.place, parts, source.options), cohorts=cohorts, lenient=True)
 
 
 def _within_borders(part: Rows, table: Table) -> list[Rows]:
@@ -137,11 +144,11 @@ def _within_borders(part: Rows, table: Table) -> list[Rows]:
     assert year is not None
     sign = year.map(lambda text: text[-1])
     closing, opening = layouts.counted(part, "start")
-    return [_take(closing, sign != "+"), _take(opening, sign != "-")]
+    return [closing.take(sign != "+"), opening.take(sign != "-")]
 
 
 def _squares(part: Rows) -> Rows:
     """Add up the two Lexis triangles of each age and year."""
     cells = pd.DataFrame({"year": part.years, "age": part.ages})
     sums = pd.Series(part.values).groupby([part.years, part.ages]).transform("sum", min_count=1).to_numpy()
-    return _take(replace(part, values=sums), ~cells.duplicated().to_numpy())
+    return replace(part, values=sums).take(~cells.duplicated().to_numpy())

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.files import dates, limits
@@ -51,6 +52,7 @@ class MemberRecords(Reader):
     def read(self, source: Source) -> Experience:
         table = fields.member_table(source, {"birth", "entry"})
         ledger = Ledger(source, table)
+        table.options.applied.update(("study_end", "weight"))
         given = fields.Records(table, ledger, strict=False)
         birth, entry, exit, death = _with_ages(table, ledger, given)
         if given.dead.any() and np.isnan(death).all() and not table.roles & {"exit", "death"}:
@@ -88,12 +90,16 @@ class MemberRecords(Reader):
             table.note(f"{late:,} deaths came after the member's exit, and are not counted.")
         if (unseen := used & (death > time.time() / 86400 + 1)).any():
             table.note(
-                f"{unseen.sum():,} deaths are in the future, the first on line {table.lines[unseen][0]}."
+                warning(
+                    f"{unseen.sum():,} deaths are in the future, the first on line {table.lines[unseen][0]}."
+                )
             )
         if same := int((used & (end == start) & ~died).sum()):
             table.note(f"{same:,} records begin and end on one day, and add no exposure.")
         if not died[used].any():
-            table.note("no death was found. If there are some, name their column with --column death=NAME.")
+            table.note(
+                warning("no death was found. If there are some, name their column with --column death=NAME.")
+            )
         rows = slice(None) if used.all() else used
         times = [dates.to_years(each[rows]) if given.decimal else each[rows] for each in (birth, start, end)]
         lives = Lives(times[0], times[1], times[2], died[rows], given.decimal)
@@ -160,11 +166,12 @@ def _window(table: Table, entry: Floats, last: Floats) -> tuple[float, float, bo
         return opening, closing if np.isfinite(closing) else opening, False
     if np.isfinite(closing):
         if staying and closing > latest + 366:
-            table.note(
-                f"{staying:,} lives are observed until {dates.show(closing - 1)}, "
-                "but the file's last event is on "
+            doubt = (
+                f"{staying:,} lives are observed until {dates.show(closing - 1)}, but the file's "
+                "last event is on "
                 f"{dates.show(latest)}. If the file ends sooner, say when with --study-end."
             )
+            table.note(doubt if options.study_end else warning(doubt))
         return opening, closing, False
     if latest > today + 366:
         raise InputError(

@@ -2,7 +2,8 @@
 
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.tables.block import Block
-from mortlab.core.io.reading.tables.long import has_figures, read_long
+from mortlab.core.io.reading.tables.figures import has_figures
+from mortlab.core.io.reading.tables.rows import read_tables
 
 
 class Tidy(Reader):
@@ -21,4 +22,4 @@ class Tidy(Reader):
         return any(map(has_figures, source.tables()))
 
     def read(self, source: Source) -> Block:
-        return read_long(source.place, source.use(has_figures))
+        return read_tables(source.place, source.use(has_figures), source.name)

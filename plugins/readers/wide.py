@@ -2,7 +2,8 @@
 
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.tables.block import Block
-from mortlab.core.io.reading.tables.wide import is_wide, read_wide
+from mortlab.core.io.reading.tables.figures import is_wide
+from mortlab.core.io.reading.tables.rows import read_tables
 
 
 class Wide(Reader):
@@ -20,4 +21,4 @@ class Wide(Reader):
         return any(map(is_wide, source.tables()))
 
     def read(self, source: Source) -> Block:
-        return read_wide(source.place, source.use(is_wide), source.name)
+        return read_tables(source.place, source.use(is_wide), source.name)

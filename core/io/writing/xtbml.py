@@ -52,7 +52,9 @@ def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> No
     root = Element("XTbML")
     about = _add(root, "ContentClassification")
     _add(about, "TableIdentity", 0)
+    _add(about, "ProviderDomain", "none")
     _add(about, "ProviderName", "mortlab")
+    _add(about, "TableReference", "Written by mortlab")
     if across == "cohort":
         _add(about, "ContentType", "Generational Mortality", tc="3")
     else:
@@ -60,6 +62,11 @@ def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> No
     _add(about, "TableName", name)
     _add(about, "TableDescription", "Probabilities of death q within a year")
     _add(about, "Comments", " ".join(table.notes))
+    # One period table is by age alone, as other programs expect. A keyword keeps its year.
+    by_age = across == "year" and rows["year"].nunique() == 1
+    _add(about, "KeyWord", "Aggregate" if by_age else "Generational")
+    if by_age and table.dated:
+        _add(about, "KeyWord", f"Calendar year {rows['year'].iloc[0]}")
     for population in table.populations:
         own = rows[rows["population"] == population.label]
         if own.empty:
@@ -71,10 +78,11 @@ def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> No
         meta = _add(part, "MetaData")
         _add(meta, "ScalingFactor", 0)
         _add(meta, "DataType", "Floating Point", tc="2")
+        _add(meta, "Nation", population.get("country") or "Unknown")
         _add(meta, "TableDescription", "; ".join(f"{key}={value}" for key, value in population.keys) or "all")
         _axis(meta, "Age", q.index)
         values = _add(part, "Values")
-        if table.dated:
+        if not by_age:
             _axis(meta, "Year of birth" if across == "cohort" else "Year", q.columns)
             for age, line in q.iterrows():
                 _values(_add(values, "Axis", t=str(age)), line)

@@ -1,7 +1,10 @@
+from importlib.resources import files
+
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from pymort import MortXML
 
 import mortlab
 from mortlab import Experience, InputError, Population, Surface
@@ -85,3 +88,39 @@ def test_a_label_that_xtbml_cannot_hold_is_refused(tmp_path):
 def test_an_unknown_ending_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.csv, \.xlsx or \.xml"):
         write_table(surface(), tmp_path / "table.xls")
+
+
+@pytest.mark.parametrize("populations", [SEXES[:1], SEXES])
+@pytest.mark.parametrize("years", [[2020], [2020, 2021]])
+def test_pymort_reads_our_xtbml(tmp_path, populations, years):
+    table = surface(years=years, populations=populations)
+    write_table(table, tmp_path / "cohort study.xml")
+    theirs = MortXML((tmp_path / "cohort study.xml").read_text(encoding="utf-8")).Tables
+    assert [[axis.AxisName for axis in each.MetaData.AxisDefs] for each in theirs] == [
+        ["Age", "Year"][: len(years)]
+    ] * len(populations)
+    np.testing.assert_allclose(
+        [each.Values["vals"] for each in theirs], table.q.reshape(len(populations), -1)
+    )
+    assert theirs[0].Values.index[0] == ((95, 2020) if len(years) > 1 else 95)
+    assert mortlab.read(tmp_path / "cohort study.xml").years.tolist() == years
+
+
+@pytest.mark.parametrize(
+    ("number", "issue_age", "expected"),
+    [(2319, 60, [(60, 1), (60, 2), 62]), (2361, 60, [(60, 1), (61, 2), 62]), (1041, 18, [(18, 1), (18, 2)])],
+)
+def test_we_read_the_select_tables_that_pymort_ships(number, issue_age, expected):
+    """2361 says that its ages are attained, and 1041 misspells its axis."""
+    select, ultimate = (each.Values["vals"] for each in MortXML.from_id(number).Tables)
+    ours = mortlab.read(str(files("pymort") / f"table_xml/t{number}.xml"), issue_age=issue_age).q.ravel()
+    theirs = [select[cell] if isinstance(cell, tuple) else ultimate[cell] for cell in expected]
+    np.testing.assert_allclose(ours[: len(theirs)], theirs)
+
+
+def test_am92_is_doubted_until_its_ages_are_said_to_be_attained():
+    path = str(files("pymort") / "table_xml/t2360.xml")
+    assert any(note.level == "warning" and "attained" in note for note in mortlab.read(path).notes)
+    select = MortXML.from_id(2360).Tables[0].Values["vals"]
+    ours = mortlab.read(path, issue_age=60, axis="attained").q.ravel()
+    np.testing.assert_allclose(ours[:2], [select[60, 1], select[61, 2]])

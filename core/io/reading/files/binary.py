@@ -3,9 +3,8 @@
 import datetime
 import re
 import zipfile
-import zlib
 from functools import cached_property
-from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -14,32 +13,41 @@ import pyarrow.compute as pc
 
 from mortlab.core.base.errors import InputError
 
-from . import limits
+from . import archives, limits
 from .cells import Cells, Strings, stack, transpose
-from .formulas import column_number, uncalculated
+from .workbook_parts import column_number, counts_from_1904, raised_texts, uncalculated
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)["'][^>]*(?<!/)>""")
+_XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the record Date1904, set, and the one after it
 
 
 class Workbook:
     """An Excel or OpenDocument workbook, whose sheets are read one at a time."""
 
-    def __init__(self, path: Path, place: str) -> None:
+    def __init__(self, file: IO[bytes], place: str) -> None:
         from python_calamine import CalamineError, CalamineWorkbook
 
         self.place = place
         self.errors = 0  # cells such as #REF!, which calamine gives as empty
         self.uncalculated: dict[str, dict[int, list[int]]] = {}
+        self._raised: dict[Any, str] = {}
         try:
-            if zipfile.is_zipfile(path):
-                self.errors = _survey(path, place)
-                self.uncalculated = uncalculated(path)
-            with path.open("rb") as file:  # by content: the extension may be wrong
-                self._book = CalamineWorkbook.from_filelike(file)
-        except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            if zipfile.is_zipfile(file):
+                with zipfile.ZipFile(file) as archive:
+                    archives.check(archive, place, "workbook", "Save the sheet as CSV.")
+                    self.errors = _survey(archive, place)
+                    self.uncalculated = uncalculated(archive)
+                    self._raised = raised_texts(archive)
+                    self.from_1904 = counts_from_1904(archive)
+            else:
+                file.seek(0)
+                self.from_1904 = _XLS_1904 in file.read()
+            file.seek(0)
+            self._book = CalamineWorkbook.from_filelike(file)  # by content: the extension may be wrong
+        except (CalamineError, *archives.DAMAGE) as error:
             raise InputError(
-                f"{place}: cannot be opened as a workbook ({error}). Save it again without a password; "
-                "if it is an archive, unpack it."
+                f"{place}: cannot be opened as a workbook or an archive ({error}). Download it again, "
+                "or save it without a password."
             ) from None
 
     @cached_property
@@ -58,7 +66,7 @@ class Workbook:
         place = f"{self.place}, sheet {name}"
         try:
             sheet = self._book.get_sheet_by_name(name)
-            rows = [[_text(cell) for cell in row] for row in sheet.to_python()]
+            rows = [[_text(self._raised.get(cell, cell)) for cell in row] for row in sheet.to_python()]
         except CalamineError as error:
             raise InputError(f"{place}: cannot be read ({error}). Save the workbook again.") from None
         top, left = sheet.start or (0, 0)
@@ -69,34 +77,35 @@ class Workbook:
                 for row in rows[first - top + 1 : last - top + 1] if column - left < sheet.width else ():
                     row[column - left] = rows[first - top][column - left]
         columns = stack([(len(rows), transpose(rows))])
-        return Cells(place, columns, top + 1 + np.arange(len(rows)), sheet=name, uncalculated=pending)
+        return Cells(
+            place,
+            columns,
+            top + 1 + np.arange(len(rows)),
+            sheet=name,
+            uncalculated=pending,
+            positions=range(left + 1, left + 1 + len(columns)),
+            from_1904=self.from_1904,
+        )
 
 
-def _survey(path: Path, place: str) -> int:
-    """Count the error cells. Refuse a workbook that unpacks past the limit, or that has a vast sheet."""
+def _survey(archive: zipfile.ZipFile, place: str) -> int:
+    """Count the error cells. Refuse a workbook that has a vast sheet."""
     errors = 0
-    with zipfile.ZipFile(path) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-        if size > limits.UNPACKED_WORKBOOK_BYTES:
+    for part in archive.namelist():
+        rows, letters, tail = 0, {b"A"}, b""
+        with archive.open(part) as stream:  # zipfile fails on a part that outgrows its stated size
+            while chunk := stream.read(2**22):
+                if found := _FILLED_CELL.findall(tail + chunk):
+                    letters.update(cell[0].upper() for cell in found)
+                    rows = max(rows, max(int(cell[1][:12]) for cell in found))
+                errors += chunk.count(b' t="e"') if part.startswith("xl/worksheets") else 0
+                tail = chunk[-500:]
+        last = max(letters, key=lambda name: (len(name), name))[:8]
+        if rows * column_number(last) > limits.SHEET_CELLS:
             raise InputError(
-                f"{place}: the workbook unpacks to {size / 2**20:,.0f} MB, and the limit is "
-                f"{limits.UNPACKED_WORKBOOK_BYTES / 2**20:,.0f} MB. Save the sheet as CSV."
+                f"{place}: a sheet reaches to column {last.decode()} and row {rows}, and the limit is "
+                f"{limits.SHEET_CELLS:,} cells. Clear the stray cells, or save the sheet as CSV."
             )
-        for part in archive.namelist():
-            rows, letters, tail = 0, {b"A"}, b""
-            with archive.open(part) as stream:  # zipfile fails on a part that outgrows its stated size
-                while chunk := stream.read(2**22):
-                    if found := _FILLED_CELL.findall(tail + chunk):
-                        letters.update(cell[0].upper() for cell in found)
-                        rows = max(rows, max(int(cell[1][:12]) for cell in found))
-                    errors += chunk.count(b' t="e"') if part.startswith("xl/worksheets") else 0
-                    tail = chunk[-500:]
-            last = max(letters, key=lambda name: (len(name), name))[:8]
-            if rows * column_number(last) > limits.SHEET_CELLS:
-                raise InputError(
-                    f"{place}: a sheet reaches to column {last.decode()} and row {rows}, and the limit is "
-                    f"{limits.SHEET_CELLS:,} cells. Clear the stray cells, or save the sheet as CSV."
-                )
     return errors
 
 
@@ -110,11 +119,11 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def parquet(path: Path, place: str) -> Cells:
+def parquet(stream: IO[bytes], place: str) -> Cells:
     import pyarrow.parquet
 
     try:
-        with pyarrow.parquet.ParquetFile(path) as file:
+        with pyarrow.parquet.ParquetFile(stream) as file:
             about = file.metadata
             size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
             if about.num_rows * about.num_columns > limits.TABLE_CELLS or size > limits.FILE_BYTES:

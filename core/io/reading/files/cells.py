@@ -22,6 +22,9 @@ RECALCULATE = "Open the workbook in a spreadsheet, and save it again."
 _INVISIBLE = "\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\u200b\u200e\u200f\ufeff]"
 # What `clean` may change: any character but ASCII, the accented Latin letters, fixed spaces and the euro.
 _UNUSUAL = "[^ -~\xa0-\u017f\u202f€]"
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉᵖʳ"
+FOOTNOTE = rf"([^{_RAISED}⁽⁻\s])\s?⁽?[{_RAISED}][{_RAISED},˒]*[⁾)]?$"
+"""Raised figures or letters at the end of a cell."""
 _PLAIN = bytes(range(32, 127)).translate(None, b"'=")
 
 
@@ -37,6 +40,15 @@ class Cells:
     header: Sequence[str] | None = None  # known in advance for Parquet and frames
     fields: NDArray[np.int64] | None = None  # each row's count of fields, where they differ
     uncalculated: Mapping[int, Sequence[int]] = field(default_factory=dict)  # lines, by column
+    positions: Sequence[int] = ()  # each column's place in the file from 1, where that is not its place here
+    from_1904: bool = False  # whether the workbook counts its dates from 1904
+
+    def position(self, column: int) -> int:
+        return self.positions[column] if self.positions else column + 1
+
+    def sentence(self, row: Sequence[str]) -> str:
+        """A title or a note as one text, with the commas at which it was cut into cells."""
+        return ("," if self.separator == "," else " ").join(dict.fromkeys(filter(None, row)))
 
     def rows(self, start: int, stop: int) -> list[list[str]]:
         """Some rows, as clean text."""
@@ -53,13 +65,24 @@ def clean(cell: str) -> str:
 
 def clean_all(cells: Strings) -> Strings:
     """`clean` for an array. It also undoes the guards that keep text from becoming a formula."""
-    if odd := bytes_besides(cells, _PLAIN):
+    odd = bytes_besides(cells, _PLAIN[1:])
+    if not odd:
+        return cells
+    if odd.strip(b" "):
         if (unusual := mask(pc.match_substring_regex(cells, _UNUSUAL))).any():
             cleaned = pa.array(map(clean, cells.filter(unusual).to_pylist()), pa.string())
             cells = pc.replace_with_mask(cells, unusual, cleaned)
         if b"=" in odd or b"'" in odd:
             cells = pc.replace_substring_regex(cells, r"""^'('*[=+\-@].*)$|^="(.*)"$""", r"\1\2")
     return pc.utf8_trim_whitespace(cells)
+
+
+def footnoted(cells: Strings) -> NDArray[np.bool_]:
+    """Which cells end in a footnote mark."""
+    odd = bytes_besides(cells, bytes(range(128)))
+    if not odd or not any(mark.encode() in odd for mark in _RAISED):
+        return np.zeros(len(cells), bool)
+    return mask(pc.match_substring_regex(cells, FOOTNOTE))
 
 
 def bytes_besides(cells: Strings, usual: bytes) -> bytes:
@@ -70,6 +93,17 @@ def bytes_besides(cells: Strings, usual: bytes) -> bytes:
         ends = np.frombuffer(offsets, np.int32)[chunk.offset :]
         parts.append(bytes(memoryview(data or b"")[ends[0] : ends[len(chunk)]]).translate(None, usual))
     return b"".join(parts)
+
+
+def first_bytes(cells: Strings) -> NDArray[np.uint8]:
+    """Each cell's first byte, and 0 for an empty cell."""
+    parts = [np.zeros(0, np.uint8)]
+    for chunk in filter(len, getattr(cells, "chunks", [cells])):
+        _, offsets, data = chunk.buffers()
+        ends = np.frombuffer(offsets, np.int32)[chunk.offset : chunk.offset + len(chunk) + 1]
+        text = np.frombuffer(data or b"\0", np.uint8)
+        parts.append(text.take(ends[:-1], mode="clip") * (ends[1:] > ends[:-1]))
+    return np.concatenate(parts)
 
 
 def transpose(rows: Sequence[Sequence[str]]) -> list[Strings]:

@@ -20,7 +20,7 @@ from .words import words
 
 Days = NDArray[np.float64]  # since 1 January 1970, NaN where there is no date
 
-EARLIEST, LATEST = 1800, 2200
+EARLIEST, LATEST = 1600, 2200
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25569
 _NO_YEAR = 3000
@@ -110,7 +110,8 @@ class _Readings:
     """What each distinct text of a column means under each order of day, month and year."""
 
     def __init__(self, column: Column) -> None:
-        self.column, self.latest = column, column.table.options.latest_year
+        self.column, self.latest = column, column.table.options.take("latest_year")
+        column.table.options.take("dates")
         column.require_calculated()
         texts = column.distinct
         numbers = column.values.copy()
@@ -140,6 +141,9 @@ class _Readings:
         if np.isnan(self.years).all() and serial.any():
             # Excel counts a 29 February 1900 that never was.
             self.days[:, serial] = np.floor(numbers[serial]) + (numbers[serial] < 61) - _EXCEL_EPOCH
+            if column.table.grid.from_1904:
+                self.days[:, serial] = np.floor(numbers[serial]) + 1462 - _EXCEL_EPOCH
+                column.table.note("the workbook counts its dates from 1904, and its serials were read so.")
             if numbers[serial].max() < 150:  # ages, or years of two digits
                 self.days[:, serial] = np.nan
             elif yearly.any():

@@ -40,7 +40,7 @@ def to_utf8(raw: bytes, place: str, encoding: str | None, notes: list[str]) -> b
         except UnicodeDecodeError:
             if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / 50:
                 raise InputError(
-                    f"{place}: this is not text, a workbook or Parquet. If it is an archive, unpack it."
+                    f"{place}: this is not text, a workbook, Parquet or an archive. Export the table as CSV."
                 ) from None
             encoding = "cp1252"
             notes.append(f"{place} is not UTF-8, and was read as Windows-1252 (--encoding names another).")
@@ -57,12 +57,13 @@ def to_utf8(raw: bytes, place: str, encoding: str | None, notes: list[str]) -> b
     return raw.removesuffix(b"\x1a")
 
 
-def parse(text: bytes, place: str) -> Cells:
+def parse(text: bytes, place: str, separator: str | None = None) -> Cells:
     """Split UTF-8 text into cells. Arrow takes each regular block; the csv module, the top and the rest."""
-    if declared := re.match(rb'"?sep=(.)"?[^\w\n]*(?=\n)', text, flags=re.I):
-        separator, text = declared[1].decode(), text[declared.end() :]
-    else:
-        separator = _separator(text[:200_000].decode(errors="ignore"))
+    if declared := re.match(rb'"?sep=([\t -!#-~])"?[^\w\n]*(?=\n)', text, flags=re.I):
+        separator, text = separator or declared[1].decode(), text[declared.end() :]
+    separator = separator or _separator(text[:200_000].decode(errors="ignore"))
+    if _has_row_names(text, separator):
+        text = b'""' + separator.encode() + text
     stream = io.BytesIO(text)
     blocks: list[tuple[int, list[Strings]]] = []
     lines, fields = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
@@ -90,9 +91,26 @@ def parse(text: bytes, place: str) -> Cells:
     return Cells(place, stack(blocks), np.concatenate(lines), separator, fields=np.concatenate(fields))
 
 
+def _has_row_names(text: bytes, separator: str) -> bool:
+    """R writes each row's name first, and no header for it. The names are in quotes, or count from 1."""
+    top = text[:50_000].split(b"\n")[:-1][:50] or [b""]
+    try:
+        header, *rows = (row for _, row in _records(io.BytesIO(b"\n".join(top)), separator, "", 1))
+    except (InputError, ValueError):
+        return False
+    if len(header) < 2 or len(rows) < 2 or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    counted = separator != "," and names == [str(i + 1) for i in range(len(rows))]
+    in_quotes = all(line.startswith(b'"') for line in top) and len(set(names)) == len(names)
+    return any(row[-1] for row in rows) and (counted or in_quotes)
+
+
 def _separator(sample: str) -> str:
     """The separator that cuts the most lines into the same number of fields, the header's among them."""
     lines = [line for line in re.sub(r'"[^"]*"', "x", sample).split("\n")[:_HEAD_ROWS] if line.strip()]
+    if "x" in lines[2:]:  # lines of quoted text alone, such as the notes under an export
+        lines = [line for line in lines if line != "x"]
     best, most = " ", 0.0
     for separator in "\t;|,":
         counts = [line.count(separator) for line in lines]
@@ -132,23 +150,26 @@ def _swallows(row: list[str], separator: str) -> bool:
 
 def _regular(text: bytes, separator: str, width: int) -> list[Strings] | None:
     """The text as columns, if each line is one row of `width` fields."""
-    if width < 2 or text.count(b'"') % 2 or (b'"' in text and separator == " "):
+    quotes = b'"' in text
+    if width < 2 or (quotes and (text.count(b'"') % 2 or separator == " ")):
         return None
     if separator == " ":
         body = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
         padding = (body == ord(" ")) & np.append(True, body[:-1] <= ord(" "))
         text = body[~padding].tobytes().replace(b" \n", b"\n")
-    if separator.encode() + b' "' in text:
+    if quotes and separator.encode() + b' "' in text:
         return None
     names = [str(i) for i in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=quotes
+            ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    lines = text.count(b"\n") + (not text.endswith(b"\n"))
-    return list(table.columns) if table.num_rows == lines else None
+    one_each = not quotes or table.num_rows == text.count(b"\n") + (not text.endswith(b"\n"))
+    return list(table.columns) if one_each else None

@@ -1,7 +1,5 @@
 """Numbers as people write them: decimal commas, thousands separators, currency and per cent signs."""
 
-import unicodedata
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +9,16 @@ from .cells import Strings, bytes_besides, mask
 
 MISSING = r"(?i)^(|\.{1,3}|[-–—:]|na|n/a|n\.a\.|#n/a|nan|nat|null|none|<na>|nd|n\.d\.)$"
 
+WITHHELD = (
+    r"(?i)^(suppressed|confidential|secret|unreliable|missing|not (applicable|available|stated)|[<≤]=? ?\d+"
+    r"|\[[a-z]{1,3}\]|[xsc/…·*†‡_]|\*+|-{2,3}|\.{4}|: ?[a-z@]{1,3})$"
+)
+"""What offices print in place of a figure that they do not give."""
+FLAG = r"(?:\s+[bcdefnpruz]{1,3}|\s*(?:[*†‡]+|\([a-zA-Z]\)|\[\w{1,2}\]|\((?i:unreliable|provisional)\))|[pr])"
+"""What they print after one: Eurostat's letters, a star, a letter in brackets."""
+
+_CURRENCY = r"(?:[$€£¥]|EUR|USD|GBP|CHF|CAD|DKK|DZD)"
+_WIDE = str.maketrans("０１２３４５６７８９．，－＋−’\u3000\u2007\u2002\u2003", "0123456789.,-+-'    ")
 _FIGURES = b"0123456789-+.,eE"
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -28,16 +36,17 @@ def bare(cells: Strings) -> Strings:
     """Without currency signs, and without the spaces or apostrophes between thousands."""
     if not bytes_besides(cells, _FIGURES):
         return cells
-    cells = pc.utf8_trim(cells, "$€£¥%‰ \xa0\u202f")
+    cells = pc.utf8_ltrim(pc.utf8_rtrim(cells, "$€£¥%‰ \xa0\u202f"), "$€£¥ \xa0\u202f")
     odd = bytes_besides(cells, _FIGURES)
     for space in "\xa0\u202f\u2009":
         if space.encode() in odd:
             cells = pc.replace_substring(cells, space, " ")
     if odd := bytes_besides(cells, _FIGURES + b" '"):
         if not odd.isascii():
-            cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist()], pa.string())
-            cells = pc.replace_substring(pc.replace_substring(cells, "−", "-"), "’", "'")
-        cells = pc.replace_substring_regex(cells, r"\s*([$€£¥%‰]|\b(EUR|USD|GBP|CHF|CAD|DKK|DZD)\b)\s*", "")
+            cells = pa.array([cell.translate(_WIDE) for cell in cells.to_pylist()], pa.string())
+        # A sign or a flag stands at either end. Inside a number it makes the cell no number.
+        cells = pc.replace_substring_regex(cells, rf"^([-+]?)\s*{_CURRENCY}\s*", r"\1")
+        cells = pc.replace_substring_regex(cells, rf"(\d)(?:\s*{_CURRENCY}|{FLAG})$", r"\1")
     odd, joined = bytes_besides(cells, _FIGURES), cells
     for sign in " '":
         if sign.encode() in odd:
@@ -45,6 +54,13 @@ def bare(cells: Strings) -> Strings:
     if joined is cells:
         return cells
     return pc.if_else(pc.match_substring_regex(cells, r"^[-+]?\d{1,3}([ ']\d{3})+([.,]\d*)?$"), joined, cells)
+
+
+def flagged(cells: Strings) -> NDArray[np.bool_]:
+    """Which cells have a flag after their figure."""
+    if not bytes_besides(cells, _FIGURES + b" "):
+        return np.zeros(len(cells), bool)
+    return _matches(cells, rf"\d{FLAG}$")
 
 
 def marks_shown(cells: Strings) -> set[str]:

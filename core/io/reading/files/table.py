@@ -1,6 +1,7 @@
 """A table: named columns of clean cells, each row with its line in the file."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,25 +9,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mortlab.core.base.arrays import Bools
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import detail
 
-from ..tables import axes
-from . import numbers
-from .cells import Cells, Strings, clean_all, mask
+from . import numbers, roles, sections
+from .cells import Cells, Strings, clean_all, first_bytes, mask
 from .column import Column
 from .header import Header
-from .header_guessing import likely_role
-from .options import Options, quoted
-from .words import SEXES, STATUSES, TITLES, TOTAL, role_of, split_sex, squash
+from .options import Options, hint, quoted, within
+from .words import SEXES, TOTAL, split_sex, squash
 
-_FOOTER_ROWS = 40
+_FOOTER_ROWS = 200
+_POSITION = re.compile(r"#\d+")
 _DATE = re.compile(r"\d[-/]\w+[-/]\d|\d\.\d\d?\.\d")
-
-# Where a header names one of these, the others are not looked for.
-_ALTERNATIVES = (
-    {"exposure", "initial_exposure", "population"},
-    {"birth", "cohort"},
-)
 
 
 class Table:
@@ -36,65 +32,76 @@ class Table:
         self.grid, self.header, self.options = grid, header, options
         self.place, self.title = grid.place, header.title
         self.notes: list[str] = []
+        self.told: set[str] = set()  # the notes that are given once, with their first example
+        self.footnotes: list[str] = []
+        self.records = False  # whether a row is a life
+        self.faults: list[str] = []  # options that do not fit this table, which matter only if it is read
         self._rows = self._data_rows()
         self.lines: NDArray[np.int64] = grid.lines[self._rows]
-        mapped = {squash(name): role for role, name in options.columns.items()}
         self.columns: list[Column] = []
-        for place, (name, sex, unit, cells) in enumerate(
-            zip(header.names, header.sexes, header.units, grid.columns, strict=True)
-        ):
-            stem, own_sex = (name, None) if squash(name) in mapped else split_sex(name)
-            if squash(name) == "m" and squash(name) not in mapped and "f" in map(squash, header.names):
-                stem, own_sex = "", "male"
-            role = mapped.get(squash(name)) or mapped.get(squash(stem))
-            if role is None and (role := role_of(stem)) and self.is_mapped(role):
-                role = None
-            cells = self._select(cells)
-            if name or sex or not _empty(cells).all():
-                self.columns.append(Column(self, name, cells, role, own_sex or sex, unit))
-                self.columns[-1].uncalculated = grid.uncalculated.get(place, ())
-        self._complete_roles()
-        if any(header.units):
-            self.note(f"line {grid.lines[header.first - 1]} was read as units, not as data.")
-
-    def _complete_roles(self) -> None:
-        """Give the roles that no header names outright to the columns whose headers suggest them."""
-        named = self.roles
-        records = bool(named & {"birth", "entry_age"}) or "birth" in {
-            likely_role(column.name, True) for column in self.columns if "age" not in named
-        }
-        if named & {"m", "q", "l"}:  # a life table's number alive is no headcount
-            named |= {"headcount", "headcount_start"}
-        named = named.union(*(group for group in _ALTERNATIVES if group & named))
-        read = []
-        for column in self.columns:
-            if column.role == "alive" and not records:
-                column.role = None
-            role = None if column.role else likely_role(column.name, records)
-            if records and squash(column.name) in ("exposure", "deaths") and "entry_age" in named:
-                role = "duration" if column.role == "exposure" else "dead"
-            if role and role not in named and _suits(column, role):
-                column.role = role
-                read.append(f"{column.name} as {role}")
-        if read:
-            self.note(
-                f"columns were read by their likely meaning: {', '.join(read)} (--column says otherwise)."
-            )
-        # Actuaries write x for a man's age and y for a woman's.
-        by_name = {squash(column.name): column for column in self.columns if not column.sex}
-        for role in "qml":
-            his, hers = by_name.get(f"{role}x"), by_name.get(f"{role}y")
-            if his and hers and his.role == role and not hers.role and "sex" not in named:
-                hers.role, his.sex, hers.sex = role, "male", "female"
-                self.note(f"{his.name} was read as male and {hers.name} as female.")
+        for i, cells in enumerate(map(self._select, grid.columns)):
+            labels = [level[i] for level in header.levels]
+            if any(labels) or not _empty(cells).all():
+                self.columns.append(Column(self, labels, cells, grid.position(i)))
+                self.columns[-1].uncalculated = grid.uncalculated.get(i, ())
+        roles.assign(self)
+        sections.resolve(self)
+        self._keep_where()
+        if len(header.rows) > 1:
+            first, last = grid.lines[[header.rows[0], header.rows[-1]]]
+            self.note(detail(f"lines {first}-{last} were read as the header."))
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def keep(self, rows: Bools) -> None:
+        """Leave out the other rows."""
+        if not rows.all():
+            self._rows, self.lines = self._rows[rows], self.lines[rows]
+            for column in self.columns:
+                column.set_cells(column.cells.filter(pa.array(rows)))
+
+    def _keep_where(self) -> None:
+        """Apply --where. The values given for one column are alternatives."""
+        wanted: dict[tuple[str, bool], list[str]] = {}
+        for name, _, value in (text.partition("=") for text in self.options.take("where")):
+            wanted.setdefault((name.rstrip("! "), name.endswith("!")), []).append(value.strip())
+        rows = np.ones(len(self), bool)
+        for (name, without), values in wanted.items():
+            if (column := self.named(name)) is None:
+                self.faults.append(f"--where {name}={values[0]} {self.lacks(name)}")
+                continue
+            texts = column.distinct.to_pylist()
+            matches = np.array([[_same(column, text, value) for text in texts] for value in values], bool)
+            for value, found in zip(values, matches, strict=True):
+                if not found.any():
+                    self.faults.append(f"no row has {value!r} as its {column.name}.{hint(value, texts)}")
+            rows &= np.asarray(matches.any(0))[column.codes] != without
+        if not self.faults and len(self) and not rows.any():
+            self.faults.append("no row meets every --where. Leave one out.")
+        if not self.faults:
+            self.keep(rows)
+
     def is_mapped(self, role: str) -> bool:
         """Whether --column gives this role to one of this table's columns."""
-        names = {squash(form) for name in self.header.names for form in (name, split_sex(name)[0])}
-        return role in self.options.columns and squash(self.options.columns[role]) in names
+        return role in self.options.columns and bool(self.headed(self.options.columns[role]))
+
+    def headed(self, name: str) -> list[Column]:
+        """The columns with this header, with or without a sex, or else the one at this position: `#3`."""
+        found = [
+            column
+            for column in self.columns
+            for label in column.headers
+            if squash(name)
+            and not _POSITION.fullmatch(name)
+            and squash(name) in map(squash, (label, split_sex(label)[0]))
+        ]
+        return found or [c for c in self.columns if name in (f"#{c.position}", str(c.position))]
+
+    def lacks(self, name: str) -> str:
+        """The end of a message about a name that is no header."""
+        near = hint(name, [column.name for column in self.columns])
+        return f"names no column.{near if 'Did you' in near else f' The columns are {self.names}.'}"
 
     @property
     def roles(self) -> set[str]:
@@ -102,32 +109,41 @@ class Table:
 
     @property
     def names(self) -> str:
-        """The headers, for a message."""
-        return quoted([column.name for column in self.columns])
+        """The headers with their positions, for a message."""
+        return listed(self.columns)
+
+    @property
+    def seen(self) -> str:
+        """What was taken for the header and the first row, for a refusal."""
+        lines = self.grid.lines[list(self.header.rows)]
+        span = "-".join(map(str, dict.fromkeys([*lines[:1], *lines[-1:]])))
+        row = quoted([column.text(0) for column in self.columns], 8) if len(self) else "nothing"
+        return f"The header{f' (line {span})' * bool(span)} has {self.names}, over {row}."
 
     def column(self, role: str, sex: str | None = None) -> Column | None:
         """The one column that has this role, for this sex or for all."""
         found = [c for c in self.columns if c.role == role and c.sex == sex]
         found = found or [c for c in self.columns if c.role == role and c.sex is None]
+        return self.one_of(found, role) if found else None
+
+    def one_of(self, found: Sequence[Column], role: str) -> Column:
+        """One of some columns that claim a role. If they differ, the user must choose."""
         if len(found) > 1:
             found = [c for c in found if not c.missing.all()] or found[:1]
-        if len(found) > 1 and not all(c.cells.equals(found[0].cells) for c in found):
-            if role == "id":
-                return found[0]
-            same = len({squash(c.name) for c in found}) == 1
+        if len(found) > 1 and role != "id" and not all(c.cells.equals(found[0].cells) for c in found):
             raise InputError(
-                f"{self.place}: the columns {quoted([c.name for c in found])} could each be the {role}. "
-                + (
-                    "Rename or remove all but one."
-                    if same
-                    else f"Choose one: --column {role}='{found[0].name}'."
-                )
+                f"{self.place}: the columns {listed(found)} could each be the {role}. "
+                f"Choose one, as in --column {role}={found[0].reference}."
             )
-        return found[0] if found else None
+        return found[0]
 
     def named(self, name: str) -> Column | None:
-        """The column with this header, or else with this role."""
-        return next((c for c in self.columns if squash(c.name) == squash(name)), None) or self.column(name)
+        """The column with this header, or else with this role, or at this position: `#3`."""
+        by_name = (
+            c for c in self.columns if squash(c.name) == squash(name) and not _POSITION.fullmatch(name)
+        )
+        by_place = (c for c in self.columns if name in (f"#{c.position}", str(c.position)))
+        return next(by_name, None) or self.column(name) or next(by_place, None)
 
     def at(self, row: int) -> str:
         return f"{self.place}, {'line' if self.grid.separator else 'row'} {self.lines[row]}"
@@ -139,20 +155,25 @@ class Table:
 
     def check(self) -> None:
         """Stop if there are no rows, or if a row has more cells than the header: its values may have slid."""
+        if self.faults:
+            raise InputError(f"{self.place}: {self.faults[0]}")
         if not len(self):
-            raise InputError(f"{self.place}: there is a header but no data. Check the export.")
-        if self.grid.fields is None:
+            cure = "Check --lines." if self.options.lines else "Check the export."
+            raise InputError(f"{self.place}: there is a header but no data. {cure}")
+        if self.grid.fields is None or not self.header.rows:
             return
-        fields, width = self.grid.fields[self._rows], int(self.grid.fields[self.header.row])
-        named = max((i + 1 for i, name in enumerate(self.header.names) if name), default=width)
-        if not any(self.header.sexes):
-            for cells in self.grid.columns[named:]:
-                if not (empty := _empty(self._select(cells))).all() and (fields[~empty] > width).any():
-                    row = int((~empty & (fields > width)).argmax())
-                    raise InputError(
-                        f"{self.at(row)}: {fields[row]} fields, where the header has {width}. Put quotation "
-                        f"marks round a value that holds {self.grid.separator!r}, or name the extra column."
-                    )
+        fields, width = self.grid.fields[self._rows], int(self.grid.fields[list(self.header.rows)].max())
+        labelled = (i + 1 for i, labels in enumerate(zip(*self.header.levels, strict=True)) if any(labels))
+        named = max(labelled, default=width)
+        for cells in self.grid.columns[named:]:
+            if (extra := ~_empty(self._select(cells)) & (fields > width)).any():
+                row = int(extra.argmax())
+                raise InputError(
+                    f"{self.at(row)}: {fields[row]} fields, where the header has {width}. "
+                    "Put quotation marks "
+                    f"round a value that holds {self.grid.separator!r}, or read the first ones alone with "
+                    f"--fields 1-{width}."
+                )
         if (short := fields < named).any():
             row = int(short.argmax())
             if self.grid.separator == " ":
@@ -180,60 +201,61 @@ class Table:
     def _data_rows(self) -> NDArray[np.int64]:
         grid, first = self.grid, self.header.first
         rows = np.arange(first, len(grid.lines))
-        keep = np.ones(len(rows), bool)
-        blank = keep.copy()
+        blank = np.ones(len(rows), bool)
         for cells in grid.columns:
             if blank.any():
                 blank &= _empty(cells.slice(first))
-        keep &= ~blank
-        if self.header.row >= 0:
-            again = keep.copy()
+        keep = ~blank
+        if self.options.take("lines"):
+            keep &= within(grid.lines[rows], self.options.lines)
+        for row in self.header.rows:
+            again = keep & (sum(map(bool, grid.rows(row, row + 1)[0])) > 1)  # a lone label may head a section
             for cells in grid.columns:
                 if again.any():
-                    again &= mask(pc.equal(cells.slice(first), cells[self.header.row]))
+                    again &= mask(pc.equal(cells.slice(first), cells[row]))
             if again.any():
                 self.note(f"the header is repeated on line {grid.lines[rows[again][0]]}, which was skipped.")
             keep &= ~again
         rows = rows[keep]
-        return rows[: len(rows) - self._footer(rows)]
+        if count := self._footer(rows):
+            more = f", nor are the {count - 1} after it" * (count > 1)
+            self.note(f"line {grid.lines[rows[-count]]} ({self.footnotes[0][:30]!r}) is not data{more}.")
+        return rows[: len(rows) - count]
 
     def _footer(self, rows: NDArray[np.int64]) -> int:
         """How many of the last rows are totals or footnotes."""
-        count = 0
-        for row in rows[: -_FOOTER_ROWS - 1 : -1] if self.header.row >= 0 else ():
+        for row in rows[: -_FOOTER_ROWS - 1 : -1] if self.grid.header is None else ():
             cells = self.grid.rows(row, row + 1)[0]
-            filled = [cell for cell in cells if cell]
-            words = next((cell for cell in filled if re.search(r"[^\W\d]", cell)), "")
+            filled = [cell[:500] for cell in cells if cell] or [""]
+            words = next((cell for cell in cells if re.search(r"[^\W\d]", cell)), "")
             total = TOTAL.fullmatch(squash(words)) or re.match(r"(?i)totals?\b", words)
             if total:  # a label that other rows share is that of a population, or of subtotals
-                same = pc.equal(
-                    self.grid.columns[cells.index(words)], self.grid.columns[cells.index(words)][row]
-                )
-                total = total if pc.sum(same).as_py() == 1 and not any(map(_DATE.search, filled)) else None
-            remark = 0 < len(filled) < 3 and re.match(r"```|[#*(]\D|(?i:sources?|notes?)\b", filled[0] + " ")
-            alone = len(filled) == 1 and re.search(r"[^\W\d]{2}.* |[^\W\d]:", filled[0])
-            if not (total or remark or (alone and not re.match(r"\d+\W* (and|or|et|ans?)\b", filled[0]))):
+                own = self.grid.columns[cells.index(words)]
+                alone = pc.sum(pc.equal(own, own[row])).as_py() == 1 and row > rows[0]
+                total = total if alone and not any(map(_DATE.search, filled)) else None
+            remark = len(filled) < 3 and re.match(r"```|[#*(]\D|(?i:sources?|notes?)\b", filled[0] + " ")
+            lone = len(filled) == 1 and re.search(r"[^\W\d]{2}.* |[^\W\d]:|^[-_=]{3,}$", filled[0])
+            if not (total or remark or (lone and not re.match(r"\d+\W* (and|or|et|ans?)\b", filled[0]))):
                 break
-            count += 1
-            self.note(
-                f"line {self.grid.lines[row]} ({(words or filled[0])[:30]!r}) is not data, and was skipped."
-            )
-        return count
+            self.footnotes.insert(0, self.grid.sentence(filled))
+        return len(self.footnotes)
 
 
-def _suits(column: Column, role: str) -> bool:
-    """Whether a column's cells bear out the role that its header suggests."""
-    texts = column.distinct[:50].filter(~column.missing[:50]).to_pylist()
-    if role == "sex":
-        return any(column.word(text, SEXES | TITLES | {"1": "male"}) for text in texts)
-    if role == "status":  # a cause may be that of the death
-        return any(column.word(text, STATUSES | {"d": "dead"}) == "dead" for text in texts)
-    if role == "year":
-        return sum(np.isfinite(axes.period(text)[0]) for text in texts) > max(1, len(texts) / 2)
-    # Service at exit is no date.
-    figures = r"\d{4}|\d\D+\w+\D\d" if role in ("birth", "entry", "exit", "death") else r"\d"
-    return role == "id" or 2 * sum(bool(re.search(figures, text)) for text in texts) > len(texts)
+def listed(columns: Sequence[Column], most: int = 12) -> str:
+    """Columns by position and header, for a message."""
+    shown = (f"#{column.position} {column.heading[:40]!r}" for column in columns[:most])
+    return ", ".join(shown) + (", …" if len(columns) > most else "")
+
+
+def _same(column: Column, text: str, value: str) -> bool:
+    sexes = [SEXES.get(squash(each), each) for each in (text, value)] if column.role == "sex" else [0, 1]
+    return text.casefold() == value.casefold() or sexes[0] == sexes[1]
 
 
 def _empty(cells: Strings) -> NDArray[np.bool_]:
-    return mask(pc.equal(pc.binary_length(pc.utf8_trim(cells, " \t\xa0\x00")), 0))
+    first = first_bytes(cells)
+    found: Bools = (first <= ord(" ")) | (first == 0xC2)  # only these can be padding alone
+    if found.any():
+        doubtful = cells.filter(pa.array(found))
+        found[found] = mask(pc.equal(pc.binary_length(pc.utf8_trim(doubtful, " \t\xa0\x00")), 0))
+    return found

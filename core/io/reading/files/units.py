@@ -51,7 +51,7 @@ def per_in(text: str) -> float | None:
         return 1000.0 * int(found[1])
     base = r"(10{0,2}(?:[ ,.']?000){1,2}|100)(?![\d%])"
     after = rf"(?:{_PER}|\bp\.?|[x×*]|(?<!\d)/)[\s_]*{base}"
-    if found := re.search(rf"{after}|(?:^|\s){base}\s*[x×*]?\s*n?[qm](?:x|y|\b|_)", text):
+    if found := re.search(rf"{after}|(?<![\w.])(?<!\d[, ]){base}\s*[x×*]?\s*n?[qm](?:x|y|\b|_)", text):
         return float(re.sub(r"\D", "", found[1] or found[2]))
     if re.search(rf"{_PER} (hundred thousand|cent mille)", text):
         return 100_000.0

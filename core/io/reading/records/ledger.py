@@ -1,6 +1,7 @@
 """The account of a file's records: each invalid row is counted once, under its first fault."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,9 @@ from mortlab.core.base.text import to_csv
 from ..files.cells import clean_all
 from ..files.source import Source
 from ..files.table import Table
+
+overwriting = ContextVar("overwriting", default=False)
+"""The command line's --force. It is no reading option there, since a valuation stores those."""
 
 
 class Ledger:
@@ -50,7 +54,7 @@ class Ledger:
 
         Only rows that share their id, or else all the numbers in `columns`, are compared in full.
         """
-        table, choice = self.table, self.table.options.duplicates
+        table, choice = self.table, self.table.options.take("duplicates")
         if choice == "keep":
             return
         member = table.column("id")
@@ -92,8 +96,9 @@ class Ledger:
     def settle(self) -> None:
         """Write the invalid rows where the user asked, and stop unless told to go on without them."""
         options = self.table.options
-        if options.invalid_rows:
-            self._write(Path(options.invalid_rows))
+        options.take("drop_invalid")
+        if options.take("invalid_rows"):
+            self._write(Path(str(options.invalid_rows)))
         if self._first is None or (options.drop_invalid and self.valid.any()):
             return
         row, detail = self._first
@@ -126,6 +131,12 @@ class Ledger:
             p.exists() and path.samefile(p) for p in (self.source.path, *self.source.peers)
         ):
             raise InputError(f"--invalid-rows {path} would overwrite the data. Name another file.")
+        if not (self.table.options.force or overwriting.get() or _is_replaceable(path)):
+            raise InputError(
+                f"--invalid-rows {path}: the file exists, and is no earlier list of invalid "
+                "rows. Name another, "
+                "or pass --force to replace it."
+            )
         rows = np.flatnonzero(self._faults)
         frame = self._cells(rows)
         frame.columns = pd.Index([column.name for column in self.table.columns])
@@ -139,12 +150,23 @@ class Ledger:
             ) from None
 
 
+def _is_replaceable(path: Path) -> bool:
+    """Whether nothing of the user's would be lost: there is no such file, or it is an earlier output."""
+    try:
+        if not path.is_file():
+            return True
+        with path.open("rb") as file:
+            return file.read(12) in (b"", b"line,reason,")
+    except OSError:
+        return False
+
+
 def _fingerprint(cells: pa.ChunkedArray) -> np.ndarray:
     """Each text's last eight bytes as a number: far quicker than hashing millions of distinct ids."""
     parts = []
     for chunk in cells.chunks:
         tail = pc.binary_slice(
-            pc.cast(pc.ascii_lpad(pc.utf8_trim_whitespace(chunk), 8), pa.binary()), -8, 2**30
+            pc.cast(pc.ascii_lpad(pc.ascii_trim_whitespace(chunk), 8), pa.binary()), -8, 2**30
         )
         fixed = pc.cast(tail, pa.binary(8))
         parts.append(np.frombuffer(fixed.buffers()[1] or b"", np.uint64, len(fixed), fixed.offset * 8))

@@ -19,10 +19,13 @@ from ..files.source import Source
 from ..files.table import Table
 from ..files.units import PERIODS
 from ..files.words import FLAGS, squash
+from ..idle import idle_options
 from ..tables.layouts import key_name
 from .amounts import yearly
 from .fields import DATES, Records, is_flag, member_table, numbers, sexes
 from .ledger import Ledger
+
+_SHARED = ("idle-encoding", "idle-study_end")  # these may be meant for the data, or are a built-in file's
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,5 +141,6 @@ def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **o
     valid = ledger.valid
     if not valid.all():
         source.note(ledger.account(valid=int(valid.sum())))
+    source.file_notes += [note for note in idle_options([source.options]) if note.kind not in _SHARED]
     frame = frame[valid].reset_index(drop=True)
     return Members(frame, source.place, len(table), ledger.invalid, source, table, valid, period)

@@ -1,12 +1,13 @@
 """Spot curves and improvement scales."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import as_notes
+from mortlab.core.base.notes import as_notes, warning
 from mortlab.core.data.curve import Curve
 from mortlab.core.data.scale import Scale
 
@@ -19,9 +20,11 @@ from ..files.source import Source
 from ..files.table import Table
 from ..files.units import per_in
 from ..files.words import sex_in, squash
-from .layouts import scaled
-from .long import has_figures, read_long
-from .wide import is_wide, read_wide
+from ..idle import idle_options
+from . import scaling
+from .block import Block
+from .figures import has_figures, is_wide
+from .rows import read_tables
 from .xtbml import read_xtbml
 
 _EIOPA_SHEET = "RFR_spot_no_VA"
@@ -65,7 +68,7 @@ def read_curve(path: Given, **options: Any) -> Curve:
     repeated = np.ones(len(terms), bool)
     repeated[np.unique(terms, return_index=True)[1]] = False
     term.fail(repeated, "is given twice", "Remove one of the rows.")
-    rates = scaled(column, "improvement")
+    rates = scaling.rates(column, np.ones(len(table), bool))
     column.fail(np.isnan(rates), "is not a rate", "Fill it in, or remove the row.")
     if table.options.per is None and not _is_eiopa(source) and not _states_unit(column):
         cure = "Write 0.03 or 3%, or add ::per=100 to the file's name (::per=1 keeps it)."
@@ -141,7 +144,7 @@ def _eiopa_table(source: Source) -> Table:
         )
     names = list(rows[top - 1])
     names[rows[first].index("1")] = "term"
-    table = Table(grid, Header(names, [None] * len(names), rows[top], "", top - 1, first), source.options)
+    table = Table(grid, Header([names, rows[top]], 0, "", [top - 1], first), source.options)
     table.notes.clear()
     source.used = [table]
     return table
@@ -152,15 +155,18 @@ def read_scale(path: Given, **options: Any) -> Scale:
     source = open_source(path, Options.of(**options))
     if source.format == "xml":
         block = read_xtbml(source)
-    elif any(map(is_wide, source.tables())):
-        block = read_wide(source.place, source.use(is_wide), measure="improvement")
     else:
-        block = read_long(source.place, source.use(has_figures), "improvement")
+        tables = source.use(is_wide if any(map(is_wide, source.tables())) else has_figures)
+        block = read_tables(source.place, tables, measure="improvement")
+        block = replace(block, remarks=" ".join(text for t in tables for text in (t.title, *t.footnotes)))
     if list(block.tables) != ["improvement"] or block.cohorts:
         raise InputError(
             f"{source.place}: this is not an improvement scale. Give yearly rates of improvement."
         )
-    rates = block.tables["improvement"]
+    block = _as_falls(block, source)
+    rates, ages = block.tables["improvement"], block.ages
+    if len(ages) > 1 and ages[0] == 0 and block.widths[0] > 1 == block.widths[1]:
+        ages = np.append(ages[1] - 1, ages[1:])  # "20 and under": a scale's first age holds below it
     sexes = tuple(each.sex or sex_in(source.name) for each in block.populations)
     if len(set(sexes)) < len(sexes):
         raise InputError(f"{source.place}: it holds several scales for one sex. Give one to a file.")
@@ -169,7 +175,28 @@ def read_scale(path: Given, **options: Any) -> Scale:
     if (bad := np.abs(rates) >= (1 if source.options.per else 0.5)).any():
         raise InputError(
             f"{block.cell(bad)}: {rates[bad][0]:g} is no yearly improvement. Write 0.015 or 1.5%, "
-            "or add ::per=100 to the file's name."
+            "or add ::per=100 to the file's name, or ::sign=ratio if 0.985 means a fall of 1.5%."
         )
     notes = (*source.notes, *(note for note in as_notes(block.notes) if note.kind != "axis"))
-    return Scale(sexes, block.ages, block.years, rates, source.place, block.published, notes)
+    notes += idle_options([source.options])
+    return Scale(sexes, ages, block.years, rates, source.place, block.published, notes)
+
+
+def _as_falls(block: Block, source: Source) -> Block:
+    """A scale in which a positive rate is a fall in mortality. Some are published with the other sign."""
+    rates, sign = block.tables["improvement"], source.options.take("sign")
+    last = rates[..., -1]  # these hold for all later years
+    if sign is None and (last < 0).sum() > 2 * (last > 0).sum():
+        if not re.search(r"(?i)negative[^.]{0,60}(decrease|fall|declin|improve|reduc)", block.remarks):
+            doubt = (
+                "its last rates are negative, so mortality would rise for ever. If a negative rate means a "
+            )
+            doubt += "fall, add ::sign=negative to the file's name (::sign=positive keeps the rise)."
+            if source.format == "xml":
+                raise InputError(f"{source.place}: {doubt}")
+            return block.noted(warning(doubt, "improvement"))
+        sign = "negative"
+        block = block.noted(
+            "the file says that a negative rate is a fall, and was read so (--sign says otherwise)."
+        )
+    return replace(block, tables={"improvement": {"negative": -rates, "ratio": 1 - rates}.get(sign, rates)})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from mortlab.core.base.spans import format_runs
 from mortlab.core.data.population import Population
 
 from ..files import limits
+from ..files.options import Options
 
 COUNTS = ("deaths", "exposure", "opening", "closing")
 """`opening` and `closing` are the headcounts at the start and the end of the year."""
@@ -34,6 +36,11 @@ class Rows:
     def at(self, row: int) -> str:
         return f"{self.where} {self.lines[row]}"
 
+    def take(self, rows: np.ndarray) -> "Rows":
+        arrays = {name: getattr(self, name)[rows] for name in ("lines", "values", "ages", "widths", "years")}
+        keys = {name: key if isinstance(key, str) else key[rows] for name, key in self.keys.items()}
+        return replace(self, keys=keys, **arrays)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -49,6 +56,7 @@ class Block:
     cohorts: bool = False
     lenient: bool = False  # deaths without exposure are the source's rounding, not a mistake
     published: int | None = None
+    remarks: str = ""  # what the file says about itself
     notes: tuple[str, ...] = ()
 
     def noted(self, *notes: str) -> "Block":
@@ -100,11 +108,13 @@ def populations_in(
     return [found[i] for i in order], np.argsort(order)[codes]
 
 
-def assemble(place: str, parts: Sequence[Rows], cohorts: bool = False) -> Block:
+def assemble(place: str, parts: Sequence[Rows], options: Options) -> Block:
     """Lay rows out as a block. A negative figure, a cell given twice or groups that overlap are errors."""
     parts = [part for part in parts if len(part.values)]
     if not any(np.isfinite(part.values).any() for part in parts):
         raise InputError(f"{place}: the table holds no figure. Check the export.")
+    parts, open_age = _with_open_age(parts)
+    parts, skipped = _without_subtotals(parts)
     named = [populations_in(place, part.keys, len(part.values)) for part in parts]
     populations = sorted({population for found, _ in named for population in found})
     position = {population: i for i, population in enumerate(populations)}
@@ -112,7 +122,7 @@ def assemble(place: str, parts: Sequence[Rows], cohorts: bool = False) -> Block:
     years = np.unique(np.concatenate([part.years for part in parts])).astype(np.int64)
     shape = len(populations), len(ages), len(years)
     check_size(place, *shape)
-    block = Block(place, tuple(populations), ages, widths, open_ended, years, {}, cohorts)
+    block = Block(place, tuple(populations), ages, widths, open_ended, years, {})
 
     tables: dict[str, Floats] = {}
     for measure in dict.fromkeys(part.measure for part in parts):
@@ -128,23 +138,93 @@ def assemble(place: str, parts: Sequence[Rows], cohorts: bool = False) -> Block:
             )
             for part, found, codes in own
         ]
-        _refuse_repeats(block, [part for part, _, _ in own], cells)
+        _refuse_repeats(block, [part for part, _, _ in own], cells, options)
         table = tables[measure] = np.full(shape, np.nan)
         for (part, _, _), flat in zip(own, cells, strict=True):
             if measure != "improvement" and (negative := part.values < 0).any():
                 row = int(negative.argmax())
                 raise InputError(
                     f"{part.at(row)}: {measure} {part.values[row]:g} is negative. Correct it, "
-                    "or leave the cell empty."
+                    f"or pass --code '{part.values[row]:g}=missing'."
                 )
             table.flat[flat] = part.values
-    return replace(block, tables=tables).noted(*notes)
+    block = replace(block, tables=tables).noted(*skipped, *notes)
+    return _open_where_ages_end(block) if open_age else block
 
 
-def _refuse_repeats(block: Block, parts: list[Rows], cells: list[Ints]) -> None:
+def _with_open_age(parts: Sequence[Rows]) -> tuple[list[Rows], bool]:
+    """Put an open group that does not say where it starts, as Eurostat's Y_OPEN, after the other ages."""
+    if not any(np.isinf(part.ages).any() for part in parts):
+        return list(parts), False
+    ends = np.concatenate([part.ages + np.where(np.isfinite(part.widths), part.widths, 1) for part in parts])
+    start = ends[np.isfinite(ends)].max(initial=0)
+    return [replace(part, ages=np.where(np.isinf(part.ages), start, part.ages)) for part in parts], True
+
+
+def _open_where_ages_end(block: Block) -> Block:
+    """Such a group starts where each population's figures end in each year, which may differ."""
+    known = np.any([np.isfinite(table) for table in block.tables.values()], axis=0)
+    if len(block.ages) < 2 or not known[:, -1].any():
+        return block
+    ends = (known[:, :-1] * np.arange(1, len(block.ages))[:, None]).max(axis=1)
+    stop = int(ends.max())
+    early = (ends < stop) & known[:, -1]
+    tables = {
+        name: np.concatenate([table[:, :stop], np.where(early, np.nan, table[:, -1])[:, None]], axis=1)
+        for name, table in block.tables.items()
+    }
+    block = replace(
+        block, ages=block.ages[: stop + 1], widths=np.append(block.widths[:stop], 1), tables=tables
+    )
+    lost = f", and left out where the ages end sooner ({early.sum():,} cells)" * bool(early.any())
+    return block.noted(f"the open group was read as {block.ages[-1]}+{lost}.")
+
+
+def _without_subtotals(parts: list[Rows]) -> tuple[list[Rows], list[str]]:
+    """Leave out a group whose ages are also given one by one, or in smaller groups."""
+    if not any((part.widths > 1).any() for part in parts):
+        return parts, []
+    ends = [part.ages + np.nan_to_num(part.widths, nan=1, posinf=np.inf) for part in parts]
+    pairs = np.unique(
+        np.concatenate(
+            [pd.unique(p.ages * 1000 + np.fmin(end, 999)) for p, end in zip(parts, ends, strict=True)]
+        )
+    )
+    if (pairs[:-1] % 1000 <= pairs[1:] // 1000).all():  # nothing overlaps
+        return parts, []
+    frame = pd.concat(
+        pd.DataFrame({"first": p.ages, "end": end, "year": np.where(np.isfinite(p.values), p.years, np.nan)})
+        for p, end in zip(parts, ends, strict=True)
+    ).drop_duplicates()
+    years = {span: set(own.dropna()) for span, own in frame.groupby(["first", "end"])["year"]}
+    spans: list[Any] = sorted(years)
+    left_out, named = [], []
+    for first, end in spans:
+        touched = [s for s in spans if s != (first, end) and years[s] and s[0] < end and s[1] > first]
+        inside = [s for s in touched if s[0] >= first and s[1] <= end]
+        reach = first
+        for start, stop in inside:
+            reach = max(reach, stop) if start <= reach else reach
+        covered = inside and reach == end and (np.isinf(end) or years[first, end] <= years[inside[0]])
+        if covered or (touched and not years[first, end]):
+            left_out.append((first, end))
+            named += [_label(first, end - first)] * bool(years[first, end])
+    kept = [
+        part.take(~np.any([(part.ages == a) & (end == b) for a, b in left_out], axis=0)) if left_out else part
+        for part, end in zip(parts, ends, strict=True)
+    ]
+    note = f"the groups {', '.join(named[:8])} were left out, as their ages are also given in smaller ones."
+    return [part for part in kept if len(part.values)], [note] * bool(named)
+
+
+def _refuse_repeats(block: Block, parts: list[Rows], cells: list[Ints], options: Options) -> None:
     flat = np.concatenate(cells)
     repeated = pd.Index(flat).duplicated()
     if not repeated.any():
+        return
+    values = pd.Series(np.concatenate([part.values for part in parts]))
+    equal = bool((values.groupby(flat).nunique(dropna=False) == 1).all())
+    if equal and options.take("duplicates") == "drop":
         return
     starts = np.cumsum([0, *map(len, cells)])
     second = int(repeated.argmax())
@@ -154,10 +234,13 @@ def _refuse_repeats(block: Block, parts: list[Rows], cells: list[Ints]) -> None:
         places.append(parts[part].at(row - starts[part]))
     bad = np.zeros((len(block.populations), len(block.ages), len(block.years)), bool)
     bad.flat[flat[second]] = True
+    other = " --duplicates drop takes equal rows once." * equal
+    other += " --duplicates keep adds them up." * (parts[0].measure in COUNTS)
     raise InputError(
         f"{places[0]}: {block.cell(bad).removeprefix(block.place + ', ')} is a duplicate of "
-        f"{places[1].removeprefix(block.place + ', ')}. Remove one, "
-        "or name the columns that tell them apart with --group-by, or with --column year=NAME."
+        f"{places[1].removeprefix(block.place + ', ')}. Name the columns that tell them apart with "
+        "--group-by, or "
+        f"with --column year=NAME, or keep some rows with --where or --lines.{other}"
     )
 
 
@@ -199,7 +282,8 @@ def _age_groups(parts: Sequence[Rows]) -> tuple[Ints, Ints, bool, list[str]]:
             raise InputError(
                 f"{part.at(int(rows.argmax()))}: age {_label(age, width)} overlaps "
                 f"{_label(ages[-1], widths[-1])}. "
-                "Give every year and population the same age groups, and remove subtotals."
+                "Give every year and population the same age groups, or leave one out, as in "
+                f"--where 'age!={_label(ages[-1], widths[-1])}'."
             )
         if age > end:
             missing += range(int(end), int(age))

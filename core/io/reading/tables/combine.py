@@ -12,6 +12,7 @@ from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
 
+from ..files.options import quoted
 from .block import Block, check_size
 
 _AT_RISK = {"exposure", "opening"}
@@ -31,16 +32,8 @@ def pair(deaths: Block, exposure: Block) -> Block:
         raise InputError(
             f"One of {deaths.place} and {exposure.place} is by year of birth. Give both by year."
         )
-    if not np.array_equal(deaths.ages, exposure.ages):
-        if not (
-            np.isin(deaths.ages, exposure.ages).all() and deaths.open_ended == exposure.open_ended is True
-        ):
-            raise InputError(
-                f"{deaths.place} and {exposure.place} have different ages. Give both the same ages."
-            )
-        starts = np.searchsorted(exposure.ages, deaths.ages)
-        tables = {name: np.add.reduceat(table, starts, axis=1) for name, table in exposure.tables.items()}
-        exposure = replace(exposure, tables=tables).noted("added up into the age groups of the deaths.")
+    deaths, exposure = _same_populations(deaths, exposure)
+    deaths, exposure = _same_ages(deaths, exposure)
     if not np.intersect1d(deaths.years, exposure.years).size:
         raise InputError(f"{deaths.place} and {exposure.place} share no year. Give both for the same years.")
     years = np.union1d(deaths.years, exposure.years)
@@ -52,6 +45,72 @@ def pair(deaths: Block, exposure: Block) -> Block:
     return replace(
         deaths, years=years, tables=tables, notes=tuple(dict.fromkeys(deaths.notes + exposure.notes))
     )
+
+
+def _alike(deaths: Block, exposure: Block) -> list[list[Population]]:
+    """Both blocks' populations without the keys that only describe one file, such as its unit."""
+    values = [
+        {name: {each.get(name) for each in block.populations} for name, _ in block.populations[0].keys}
+        for block in (deaths, exposure)
+    ]
+    idle = {
+        name
+        for name in {*values[0], *values[1]} - {"sex"}
+        if all(len(own.get(name, ())) <= 1 for own in values)
+        and (name not in values[0] or name not in values[1])
+    }
+    return [
+        [Population(tuple(key for key in each.keys if key[0] not in idle)) for each in block.populations]
+        for block in (deaths, exposure)
+    ]
+
+
+def overlap(deaths: Block, exposure: Block) -> tuple[bool, int]:
+    """How well two files go together: whether they have the same populations, and how many they share."""
+    own, other = _alike(deaths, exposure)
+    return deaths.populations == exposure.populations, len(set(own) & set(other))
+
+
+def _same_populations(deaths: Block, exposure: Block) -> list[Block]:
+    own = _alike(deaths, exposure)
+    shared = tuple(sorted(set(own[0]) & set(own[1]))) or deaths.populations
+    if deaths.populations == exposure.populations or not set(own[0]) & set(own[1]):
+        return [deaths, exposure]
+    blocks = []
+    for block, populations in zip((deaths, exposure), own, strict=True):
+        rows = [populations.index(each) for each in shared]
+        block = replace(
+            block, populations=shared, tables={name: table[rows] for name, table in block.tables.items()}
+        )
+        if lost := [each.label for each in populations if each not in shared]:
+            block = block.noted(f"{quoted(lost)} were left out, as the other file lacks them.")
+        blocks.append(block)
+    return blocks
+
+
+def _same_ages(deaths: Block, exposure: Block) -> list[Block]:
+    """Both on the age groups that they share. Finer ages are added up; those that one lacks are left out."""
+    blocks = [deaths, exposure]
+    edges = [np.append(b.ages, np.inf if b.open_ended else b.ages[-1] + b.widths[-1]) for b in blocks]
+    if np.array_equal(edges[0], edges[1]):
+        return blocks
+    if np.array_equal(deaths.ages, exposure.ages) and np.isinf([edges[0][-1], edges[1][-1]]).any():
+        opened = replace(deaths, open_ended=True, widths=np.append(deaths.widths[:-1], 1))
+        return [opened if deaths.open_ended else deaths, exposure]
+    shared = np.intersect1d(edges[0], edges[1])
+    if len(shared) < 2:
+        raise InputError(f"{deaths.place} and {exposure.place} have different ages. Give both the same ages.")
+    ages, open_ended = shared[:-1].astype(np.int64), bool(np.isinf(shared[-1]))
+    widths = np.nan_to_num(np.diff(shared), posinf=1).astype(np.int64)
+    for i, block in enumerate(blocks):
+        starts, stop = np.searchsorted(edges[i], shared[:-1]), int(np.searchsorted(edges[i], shared[-1]))
+        tables = {
+            name: np.add.reduceat(table[:, :stop], starts, axis=1) for name, table in block.tables.items()
+        }
+        blocks[i] = replace(block, ages=ages, widths=widths, open_ended=open_ended, tables=tables)
+        if len(ages) < len(block.ages):
+            blocks[i] = blocks[i].noted("added up into, or cut to, the ages that the other file has too.")
+    return blocks
 
 
 def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:

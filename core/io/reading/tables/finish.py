@@ -24,7 +24,7 @@ def finish(block: Block, options: Options) -> Experience:
         block = _counts(block)
     else:
         if "l" in block.tables:
-            block = _from_survivors(block)
+            block = from_survivors(block)
         _check_scale(block, options)
         if "m" in block.tables and "q" in block.tables:
             block, conversion = _reconciled(block, options.conversion)
@@ -92,8 +92,6 @@ def _counts(block: Block) -> Block:
         raise InputError(
             f"{block.cell(bad)}: there are deaths but no exposure. Correct the cell, or leave it empty."
         )
-    if (deaths > exposure)[:, block.ages < 90].sum() * 2 > (deaths > 0).sum():
-        block = block.noted("deaths exceed exposure in most cells. Check the two columns, and their units.")
     if (half := np.isnan(deaths) != np.isnan(exposure)).any() and np.isfinite(deaths).any():
         lost = half.all(axis=(0, 1))
         where = (
@@ -107,7 +105,7 @@ def _counts(block: Block) -> Block:
     return replace(block, tables={"deaths": deaths, "exposure": exposure})
 
 
-def _from_survivors(block: Block) -> Block:
+def from_survivors(block: Block) -> Block:
     l = block.tables["l"]
     # A generational table writes 0 at the ages that a cohort had passed when the table began.
     l = np.where(np.cumsum(l > 0, axis=1) > 0, l, np.nan)

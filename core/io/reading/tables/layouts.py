@@ -1,4 +1,4 @@
-"""What long and wide tables share: their keys, and what their sheets and titles say about them."""
+"""The populations of a table: its keys, and what its sheet and title say about them."""
 
 import re
 from collections.abc import Sequence
@@ -7,70 +7,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Bools, Floats
+from mortlab.core.base.arrays import Bools
 from mortlab.core.base.errors import InputError
 from mortlab.core.data.grid import UNDATED
 
 from ..files import limits
 from ..files.column import Column
-from ..files.options import hint, quoted
+from ..files.labels import measure_in, years_of
 from ..files.table import Table
-from ..files.units import per_in
-from ..files.words import ROLES, SEXES, role_of, sex_in, squash, words
-from . import axes
+from ..files.units import multiple_in, per_in
+from ..files.words import SEXES, sex_in, squash, words
 from .block import Rows
+from .figures import is_flags
+from .finer import are_distinct, numbered
 
 Keys = dict[str, pd.Categorical | str]
 
-_MEASURES = ("m", "q", "l", "deaths", "exposure", "headcount", "improvement")
-_PHRASES = {
-    "improvement": r"improvement|amelioration",
-    "q": r"\b(n ?qx|qx|quotients?|probabilit(y|ies|es?))\b",
-    "m": r"\b(n ?mx|mx|central (death |mortality )?rates?|taux centra)",
-    "l": r"\b(lx|survivors|survivants)\b",
-}
-_COHORTS = r"\b(cohort|generation|born|(?<!from )(?<!at )(?<!since )birth\b|(?<!la )naissance)"
-_COUNT_PHRASES = {"deaths": r"\b(deaths|deces)\b", "exposure": r"\b(exposures?|expositions?)\b"}
-
-
-def measure_in(*texts: str) -> str | None:
-    """What the first of these labels that says so calls the figures. "Death rate" does not say."""
-    for text in texts:
-        spelt = " ".join(words(text))
-        if ROLES.get(squash(text)) in _MEASURES and text != "M":
-            return ROLES[squash(text)]
-        found = {name for name, phrase in _PHRASES.items() if re.search(phrase, spelt)}
-        if not found and not re.search(r"\b(rates?|taux|per|pour)\b", spelt):
-            found = {name for name, phrase in _COUNT_PHRASES.items() if re.search(phrase, spelt)}
-        if len(found) == 1:
-            return found.pop()
-    return None
-
-
-def ask_measure(table: Table) -> InputError:
-    return InputError(
-        f"{table.place}: no header says whether the figures are central rates m or probabilities of death q. "
-        "Say which with --measure m or --measure q (or l, deaths, exposure), "
-        "or add ::measure=q to the file's name."
-    )
-
-
-def scaled(column: Column, measure: str, *labels: str) -> Floats:
-    """A column's figures in plain units, by --per or by what its header, or one of the labels, says."""
-    table, values = column.table, column.numbers()
-    texts = [column.name, column.unit, *labels]
-    if measure in ("m", "q", "improvement"):
-        stated = next(filter(None, map(per_in, texts)), None)
-        signed = np.array([text.endswith(("%", "‰")) for text in column.distinct.to_pylist()])[column.codes]
-        if signed[np.isfinite(values)].all():
-            return values
-        if table.options.per is None and stated:
-            table.note(f"the rates are per {stated:,.0f}, as the file says (--per says otherwise).")
-        return np.where(signed, values, values / (table.options.per or stated or 1))
-    if measure != "l" and re.search(r"(?i)thousands|milliers|(?<![\d,])'?000'?s\b|'000", " ".join(texts[:2])):
-        table.note(f"{column.name} is in thousands, as the file says.")
-        values = values * 1000
-    return values / column.per_year if measure.endswith("exposure") else values
+_POPULATIONS = (
+    "country nation geo region area location state province county district territory pays land plan "
+)
+_POPULATIONS += "scheme fund portfolio product group population table company employer class category"
+_MOST_KEYS = 5
+_ABOUT = r"(?i)nr|number|numbers|persons?|units?|rt|yr|years?"  # units that say nothing
 
 
 @dataclass(frozen=True)
@@ -87,9 +45,9 @@ def sheets(tables: Sequence[Table]) -> list[Sheet]:
     for table in tables:
         name, options = table.grid.sheet, table.options
         keys: Keys = {}
-        if sex := SEXES.get(squash(name)) or sex_in(name) or sex_in(table.title):
-            keys["sex"] = sex
-        first, last = axes.period(name)
+        if (sex := options.take("table_sex") or _sex_of(table, tables)) not in (None, "none"):
+            keys["sex"] = str(sex)
+        first, last = years_of(name)
         dated = limits.FIRST_YEAR <= first <= last <= limits.LAST_YEAR
         year = options.table_year or UNDATED
         if dated and (len(tables) > 1 or not year):
@@ -105,6 +63,16 @@ def sheets(tables: Sequence[Table]) -> list[Sheet]:
     ]
 
 
+def _sex_of(table: Table, tables: Sequence[Table]) -> str | None:
+    """A sex in full, in the sheet's name or the title, comes before a letter or the word `total`."""
+    name = table.grid.sheet
+    if sex := sex_in(name) or (SEXES.get(squash(name)) if len(tables) > 1 else None) or sex_in(table.title):
+        return sex
+    letters = [{SEXES[word] for word in words(each.grid.sheet) if word in SEXES} for each in (table, *tables)]
+    paired = {"female", "male"} <= set().union(*letters)  # the M of `Deaths M` is a sex beside an F
+    return next(iter(letters[0])) if paired and len(letters[0]) == 1 else SEXES.get(squash(name))
+
+
 def key_name(column: Column) -> str:
     return "sex" if column.role == "sex" else "_".join(words(column.name)) or "group"
 
@@ -116,46 +84,49 @@ def chosen_keys(table: Table) -> list[Column]:
         if (column := table.named(name)) is not None:
             columns.append(column)
         elif name.lower() not in ("sex", "none"):
-            headers = [column.name for column in table.columns]
-            raise InputError(f"{table.place}: --group-by {name} names no column.{hint(name, headers)}")
+            raise InputError(f"{table.place}: --group-by {name} {table.lacks(name)}")
     return columns
 
 
 def keys_of(
-    table: Table, axis: Sequence[Column], figures: Sequence[Column], rows: Bools
-) -> tuple[Keys, Bools]:
-    """The population keys of a table of figures, and its rows without those for both sexes together."""
-    spare = [column for column in table.columns if column not in axis and column not in figures]
-    if table.options.group_by is None and (columns := _own_keys(table, spare)):
-        spare = [column for column in spare if column is not table.columns[0]]
-    elif table.options.group_by is None:
-        columns = [c for c in spare if c.role == "sex" or not (c.missing.all() or c.is_numeric)]
-        columns = [c for c in columns if c.role == "sex" or not _is_remark(c, columns, axis)]
-    else:
+    table: Table, axis: Sequence[Column], spare: Sequence[Column], rows: Bools
+) -> tuple[list[Column], dict[str, pd.Categorical], Bools]:
+    """The columns that name populations, every row's keys, and the rows less those for both sexes."""
+    sexes = [column for column in spare if column.role == "sex"]
+    sexes = sorted(sexes, key=lambda column: squash(column.name).endswith("code"))[:1]
+    if table.options.group_by is not None:
         columns = chosen_keys(table)
-        columns += [c for c in spare if c.role == "sex" and c not in columns]
-    if unused := [c.name for c in spare if c not in columns and c.name and not (c.role or c.missing.all())]:
-        table.note(f"these columns were not used: {quoted(unused)}.")
+        columns += [column for column in sexes if not any(c.role == "sex" for c in columns)]
+    elif not (columns := _own_keys(table, spare)):
+        texts = [c for c in spare if c.role != "sex" and not (c.missing.all() or c.is_numeric or is_aside(c))]
+        columns = [column for column in spare if column in (*sexes, *texts)]
+        for column in sorted(texts, key=lambda column: not column.blank[rows].any()):
+            if _is_remark(column, columns, axis, rows):
+                columns.remove(column)
+                if _names_populations(column):
+                    column.labels()  # warns of a slip, which may be why its rows do not make a population
+        if len(columns) > _MOST_KEYS:  # a database's export repeats its own description on every row
+            columns = [c for c in columns if c.classes.any() or c in sexes or _names_populations(c)]
     keys: dict[str, pd.Categorical] = {}
     for column in columns:
         key = column.sexes() if column.role == "sex" else column.labels()
-        if column.role == "sex":
+        if column.role == "sex" and (bad := pd.isna(key) & rows & ~column.blank).any():
+            text = column.text(int(bad.argmax()))[:30]
             column.fail(
-                pd.isna(key) & rows, "is not a sex", "Correct it, or explain it as in --code X=female."
+                bad, "is not a sex", f"Explain it, as in --code '{text}=female' (or male, total, missing)."
             )
-        column.fail(
-            pd.isna(key) & rows, "names no population", "Fill it in, or name the keys with --group-by."
+        cure = (
+            "Fill it in, name the keys with --group-by, or skip such rows with --where "
+            f"'{column.reference}!='."
         )
-        keys[key_name(column)] = key
+        column.fail(pd.isna(key) & rows, "names no population", cure)
+        name = key_name(column)
+        keys[f"{name}_{column.position}" if name in keys else name] = key
     keys = _unlabelled(keys)
-    if (
-        "sex" in keys
-        and not table.options.total
-        and {"female", "male", "total"} <= set(keys["sex"].categories)
-    ):
+    if "sex" in keys and not table.options.total and {"female", "male", "total"} <= set(keys["sex"][rows]):
         table.note("the rows for both sexes together were left out (--sex total reads them).")
         rows = rows & (keys["sex"] != "total")
-    return {name: key[rows] for name, key in keys.items()}, rows
+    return columns, keys, rows
 
 
 def _own_keys(table: Table, spare: Sequence[Column]) -> list[Column]:
@@ -171,16 +142,56 @@ def _own_keys(table: Table, spare: Sequence[Column]) -> list[Column]:
     return []
 
 
-def _is_remark(column: Column, texts: Sequence[Column], axis: Sequence[Column]) -> bool:
-    """Whether a text column comments on rows, and does not name populations."""
-    if column.role == "comment":
+def is_aside(column: Column) -> bool:
+    """Whether a text column is about the figures, as flags and units are, and not about who died."""
+    if column.role in ("comment", "age", "year", "part", "triangle", "entry_quarter") or (
+        (not column.name or len(column.table.headed(column.name)) > 1) and is_flags(column)
+    ):
         return True
-    others = pd.DataFrame({i: c.codes for i, c in enumerate([*axis, *texts]) if c is not column})
-    if others.duplicated().any():
+    if squash(column.name) in ("freq", "frequency"):
+        return column.share(lambda text: re.fullmatch(r"(?i)a|(a: ?)?annual", text)) == 1
+    if column.role == "unit":
+        return (
+            column.share(
+                lambda text: (
+                    re.fullmatch(_ABOUT, text.rpartition(":")[2].strip()) or per_in(text) or multiple_in(text)
+                )
+            )
+            == 1
+        )
+    return False
+
+
+def _is_remark(column: Column, texts: Sequence[Column], axis: Sequence[Column], rows: Bools) -> bool:
+    """Whether a text column comments on rows, and does not name populations."""
+    own = column.classes[rows]
+    if not axis or not rows.any():
         return False
+    others = [c.classes[rows] for c in texts if c is not column]
+    first = axis[0].codes[rows]
+    values = len(np.unique(own))
+    if values > 1 and any(
+        c.role == "sex" and np.array_equal(numbered(c.classes[rows]), numbered(own)) for c in texts
+    ):
+        return not _names_populations(column)  # another label for the sex
+    if not are_distinct(*(c.codes[rows] for c in axis), *others):
+        return values > 1 and numbered(first, own).max() == numbered(first).max()  # another label for the age
     # The rows are told apart without it. It is still a key if each value covers the first axis.
-    covered = len(np.unique(column.codes.astype(np.int64) * len(axis[0].distinct) + axis[0].codes))
-    return bool(column.missing.any() or covered < 0.9 * len(column.distinct) * len(axis[0].distinct))
+    if column.blank[rows].any() or numbered(first, own).max() + 1 < 0.9 * values * len(np.unique(first)):
+        settled = bool(others) and numbered(*others, own).max() == numbered(*others).max()
+        return not (settled and not column.blank[rows].any() and values > 1 and _names_populations(column))
+    changes = numbered(own * 0, *others, own).max() > numbered(own * 0, *others).max()
+    if changes and not _names_populations(column):  # `final` gives way to `provisional`
+        column.table.note(
+            f"{column.name} changes with the years alone, so it was not taken to name populations "
+            f"(--group-by {column.reference} does so)."
+        )
+        return True
+    return False
+
+
+def _names_populations(column: Column) -> bool:
+    return bool(set(words(column.name)) & set(_POPULATIONS.split()))
 
 
 def _unlabelled(keys: dict[str, pd.Categorical]) -> dict[str, pd.Categorical]:
@@ -208,16 +219,6 @@ def _unlabelled(keys: dict[str, pd.Categorical]) -> dict[str, pd.Categorical]:
     return {name: pd.Categorical(np.array(split[name])[label.codes]) for name in names}
 
 
-def figure_rows(table: Table, *labelled: Column | None) -> Bools:
-    """The rows that are not totals over ages or years."""
-    rows = np.ones(len(table), bool)
-    for column in filter(None, labelled):
-        rows &= ~axes.totals(column)
-    if not rows.all():
-        table.note(f"{(~rows).sum()} rows of totals were skipped, the first on line {table.lines[~rows][0]}.")
-    return rows
-
-
 def counted(rows: Rows, at: str) -> list[Rows]:
     """A headcount at the start or the end of a year closes one year and opens the next."""
     if rows.measure != "headcount":
@@ -231,7 +232,3 @@ def counted(rows: Rows, at: str) -> list[Rows]:
 
 def where(table: Table) -> str:
     return table.at(0).rpartition(" ")[0]
-
-
-def is_about_cohorts(*texts: str) -> bool:
-    return any(role_of(t) == "cohort" or re.search(_COHORTS, " ".join(words(t))) for t in texts)

@@ -243,3 +243,19 @@ def test_xml_entities_are_never_expanded(read, saved):
     for content in (text, text.encode("utf-16")):
         with pytest.raises(InputError, match="never expanded"):
             read(saved(content, "table.xml"))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("issue_age,duration,qx\n60,0.99,0.002\n60,2,0.003\n", {}),
+        ("age,Duration 0,Duration 1\n,0.01,0.02\n", {"issue_age": 60}),
+    ],
+)
+def test_what_a_fuzzer_found_is_refused_cleanly(read, saved, text, options):
+    with pytest.raises(InputError):
+        read(saved(text), **options)
+
+
+def test_headcounts_are_no_measure_for_xtbml(read, cases, warned):
+    assert "--measure had no effect" in warned(read(cases / "xtbml/blend.xml", measure="headcount"))
