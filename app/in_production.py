@@ -36,6 +36,10 @@ def open_version(
         for each in fields(source)
         if each.name not in kept
     }
+    given |= {
+        key: getattr(modelling, key)
+        for key in ("overlay", "keep_shock_years", "reference", "reference_model")
+    }
     given |= {"set": modelling.settings, **others}
     given |= {"exclude_years": modelling.exclude_years, "year_weights": modelling.year_weights}
     if idle := [key for key, value in given.items() if value]:

@@ -37,9 +37,15 @@ class Simulating:
 
         return Noise(self.process_noise, self.drift_error, self.bootstrap, self.refits)
 
+    def note_if_idle(self) -> None:
+        """For a command that simulates."""
+        if not self.bootstrap and self.refits != Simulating.refits:
+            output.notes([warning("with --no-bootstrap, --refits has no effect.", "no-effect")])
+
     @property
     def keywords(self) -> dict[str, Any]:
         """As `Model.simulate`, `interval`, `value` and `capital` take them."""
+        self.note_if_idle()
         return {"n": self.paths, "seed": self.seed, "noise": self.noise}
 
     def note_if_unused(self) -> None:

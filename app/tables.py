@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 
 from .in_production import Production, open_version
 from .options import MODEL_HELP, Modelling
@@ -39,6 +40,8 @@ class Basis:
         self, source: DataOptions, modelling: Modelling, only_year: int | None = None
     ) -> "Model | Surface":
         """The fitted model, or else the table as given. A closer need only close `only_year`, if named."""
+        from mortlab.core.model.statement import as_given
+
         registry = modelling.registry
         if self.model is not None:
             if self.closer is not None:
@@ -49,14 +52,21 @@ class Basis:
         idle += ["--year-weights"] * bool(modelling.year_weights)
         if idle:
             needed = "--closer" if idle[0].startswith("closer") else "--model"
+            flag = idle[0].removeprefix("*.")
+            named = f"--{flag.replace('_', '-')}" if getattr(modelling, flag, None) else idle[0]
             raise InputError(
-                f"{idle[0].replace('*.', '--')} would change nothing, since the table is taken as given. "
+                f"{named} would change nothing, since the table is taken as given. "
                 f"Add {needed}, or leave it out."
             )
         modelling.note_failures()
         table = source.read(registry).to_surface()
+        table = table.noted(*as_given(table))
         if self.closer is None:
             return table
+        if table.closed:
+            return table.noted(
+                warning("the table is closed already, so --closer has no effect.", "no-effect")
+            )
         if only_year in table.years.tolist():
             table = table.select(years=only_year)
         closer = registry.method("closer", modelling.parameters("closer") | {"name": self.closer})

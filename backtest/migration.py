@@ -1,10 +1,14 @@
 """A stored model is refitted as it was made: an old specification is given the behaviour of its day."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mortlab.core.base.defaults import DEFAULTS
-from mortlab.core.interfaces.method import parameters
+from mortlab.core.base.notes import Note, warning
+from mortlab.core.interfaces.method import Method, parameters
+from mortlab.core.interfaces.nesting import walk
 from mortlab.core.model.closing import OMEGA
+from mortlab.core.model.model import Model
 from mortlab.core.registry.registry import PARTS, Registry
 
 
@@ -34,3 +38,26 @@ def _method(spec: Any, kind: str, made: int, registry: Registry) -> Any:
     for number in sorted(cls.in_format, reverse=True):
         old |= cls.in_format[number] if number >= made else {}
     return {key: value for key, value in old.items() if key in parameters(cls)} | spec | inner
+
+
+def outdated(model: Model) -> Iterator[Note]:
+    """A warning if a model that is about to be stored acts as an earlier format's did."""
+    found = []
+    for method in (each for each in walk(model) if isinstance(each, Method)):
+        given, known = method.get_params(deep=False), parameters(type(method))
+        for old in method.in_format.values():
+            found += [
+                f"{method.name} has {key} = {value}"
+                for key, value in old.items()
+                if key in known
+                and not isinstance(value, Mapping)
+                and given[key] == value != known[key].default
+            ]
+        if (old_closer := DEFAULTS["closer_in_format_1"]).items() <= (given | {"name": method.name}).items():
+            found.append(f"it closes with {old_closer['name']}")
+    if found:
+        yield warning(
+            f"the model acts as it did in an earlier release: {', '.join(dict.fromkeys(found))}. For today's "
+            "defaults, enter it by its name in a new tournament. docs/upgrading.md says what moves.",
+            "base",
+        )

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from typing import Any
 
+from mortlab.core.base.notes import Note, warning
 from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.nesting import walk
 from mortlab.core.interfaces.plugins import is_built_in
@@ -26,3 +27,10 @@ def code_hashes(models: Any) -> dict[str, str]:
     """The SHA-256 of the file that defines each such method, by the method's name."""
     classes = sorted(foreign_classes(models), key=lambda cls: (cls.name, cls.kind))
     return {cls.name: hashlib.sha256(_source(cls).encode()).hexdigest() for cls in classes}
+
+
+def unfiled(models: Any) -> list[Note]:
+    """A warning on each method that a notebook or a script defines, and that no later program can load."""
+    cure = "Its table and values stay, but verify cannot refit it. To allow that, move it to a plugin file."
+    names = sorted(cls.name for cls in foreign_classes(models) if cls.__module__ == "__main__")
+    return [warning(f"{name} is not defined in a plugin file. {cure}", "base") for name in names]

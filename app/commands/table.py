@@ -45,6 +45,7 @@ def table(
     from mortlab.core.base.spans import parse_years
     from mortlab.core.io.writing import check_format, table_rows, write_table
     from mortlab.core.model.model import Model
+    from mortlab.core.model.values import lives_warning
 
     context.with_resource(output.statement(verbose))
     modelling.warn_if_set("valuer", "score")
@@ -71,7 +72,7 @@ def table(
         if not years and not cohorts and rates.data_.dated:
             years = (rates.origin + 1,)
         rates = _projected(rates.closed(), years, cohorts)
-    output.notes(rates.notes)
+    output.notes((*rates.notes, *lives_warning(rates)))
     if out is not None:
         write_table(rates, out, years=years, cohorts=cohorts)
         output.say(f"Wrote {out}.", err=format != "table")

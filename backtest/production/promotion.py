@@ -1,13 +1,13 @@
 """From a tournament to a new production version."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from mortlab.core.base.errors import InputError, NoResultError
-from mortlab.core.base.notes import Note, warning, warns
+from mortlab.core.base.notes import warning, warns
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import to_csv
@@ -16,11 +16,13 @@ from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.io import storage
 from mortlab.core.model.model import Model
+from mortlab.core.model.values import lives_warning
 from mortlab.core.registry.registry import Registry
 
 from ..gates import check_gates
+from ..migration import outdated
 from ..old_ages import check_old_ages, old_age_notes
-from ..provenance import code_hashes
+from ..provenance import code_hashes, unfiled
 from ..result import Tournament
 from ..run_folder import open_run
 from .completion import Completed
@@ -91,14 +93,6 @@ def _check_shock_years(run: Tournament, model: Model) -> None:
         )
 
 
-def _run_notes(run: Tournament, keep_shock_years: bool) -> Iterator[Note]:
-    if keep_shock_years and not pandemic_years(run.plan.data.years):
-        yield warning("the run has none of 2020-22, so --keep-shock-years has no effect.", "no-effect")
-    if "made_in_format" in run.provenance:
-        text = "An earlier release made the run, so its methods act as they did then. A new run gets today's."
-        yield Note(text, "base")
-
-
 @warns
 def promote(
     run: Tournament | str | Path,
@@ -138,7 +132,9 @@ def promote(
             f"The code of {changed[0]} changed since the run. Restore it, or run the tournament again."
         )
     final = tested.weighted(exclude_years, year_weights)
-    final.set_params(overlay=overlay or final.overlay)
+    if overlay:  # the run's own settings of it stay, unless they are given again
+        parts = [each for each in (final.overlay, overlay) if isinstance(each, Mapping)]
+        final.set_params(overlay={key: value for each in parts for key, value in each.items()} or True)
     changed_years = final.training != tested.training
     final.set_params(keep_shock_years=keep_shock_years or final.keep_shock_years)
     _check_shock_years(run, final)
@@ -151,7 +147,8 @@ def promote(
             f"{chosen} did not converge when refitted, so nothing was promoted. Choose another model."
         )
     old_ages = check_old_ages(fitted, run.plan.older)
-    table = fitted.whole_table().noted(*old_age_notes(old_ages, chosen), *_run_notes(run, keep_shock_years))
+    table = fitted.whole_table().noted(*old_age_notes(old_ages, chosen))
+    table = table.noted(*outdated(final), *lives_warning(table), *unfiled(final))
     entrant = next(each for each in run.entrants if each["model"] == chosen)
     missed = dict(entrant.get("gates", {}))
     if changed_years:

@@ -108,9 +108,9 @@ class Version:
             )
         return self.table.select(years=(start, to))
 
-    def value(self, valuer: Valuer) -> pd.DataFrame:
-        """Value on the stored table."""
-        return values(self.table, as_valuer(valuer))
+    def value(self, valuer: Valuer, level: float | None = None, **paths: Any) -> pd.DataFrame:
+        """Value on the stored table. A `level` refits the model to simulate, as `Model.value` does."""
+        return values(self.table if level is None else self.fitted(), as_valuer(valuer), level, **paths)
 
     def specification(self, registry: Registry) -> dict[str, Any]:
         """The stored specification, with any default that has changed since written out as it was."""

@@ -7,6 +7,7 @@ from .notes import as_notes
 SUBJECTS = {
     "version": "Version",
     "data": "Data",
+    "source": "Data",
     "base": "Base table",
     "improvement": "Improvement",
     "pace": "Improvement",

@@ -43,6 +43,9 @@ class Experience(Grid):
     own_ages: tuple[int, int] | None = None
     """In a fit's data that was widened to a reference's ages: the first and last age before that."""
 
+    last_real_year: int | None = None
+    """In data to which a simulated year was added: the last year before it."""
+
     _tables: ClassVar[tuple[str, ...]] = ("m", "a", "deaths", "exposure", *WEIGHT_TABLES)
 
     def __init__(

@@ -217,7 +217,9 @@ class Grid:
         if excluded := parse_years(exclude_years):
             kept = ~np.isin(part.years, excluded)
             if not kept.any():
-                raise InputError(f"Excluding {format_runs(excluded)} leaves no year. Exclude fewer.")
+                raise InputError(
+                    f"Excluding {format_runs(excluded)} leaves no year. Exclude fewer, or use no overlay."
+                )
             part = part.take(years=kept)
         return part
 

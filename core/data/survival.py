@@ -12,7 +12,7 @@ from .surface import Surface
 
 _NEGLIGIBLE = 36.0  # exp(−36) is below the precision of a float
 _LONGEST_TAIL = 3600
-_CLOSE = "Name a closer (--closer denuit-goderniaux, or fitter+projector+closer)"
+_CLOSE = "Name a closer (--closer standard-pattern, or fitter+projector+closer)"
 
 
 @dataclass(frozen=True)

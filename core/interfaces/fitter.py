@@ -32,6 +32,8 @@ class Fitter(Method, ABC):
 
     to_age: Any = None
     """The age up to which it gives rates beyond the data, if that is a parameter."""
+    borrows_ages: ClassVar[bool] = False
+    """True if its rates beyond the data's ages rest on other evidence, such as a reference."""
     crude: ClassVar[bool] = False
     """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""
 

@@ -120,6 +120,8 @@ class Method(Estimator):
 
     in_format: ClassVar[Mapping[int, Mapping[str, Any]]] = {}
     """By format of stored data: the values that parameters added since must take, to act as it did then."""
+    overrules: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """By parameter: the others that have no effect once it is given. To set both gets a warning."""
     trial_parameters: ClassVar[Mapping[str, Any]] = {}
     """The parameters with which `check-plugin` tries it, where its defaults cannot run."""
 

@@ -108,6 +108,10 @@ def write_grid(path: Path, grid: Grid) -> None:
     pq.write_table(pa.table(columns).replace_schema_metadata({"mortlab.grid": json.dumps(axes)}), path)
 
 
+_AMOUNTS_IN_FORMAT_1 = "weighted by amounts, in units that keep the variance"
+"""Format 1 recorded the weight in this note alone."""
+
+
 def read_grid(path: Path) -> Any:
     """What `write_grid` wrote."""
     import pyarrow.parquet as pq
@@ -119,6 +123,8 @@ def read_grid(path: Path) -> Any:
         grid = object.__new__(kinds[fields.pop("type")])
         fields["populations"] = tuple(Population(tuple(map(tuple, keys))) for keys in fields["populations"])
         fields |= {name: np.array(fields[name], dtype=np.int64) for name in ("ages", "years", "widths")}
+        if "note_tags" not in fields and any(_AMOUNTS_IN_FORMAT_1 in each for each in fields["notes"]):
+            fields["weight"] = "amounts"
         fields["notes"] = tagged(fields["notes"], fields.pop("note_tags", None))
         grid._set(**fields)
         for name in grid._tables:

@@ -37,7 +37,9 @@ def _flattening(forecast: Surface) -> tuple[str, ...]:
 
 
 def stands_still(forecast: Surface) -> bool:
-    return len(forecast.years) > 1 and np.allclose(forecast.m[..., -1], forecast.m[..., 0], rtol=1e-9, atol=0)
+    """Whether its rates have stopped changing within ten years."""
+    soon = min(_LEAST_YEARS, len(forecast.years) - 2)
+    return soon >= 0 and np.allclose(forecast.m[..., -1], forecast.m[..., soon], rtol=1e-9, atol=0)
 
 
 def _standing_still(forecast: Surface) -> tuple[str, ...]:
@@ -45,8 +47,8 @@ def _standing_still(forecast: Surface) -> tuple[str, ...]:
         return ()
     return (
         warning(
-            "the table has no improvement in mortality, so it is likely to understate pensions. "
-            "The projectors reference, improvement-scale and expert-target can give it a trend.",
+            "the table has no improvement in mortality in the long term, so it is likely to understate "
+            "pensions. The projectors reference, improvement-scale and expert-target can give it a trend.",
             "no-improvement",
         ),
     )

@@ -33,7 +33,7 @@ from mortlab.core.interfaces.projector import Projector, train
 from mortlab.core.interfaces.valuer import Valuer
 
 from .closing import default_closer
-from .statement import amounts_level, fit_notes, statement
+from .statement import amounts_level, fit_notes, statement, with_young_end
 from .steps import UNDATED, Steps, widen
 from .values import plain_value, with_stakes
 
@@ -257,7 +257,7 @@ class Model(Estimator):
                 f"Cannot give the years {start}-{to}: the fit starts in {first}. "
                 f"Choose a first year from {first}, and a last year no earlier than it."
             )
-        table = self.steps.table(self.fits_, to, start)
+        table = with_young_end(self, self.steps.table(self.fits_, to, start))
         table = table._with(notes=as_notes((*statement(self, table), *table.notes, *self.notes)))
         return table._with(by_amounts=amounts_level(self.fits_))
 
@@ -293,13 +293,15 @@ class Model(Estimator):
 
         return rate_interval(self.simulation(n, seed, noise), to, level, start)
 
-    def closed(self, closer: Closer | None = None) -> Self:
+    def closed(self, closer: Any = None) -> Self:
         """The fitted model with a table that ends, by `closer` or the default if it has no closer of its own.
 
         A table that is positioned on a reference follows it at all ages. Age groups keep their own ending.
         """
         if self.closer_ is not None or self.data_.grouped:
             return self
+        if closer is not None and not isinstance(closer, Closer):
+            closer = _registry().method("closer", as_file(closer))
         model = copy.copy(self) if closer else self.widened()
         last = max(fit.data.last_age for fit in model.fits_)
         model.closer_ = closer or default_closer(

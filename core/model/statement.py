@@ -7,13 +7,13 @@ import numpy as np
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.notes import Note, as_notes, basis, warning
-from mortlab.core.base.spans import format_runs
-from mortlab.core.data.population import misspelt_keys
+from mortlab.core.data.experience import Experience
 from mortlab.core.data.shocks import pandemic_note
 from mortlab.core.data.surface import Surface
-from mortlab.core.data.training import Training
 from mortlab.core.interfaces.fit import Fit
 
+from .closing import LEAST_OLD, young_end
+from .idle import idle_choices
 from .jump_off import jump_off_warnings
 
 if TYPE_CHECKING:
@@ -32,16 +32,46 @@ def statement(model: "Model", table: Surface) -> Iterator[Note]:
     """The data and the methods behind a table, since any of them may be a default."""
     data, spans = model.data_, []
     for fit in model.fits_:
-        ages = "-".join(map(str, fit.data.own_ages)) if fit.data.own_ages else fit.data.age_range
-        spans.append(f"ages {ages}" + f" in {fit.data.year_range}" * fit.data.dated)
+        used = _weighed(fit)
+        spans.append(f"ages {used.age_range}" + f" in {used.year_range}" * used.dated)
     counted = "rates alone"
     if data.has_counts:
         deaths = sum(fit.data.real_deaths[fit.cells].sum() for fit in model.fits_)
         counted = f"{deaths:,.0f} deaths, weighted by {data.weight}"
+        if data.weight != "lives" and data.other_deaths is None:  # format 1 kept no count of the deaths
+            counted = f"deaths weighted by {data.weight}"
     yield basis(f"{_some(data.labels)}: {counted}.", "data")
     name = f"{model.fitter_.name}+{model.projector_.name}"
     yield basis(f"The model is {name}, on {' and '.join(dict.fromkeys(spans))}.", "base")
     yield from _pace(table, model.origin)
+
+
+def as_given(table: Surface) -> Iterator[Note]:
+    """The statement for a table that no model made."""
+    years = f" in {table.year_range}" * table.dated
+    yield basis(f"A table as given: {_some(table.labels)}, ages {table.age_range}{years}.", "base")
+    if table.closed or table.open_ended:
+        yield basis(f"The table's own, to {table.last_age}{'+' * bool(table.open_ended)}.", "old-ages")
+    if table.is_period:
+        yield basis("None: the table is of one year.", "improvement")
+    elif table.years[-1] - table.years[0] >= _LONG_TERM[1]:
+        yield from _pace(table, int(table.years[0]))
+
+
+def _weighed(fit: Fit) -> Experience:
+    """The fit's data, from the first to the last age and year that had a weight."""
+    ages, years = (np.flatnonzero(fit.cells.any((0, axis))) for axis in (2, 1))
+    return fit.data.take(ages=slice(ages[0], ages[-1] + 1), years=slice(years[0], years[-1] + 1))
+
+
+def with_young_end(model: "Model", table: Surface) -> Surface:
+    """The table, with a warning if its old ages rest on no data, whatever it is that fills them."""
+    fits = model.fits_
+    last = min((fit.data if model.fitter_.borrows_ages else _weighed(fit)).last_age for fit in fits)
+    if last >= LEAST_OLD or table.grouped or not (table.closed or table.last_age > last):
+        return table
+    notes = [note for note in as_notes(table.notes) if note.kind != "ends-young"]
+    return table._with(closed_from=last + 1, notes=(*notes, young_end(last)))
 
 
 def _pace(table: Surface, origin: int) -> Iterator[Note]:
@@ -52,9 +82,12 @@ def _pace(table: Surface, origin: int) -> Iterator[Note]:
     if table.years[0] <= first < last:
         row = np.abs(table.mid_ages - _TREND_AGE).argmin()
         before, after = table.m[:, row, table.years.searchsorted([first, last])].T
-        falls = 1 - ratio(after, before, 1.0) ** (1 / (last - first))
+        falls = 1 - ratio(after, before) ** (1 / (last - first))
         listed = _some([f"{fall:.2%} ({label})" for fall, label in zip(falls, table.labels, strict=True)])
-        yield basis(f"In {first}-{last} the rate at age {table.ages[row]} falls by {listed} a year.", "pace")
+        if np.isfinite(falls).all():
+            yield basis(
+                f"In {first}-{last} the rate at age {table.ages[row]} falls by {listed} a year.", "pace"
+            )
 
 
 def fit_notes(model: "Model") -> tuple[Note, ...]:
@@ -74,23 +107,11 @@ def fit_notes(model: "Model") -> tuple[Note, ...]:
     projector = model.projector_
     if projector.uses_fit and projector.jump_off != "observed" and not model.fitter_.crude:
         notes += [note for fit in model.fits_ for note in jump_off_warnings(fit)]
-    return as_notes((*notes, *_idle(model), *pandemic_note(years, chosen), *stuck))
-
-
-def _idle(model: "Model") -> Iterator[Note]:
-    """A warning on each choice that changes nothing."""
-    yield from misspelt_keys(model.data_.populations, model.pool)
-    if not model.projector_.uses_fit and not model.fitter_.crude:
-        yield warning(
-            f"{model.projector_.name} models the data by itself, so {model.fitter_.name} gives the past "
-            "years and plays no part in the forecast.",
-            "no-effect",
-        )
-    named, years = list(Training.of(model.exclude_years, model.year_weights).weights), model.data_.years
-    if named and not np.isin(named, years).any() and not model.data_.year_weights:
-        yield warning(f"the data has no year in {format_runs(named)} to exclude or to weight.", "no-effect")
-    if (overlay := model.steps.overlay) and not np.isin(overlay.years, years).any():
-        yield warning(f"the data has no year in {format_runs(overlay.years)} for the overlay.", "no-effect")
+    undecided = pandemic_note(years, chosen)
+    notes = [
+        note for note in as_notes(notes) if not (undecided and note.kind == "shock-choice")
+    ]  # a reference's
+    return as_notes((*notes, *idle_choices(model), *undecided, *stuck))
 
 
 def amounts_level(fits: Sequence[Fit]) -> dict[str, float] | None:

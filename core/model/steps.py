@@ -7,7 +7,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Ints, interpolate
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
-from mortlab.core.base.notes import basis
+from mortlab.core.base.notes import basis, warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.surface import Surface
@@ -91,7 +91,16 @@ class Steps:
             f"{self.overlay.lasting:.0%} of it stays.",
             "shocks",
         )
-        return table._with(m=table.m * self.overlay.factors(observed, trend, table)).noted(note)
+        factors, end = self.overlay.factors(observed, trend, table), fit.data.years[-1]
+        if end > last:  # to lay the excess over years that hold it already would count it twice
+            factors = np.where(table.years > last, 1.0, factors)
+            note = warning(
+                f"the overlay ends in {last}, but the fit goes on to {end}. What is left of the excess by "
+                f"then is part of the trend, and does not decay. To let it, pass --set overlay.years="
+                f"{observed.years[0]}-{end}.",
+                "shocks",
+            )
+        return table._with(m=table.m * factors).noted(note)
 
     def finish(self, surface: Surface) -> Surface:
         """Close sound rates, and check what the closer made of them."""

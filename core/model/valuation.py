@@ -55,7 +55,8 @@ def values(
             stressed = subject.capital(valuer, capital, **paths)
             for column in stressed.columns.difference(frame.columns, sort=False):
                 frame[column] = stressed[column]
-            with_notes(frame, stressed.attrs["notes"])
+            staked = ("shock-choice", "ends-young")  # the value has these already, with their figures
+            with_notes(frame, (each for each in stressed.attrs["notes"] if each.kind not in staked))
         # They bear on a fit's parameters, and on no value.
         frame.attrs["notes"] = tuple(each for each in frame.attrs["notes"] if each.kind != "constraints")
         return frame
@@ -66,6 +67,7 @@ def values(
         )
     frame = with_stakes(value_on(subject, valuer), subject, valuer)
     if capital:
-        subject = longevity_shock(subject)
-        frame["shock"] = valuer.value(subject)["value"].to_numpy()
-    return with_notes(frame, subject.notes)
+        shocked = longevity_shock(subject)
+        frame["shock"] = valuer.value(shocked)["value"].to_numpy()
+        with_notes(frame, (each for each in shocked.notes if each not in subject.notes))
+    return frame

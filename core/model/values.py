@@ -82,7 +82,7 @@ def _young_end(frame: pd.DataFrame, table: Surface, valuer: Valuer) -> Iterator[
         lost = _changes(frame, valuer.value(table._with(m=np.where(above, CERTAIN, table.m))))
         rests = f"{_range([-each for each in lost], '.0%')} of the value rests on them, and "
     yield warning(
-        f"the rates stop at age {first - 1}, so the older ages come from the closer: {rests}rates 10% lower "
+        f"the rates stop at age {first - 1}, so the older ages are assumed: {rests}rates 10% lower "
         f"there move the value by {_range(lighter, '+.1%')}. Select older ages too, or give a --reference.",
         "ends-young",
     )
@@ -99,6 +99,18 @@ def _by_amounts(frame: pd.DataFrame, table: Surface, valuer: Valuer) -> Iterator
         f"{_range(moved, '+.1%')}. To use that, read the records with --weight amounts.",
         "weight",
     )
+
+
+def lives_warning(table: Surface) -> tuple[Note, ...]:
+    """For a table that will be used elsewhere: the warning that it is fitted by lives, with no value."""
+    if not table.by_amounts:
+        return ()
+    text = (
+        "the table is fitted by lives, but its records have pensions. Weighted by them, mortality is "
+        f"{_range(list(table.by_amounts.values()), '.0%')} of that by lives. To value pensions, read the "
+        "records with --weight amounts."
+    )
+    return (warning(text, "weight"),)
 
 
 def _shock_choices(frame: pd.DataFrame, model: "Model", valuer: Valuer) -> Iterator[Note]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from mortlab.core.base.defaults import DEFAULTS, SHIPPED
 from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.notes import warning
+from mortlab.core.base.notes import basis, warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.method import Method, parameters
@@ -234,6 +234,13 @@ class Registry:
             return model
         parts = {"fitter": self.method("fitter", as_file(model.fitter))}
         projector = parts["fitter"].default_projector if model.projector is None else as_file(model.projector)
+        if model.projector is None and isinstance(
+            file := as_file(model.fitter), Path
+        ):  # it may be in that file
+            beside = {
+                cls.name: cls for cls in classes_in(file, "fitter", "projector") if cls.kind == "projector"
+            }
+            projector = beside.get(projector, projector)
         parts["projector"] = self.method("projector", projector)
         parts["closer"] = None if model.closer is None else self.method("closer", as_file(model.closer))
         return type(model)(**model.get_params(deep=False) | parts)
@@ -366,10 +373,12 @@ class Registry:
             observed, published = options.pop("observed", False), options.pop("published", None)
             paths = given if isinstance(given, list | tuple) else [given]
             paths = [f"{folder}/{path}" if _beside(folder, path) else path for path in paths]
+            names = ", ".join(Path(str(path).partition("::")[0]).name for path in paths)
+            named = basis(f"The {'scale' if scale else 'reference'} is {names}.", "source")
             if scale:
-                table = yearly_ratios(read_scale(paths[0], **options))
+                table = yearly_ratios(read_scale(paths[0], **options)).noted(named)
             else:
-                data: Experience = read(*paths, plugins=self.plugins, **options)
+                data: Experience = read(*paths, plugins=self.plugins, **options).noted(named)
                 if data.has_counts or observed:
                     return self._references.setdefault(key, data)
                 table = data.to_surface()

@@ -1,16 +1,18 @@
 """Which part of a reference or a published scale belongs to each population, and what a scale gives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import InputError, UnsupportedError
-from mortlab.core.base.notes import basis
+from mortlab.core.base.notes import as_notes, basis
+from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import Population
 from mortlab.core.data.scale import Scale
+from mortlab.core.data.shocks import down_weight
 from mortlab.core.data.surface import Surface
 
 Tables = Grid | Sequence[Grid]
@@ -71,6 +73,12 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
     return positions
 
 
+def named(tables: Sequence[Grid]) -> tuple[str, ...]:
+    """The notes that name the files of the tables."""
+    notes = as_notes(note for each in tables for note in each.notes)
+    return tuple(each for each in notes if each.kind == "source")
+
+
 def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> tuple[str, ...]:
     """A note on which population of the reference each one has, where their names do not say."""
     names = [each.label if each.keys else "the table, which names no sex" for each in chosen]
@@ -82,9 +90,14 @@ def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> 
 
 
 def matched(
-    user: str, populations: Sequence[Population], reference: Any
+    user: str,
+    populations: Sequence[Population],
+    reference: Any,
+    year_weights: Mapping[int, float] | None = None,
 ) -> tuple[list[Grid], tuple[str, ...]]:
     """Each population's own part of a reference or a scale, and notes on the pairs that differ in name.
+
+    `year_weights` are applied to observed data.
 
     >>> parts, notes = toolkit.matched("mine", [mortlab.Population.of(sex="male")], data)
     >>> parts[0].labels
@@ -92,7 +105,9 @@ def matched(
     """
     tables = tables_of(user, yearly_ratios(reference) if isinstance(reference, Scale) else reference)
     parts = [tables[t].take(populations=[p]) for t, p in match(user, populations, tables)]
-    return parts, pairing(populations, [each.populations[0] for each in parts])
+    if weights := {year: weight for year, weight in (year_weights or {}).items() if weight}:
+        parts = [down_weight(each, weights) if isinstance(each, Experience) else each for each in parts]
+    return parts, (*named(parts), *pairing(populations, [each.populations[0] for each in parts]))
 
 
 def improved(scale: Grid, table: Grid, date: float, years: Ints) -> tuple[Floats, tuple[str, ...]]:

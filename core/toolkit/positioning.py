@@ -92,6 +92,7 @@ class Positioning(Fitter):
         "reference_closer": "closer",
     }
     in_format: ClassVar = {1: {"same_years": False, "reference_closer": DEFAULTS["closer_in_format_1"]}}
+    borrows_ages = True
     index_names: ClassVar[tuple[str, ...]]
     """The parameters of the link. The first is the level."""
 

@@ -19,7 +19,7 @@ from mortlab.core.model.closing import default_closer
 from mortlab.core.model.model import Model
 
 from .graduation import on_groups, table_ages
-from .matching import Tables, improved, match, matched, pairing, tables_of
+from .matching import Tables, improved, match, matched, named, pairing, tables_of
 from .tail import LAST_RATE
 
 DEFAULT_MODEL: str = DEFAULTS["reference_model"]
@@ -64,7 +64,7 @@ class Reference:
         """The reference for `grid`. The keywords are the parameters of `smr`."""
         tables = tables_of(user, reference)
         found = match(user, grid.populations, tables)
-        notes = pairing(grid.populations, [tables[t].populations[p] for t, p in found])
+        notes = (*named(tables), *pairing(grid.populations, [tables[t].populations[p] for t, p in found]))
         sources: dict[int, Surface | Model] = {}
         covered = np.ones(grid.shape, dtype=bool)
         for number in dict.fromkeys(t for t, _ in found):
@@ -117,7 +117,8 @@ class Reference:
         """A note on each table whose trend stops before the year `last`."""
         return tuple(
             basis(
-                f"The reference ends in {table.years[-1]}: its rates are then held, and improve no more.",
+                f"The reference ends in {table.years[-1]}: its rates are then held, and improve no more. "
+                "If they are national rates, mark the reference `observed = true` to have them modelled.",
                 "improvement",
             )
             for table in self.sources.values()
@@ -170,6 +171,10 @@ def _modelled(
     notes = [
         basis(f"The reference is {name}, fitted on its ages {data.age_range} in {data.year_range}.", "base")
     ]
+    if grid.dated and grid.years[-1] > data.years[-1]:
+        notes.append(
+            basis(f"After {data.years[-1]} the data is compared with the reference's forecast.", "base")
+        )
     if not data.grouped and (grid.open_ended or grid.last_age > data.last_age):
         fitted = fitted.closed(closer)
         notes.append(basis(f"Above age {data.last_age} the reference follows its closer.", "old-ages"))
@@ -181,7 +186,7 @@ def _modelled(
         *(
             note.within("In the reference")
             for note in fitted.notes
-            if note.kind not in ("constraints", "shock-choice")
+            if note.kind not in ("constraints", "source", "idle-years")
         ),
     )
 
@@ -211,6 +216,15 @@ def _completed(
 def _dated(user: str, table: Surface, grid: Grid, scale: Tables | None) -> tuple[Surface, tuple[str, ...]]:
     """A table of one year, carried by a scale to the years of `grid`, so that like is compared with like."""
     date = int(table.years[0])
+    if table.is_period and not table.dated and grid.dated and scale is not None:
+        text = (
+            "the reference names no year, so the scale cannot carry it to the data's years, and the ratio "
+            "to it includes the improvement since. Write its year after its name: FILE::table_year=2012."
+        )
+        return table, (
+            basis("The reference is a published table with no year.", "base"),
+            warning(text, "base"),
+        )
     if not table.is_period or not (table.dated and grid.dated):
         return table, (basis(f"The reference is a published table ({table.year_range}).", "base"),)
     if scale is None:

@@ -8,18 +8,18 @@ from pydantic import Field
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, UnsupportedError
-from mortlab.core.base.notes import basis, warning
+from mortlab.core.base.notes import basis
 from mortlab.core.base.spans import Span, format_runs
 from mortlab.core.data.rates import CERTAIN
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.closer import Closer
+from mortlab.core.model.closing import LEAST_OLD, young_end
 
 Omega = Annotated[int, Field(gt=0, le=200)]
 Oldest = Annotated[int, Field(ge=2)]
 
 LAST_RATE = 2.0
 """The rate at the age where q = 1. No finite constant force gives that; this does under uniform deaths."""
-_LEAST_OLD = 84
 _FEW_REACH = 110  # what a curve does from this age on moves no value
 
 
@@ -123,9 +123,8 @@ class CurveCloser(Closer):
             rates = np.minimum(self.curve(known, np.arange(start, self.omega + 1.0)), CERTAIN)
         said = f"Closed by {self.name}: fitted on ages {first}-{last}, used from {start} to {self.omega}."
         notes: list[str] = [basis(said if start < self.omega else f"The table ends at {start}.", "old-ages")]
-        if table.last_age < _LEAST_OLD:
-            cause = f"the rates stop at age {table.last_age}, so a pension rests largely on the closer."
-            notes.append(warning(f"{cause} Select older ages too, if the data has them.", "ends-young"))
+        if table.last_age < LEAST_OLD:
+            notes.append(young_end(table.last_age))
         inner = rates[..., :-1, :]
         turning = inner[..., 1:, :] < inner[..., :-1, :]
         if turning.any():

@@ -26,7 +26,7 @@ class CoaleGuo(Closer):
         if not (np.isin([75, 80], table.ages).all() and 85 in table.ages + table.widths):
             raise UnsupportedError(
                 f"coale-guo needs ages 75-79 and 80-84, but the table has {surface.age_range}. "
-                "Select those ages, or close single ages (see --split) with denuit-goderniaux."
+                "Select those ages, or close single ages (see --split) with standard-pattern."
             )
         m75, m80 = (self._group(table.select(ages=(age, age + 4))) for age in (75, 80))
         k = np.log(m80 / m75)

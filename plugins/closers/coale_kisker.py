@@ -25,7 +25,7 @@ class CoaleKisker(Closer):
         if table.ages[0] > 65 or table.last_age < 80:
             raise UnsupportedError(
                 f"coale-kisker needs ages 65 to 80, but the table has {surface.age_range}. "
-                "Select those ages, or close with denuit-goderniaux."
+                "Select those ages, or close with standard-pattern."
             )
         known = positive_rates(
             self.name, table.m[..., np.array([65, 79, 80]) - table.ages[0], :], "65, 79 and 80"

@@ -52,6 +52,7 @@ class BlendedTrend(Projector):
 
     name = "blended-trend"
     uses_fit = False
+    overrules: ClassVar = {"long_term": ("credibility",)}
     in_format: ClassVar = {1: {"shock_rule": "each"}}
     hindsight = Hindsight(
         2019, ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN"), "has constants chosen on"

@@ -24,6 +24,8 @@ from mortlab.toolkit import (
 
 from ._fixed_trend import FEW_YEARS, base, fixed_trend
 
+_NO_IMPROVEMENT = 105
+
 
 class ImprovementScale(Projector):
     """Each age's q falls by a fixed ratio a year (Flici, Senouci and Hannani, 2017).
@@ -42,10 +44,13 @@ class ImprovementScale(Projector):
         smooth: replace ln r by a quadratic in age. Otherwise it is linear from the oldest age to `omega`.
         omega: the age at which ln r = 0.
         close_first: close the table of T and then scale all its ages, as the paper does.
+        same_years: weigh the years of a national reference as your own.
     """
 
     name = "improvement-scale"
     nested: ClassVar[Mapping[str, str]] = {"reference": "reference", "scale": "scale"}
+    in_format: ClassVar = {1: {"same_years": False}}
+    overrules: ClassVar = {"scale": ("years", "span", "ages", "smooth", "omega")}
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class ImprovementScale(Projector):
         smooth: bool = True,
         omega: Omega = 120,
         close_first: bool = False,
+        same_years: bool = True,
     ) -> None:
         self.reference = reference
         self.scale = scale
@@ -66,13 +72,15 @@ class ImprovementScale(Projector):
         self.smooth = smooth
         self.omega = omega
         self.close_first = close_first
+        self.same_years = same_years
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         date, rates = base(fit)
         table = Surface.like(fit.data, rates, fit.data.years[-1:])
         table = close(table) if self.close_first else table
         given = self.reference if self.scale is None else self.scale
-        sources, paired = matched(self.name, table.populations, fit.data if given is None else given)
+        weights = dict(fit.data.year_weights) if self.same_years and given is not None else {}
+        sources, paired = matched(self.name, table.populations, fit.data if given is None else given, weights)
         notes, logs = list(paired), []
         if self.scale is not None and self.reference is not None and not isinstance(fit.rate_map, Positioned):
             notes.append(
@@ -122,7 +130,10 @@ class ImprovementScale(Projector):
             rates = np.exp(logs)
         q, ages = to_q(rates[0, known], source.conversion), ends.mid_ages[known]
         logs = np.log(q[:, 1] / q[:, 0]) / (last - first)
-        x = np.clip(x, ages[0], self.omega)
+        # A table that was widened to its reference's ages has no closer to fade its improvement.
+        last_age = ages[-1] if data.own_ages else self.omega
+        fading = np.clip(1 - (x - last_age) / max(_NO_IMPROVEMENT - last_age, 5), 0, 1)
+        x = np.clip(x, ages[0], last_age)
         if self.smooth:
             logs = extrapolate(
                 logs, *((self.omega - each)[:, None] ** np.array([1, 2]) for each in (ages, x))
@@ -132,11 +143,12 @@ class ImprovementScale(Projector):
         whose = "the data's" if self.reference is None else "the reference's"
         said = f"improvement-scale takes {whose} change from {first} to {last}, "
         said += f"at ages {ages[0]:g}-{ages[-1]:g}."
+        said += f" Above them it fades to nothing by about {_NO_IMPROVEMENT}." * bool(data.own_ages)
         if last - first < FEW_YEARS:
             cure = "Give national data of 15 years or more with --reference, or a published projector.scale."
             doubt = f"the trend is {whose} change over {last - first} years, which is mostly chance. {cure}"
             notes += (Note(doubt, "improvement", "warning"),)
-        return logs, (Note(said, "improvement", "basis"), *notes)
+        return logs * fading, (Note(said, "improvement", "basis"), *notes)
 
     def _years(self, source: Grid, data: Experience) -> tuple[int, int]:
         years = source.years[~np.isnan(source.m).all((0, 1))]

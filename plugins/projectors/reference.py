@@ -1,4 +1,4 @@
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,6 +8,7 @@ from mortlab.toolkit import (
     Close,
     Floats,
     Ints,
+    Note,
     Positioned,
     Positioning,
     Reference,
@@ -17,6 +18,20 @@ from mortlab.toolkit import (
 )
 
 from ._fixed_trend import base
+
+_USUAL = "poisson-lee-carter+random-walk"
+
+
+def _prints(tables: Tables | None) -> list[str]:
+    return [
+        each.fingerprint()
+        for each in (tables if isinstance(tables, Sequence) else [tables])
+        if each is not None
+    ]
+
+
+def _name(model: Model | str | None) -> str | None:
+    return f"{model.fitter.name}+{model.projector.name}" if isinstance(model, Model) else model
 
 
 class FollowReference(Projector):
@@ -44,7 +59,7 @@ class FollowReference(Projector):
     def __init__(
         self,
         reference: Tables | None = None,
-        reference_model: Model | str = "poisson-lee-carter+random-walk",
+        reference_model: Model | str = _USUAL,
         same_years: bool = True,
         reference_closer: Closer | None = None,
     ) -> None:
@@ -74,10 +89,24 @@ class FollowReference(Projector):
         given = self.name, self.reference, self.reference_model, fit.data
         return Reference.of(*given, closer=self.reference_closer, same_years=self.same_years)
 
+    @once_per_fit
+    def _idle(self, fit: Fit) -> list[Note]:
+        """After a positioned fit, a warning where its own reference or model is not the fitter's."""
+        found = []
+        if self.reference is not None and _prints(self.reference) != _prints(
+            getattr(fit.fitter, "reference", None)
+        ):
+            found.append("reference")
+        if _name(self.reference_model) not in (_USUAL, _name(getattr(fit.fitter, "reference_model", None))):
+            found.append("reference_model")
+        text = "the projector follows the fitter's reference, so projector.{0} has no effect. Set fitter.{0}."
+        return [Note(text.format(each), "no-effect", "warning") for each in found]
+
     def _tie(self, fit: Fit, years: Ints) -> tuple[Reference, Callable[[Floats], Surface]]:
         """The reference, and the forecast that follows from its rates in `years`."""
         position = fit.rate_map if isinstance(fit.rate_map, Positioned) else None
         reference = self._reference(fit)
+        idle = self._idle(fit) if position else []
         if not position:
             date, table = base(fit)
             multiple = table / reference.m(np.array([date]))
@@ -85,7 +114,7 @@ class FollowReference(Projector):
         def follow(rates: Floats) -> Surface:
             rates = position.on(rates, fit.indices) if position else multiple * rates
             return Surface.like(fit.data, rates, years).noted(
-                *reference.notes, *reference.limits(int(years[-1]))
+                *reference.notes, *reference.limits(int(years[-1])), *idle
             )
 
         return reference, follow

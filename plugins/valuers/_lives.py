@@ -16,6 +16,9 @@ Ending = Literal["open", "truncate"]
 """What a user may ask of a table that ends before the lives: its last rate goes on, or all die there."""
 
 
+_LEAST_OLD = 84
+
+
 def ended(table: Surface, ending: Ending | None) -> Surface:
     """The table with the ending that the user asked for, unless it has one of its own."""
     if ending is None or table.closed or (table.open_ended and ending == "open"):
@@ -118,6 +121,13 @@ class Lives:
         self.year, dated = valuation_year(table, valuer.year, self.period)
         asked = self.table.notes[len(table.notes) :]
         self.notes = [*dated, basis(table, self.year, self.period), *asked]
+        if valuer.ending is not None and table.closed:
+            self.notes.append(
+                Note("the table is closed, so valuer.ending has no effect.", "no-effect", "warning")
+            )
+        elif self.table.open_ended and table.last_age < _LEAST_OLD and not table.grouped:
+            doubt = f"the rate at age {table.last_age} goes on for life, which is too light. Use a --closer."
+            self.notes.append(Note(doubt, "old-ages", "warning"))
 
     def survival(self, span: int | None = None, ages: Ints | None = None) -> Survival:
         """Of these lives, or of others in the same year: [..., population, age, years from now]."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.base.errors import MortlabError, NoResultError, reason
+from mortlab.core.base.notes import warning
 from mortlab.core.base.wording import either
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
@@ -86,6 +87,9 @@ def bootstrap(
             cure = either("--no-bootstrap", "noise=Noise(fit=False)")
             raise NoResultError(f"{failed} Choose a simpler fitter, or pass {cure}.")
         notes = (f"{failed} They are left out, so the fit's error may be understated.",)
+    if fit.data.weight == "amounts" and fit.data.squares is None:
+        cause = "the data does not hold the spread of its amounts, so the fit's error is likely too small."
+        notes += (warning(f"{cause} Read the member records again.", "paths"),)
     rows = np.array(logs)
     rows -= rows.mean(0)
     return rows / np.sqrt(len(rows) - 1), notes

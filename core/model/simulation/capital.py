@@ -62,6 +62,7 @@ def capital(
     The columns are `run_off`, the quantile of the value over whole paths; `one_year`, its quantile after one
     more year of data and a refit; and `shock`.
     """
+    measures = [measures] if isinstance(measures, str) else measures
     for measure in set(measures).difference(MEASURES):
         raise unknown("capital measure", measure, MEASURES)
     model, percent = simulation.model, f"{100 * checked_level(level):g}%"
@@ -143,7 +144,8 @@ def _extended(
     data: Experience, year: int, rates: Floats, rng: np.random.Generator | None = None
 ) -> Experience:
     """The data with `year` added at `rates`, on the last year's exposure. With `rng`, deaths are drawn."""
-    longer = data.take(years=[*range(len(data.years)), -1])._with(years=np.append(data.years, year))
+    longer = data.take(years=[*range(len(data.years)), -1])
+    longer = longer._with(years=np.append(data.years, year), last_real_year=int(data.years[-1]))
     if data.deaths is None or data.exposure is None:
         return longer.with_rates(np.concatenate([data.m, rates], axis=-1))
     deaths = np.nan_to_num(rates * data.exposure[..., -1:])

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from mortlab.core.base.arrays import Floats, Ints, ratio
 from mortlab.core.base.errors import NoResultError, UnsupportedError
+from mortlab.core.base.notes import basis
 from mortlab.core.base.spans import format_runs, parse_years
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.index import Index
@@ -44,10 +45,10 @@ def trend_years(
         left = np.isin(years, excluded)
         kept = kept[~left]
         if left.any():
-            notes.append(f"{name} leaves out {format_runs(years[left])}.")
+            notes.append(basis(f"{name} leaves out {format_runs(years[left])}.", "improvement"))
     if window is not None and len(kept):
         kept = kept[years[kept] > years[kept[-1]] - window]
-        notes.append(f"{name} takes its trend from {format_runs(years[kept])}.")
+        notes.append(basis(f"{name} takes its trend from {format_runs(years[kept])}.", "improvement"))
     if len(kept) < least:
         raise UnsupportedError(
             f"{name} needs at least {least} of the years {fit.data.year_range}, but has {len(kept)}. "
@@ -65,7 +66,9 @@ def jump_off_ratio(fit: Fit, column: int, start: Floats) -> tuple[Floats, tuple[
     """
     data = fit.data
     observed = data.m[..., column]
-    notes = [f"The forecast starts from the rates observed in {data.years[column]}."]
+    notes: list[str] = [
+        basis(f"The forecast starts from the rates observed in {data.years[column]}.", "base")
+    ]
     if not observed.min() > 0:
         # A rate of zero would stay zero for ever.
         observed = np.where(observed > 0, observed, start)

@@ -69,6 +69,6 @@ def shared(variance: Floats, data: Experience) -> Floats:
 
 def undecided(data: Experience) -> Bools:
     """The pandemic years, if the user made no choice for any, and the data has enough other years."""
-    pandemic = np.isin(data.years, PANDEMIC)
+    pandemic = np.isin(data.years, PANDEMIC) & (data.years <= (data.last_real_year or data.years[-1]))
     chosen = not dict(data.year_weights).keys().isdisjoint(PANDEMIC)
     return np.asarray(pandemic & (not chosen and (~pandemic).sum() >= _LEAST_YEARS))
