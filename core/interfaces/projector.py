@@ -55,6 +55,10 @@ class Projector(Method, ABC):
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         """The central forecast for `years`: every year from the one after the fit's last."""
 
+    def fitted_table(self, fit: Fit, close: Close) -> Surface:
+        """The table of the fit's own years. A projector that starts before their end restates some."""
+        return fit.surface()
+
     def simulate(self, fit: Fit, years: Ints, close: Close, n: int, rng: np.random.Generator) -> Surface:
         """`n` paths, m [path, population, age, year], with this projector's own noise and no other.
 

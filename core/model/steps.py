@@ -117,7 +117,9 @@ class Steps:
 
     def _bridged(self, fit: Fit) -> Surface:
         """The fitted rates in every year. Those that were left out are bridged, on the log scale."""
-        surface, years = _sound(fit.surface(), self.fitter.name), fit.data.years
+        _sound(fit.surface(), self.fitter.name)
+        surface = self.projector.fitted_table(fit, self.close)
+        years = surface.years
         every = np.arange(years[0], years[-1] + 1)
         if len(every) > len(years):
             logs = np.log(np.maximum(surface.m, np.finfo(float).tiny))

@@ -1,12 +1,14 @@
 """Whittaker-Henderson graduation."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from mortlab.toolkit import Floats, Smoother
+from mortlab import Experience, Fit, InputError
+from mortlab.toolkit import Floats, Smoother, Span
 
+from ._classical import graduate
 from ._smoothing import Criterion, Over, Penalty
 
 
@@ -25,6 +27,9 @@ class WhittakerHenderson(Smoother):
         order: of the differences. A heavy penalty leaves a polynomial of one degree less.
         penalty: λ, or a pair for age and year. By default the criterion chooses it.
         criterion: `reml` (the marginal likelihood), `aic` or `bic`.
+        method: `likelihood`, as above; or `classical`, which is least squares on ln q, with each cell's
+            exposure over the mean as its weight. That needs single ages and a given penalty.
+        ages: for `classical`, the ages to smooth over. Each of the others is smoothed over the years alone.
 
     Source: Whittaker (1923); Henderson (1924); in this likelihood form, Verrall (1993) and Biessy (2023).
     """
@@ -38,12 +43,32 @@ class WhittakerHenderson(Smoother):
         order: Annotated[int, Field(ge=1, le=4)] = 2,
         penalty: Penalty = None,
         criterion: Criterion = "reml",
+        method: Literal["likelihood", "classical"] = "likelihood",
+        ages: Span | None = None,
     ) -> None:
         self.over = over
         self.pooled = pooled
         self.order = order
         self.penalty = penalty
         self.criterion = criterion
+        self.method = method
+        self.ages = ages
+
+    def fit_one(self, data: Experience) -> Fit:
+        own = self.validated()
+        if own.method == "likelihood":
+            if own.ages is not None:
+                raise InputError(
+                    f"{self.name}: ages needs method = 'classical'. Select the data with --ages."
+                )
+            return super().fit_one(data)
+        if own.penalty is None or own.pooled or (own.over == "age" and isinstance(own.penalty, tuple)):
+            raise InputError(
+                f"{self.name}: the classical method needs a penalty for each axis that it smooths, and years "
+                "that are not pooled. Set over = 'age-and-year' and penalty = [400, 100], for example."
+            )
+        by_age, by_year = np.broadcast_to(own.penalty, 2).tolist()
+        return graduate(self.name, data, own.order, (by_age, by_year * (own.over != "age")), own.ages)
 
     def basis(self, x: Floats) -> tuple[Floats, Floats]:
         return np.eye(len(x)), x

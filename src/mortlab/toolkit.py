@@ -38,6 +38,7 @@ from .core.toolkit.projection import (
     walk,
 )
 from .core.toolkit.projection.fixed_trend import held_indices
+from .core.toolkit.projection.history import smooths_years
 from .core.toolkit.projection.trend import Errors, standardised
 from .core.toolkit.reference import Reference
 from .core.toolkit.scoring import PathScore, ValueScore
@@ -94,6 +95,7 @@ __all__ = [
     "ratio",
     "read_members",
     "reason",
+    "smooths_years",
     "standard_rates",
     "standardised",
     "to_m",

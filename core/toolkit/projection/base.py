@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class IndexProjector(Projector):
 
     jump_off: JumpOff = "fitted"
     window: int | None = None
+    models_reversion: ClassVar[bool] = False
+    """True if its `trend` takes the mean-reverting indices too."""
 
     def __init__(
         self, exclude_years: Years = (), window: Window | None = None, jump_off: JumpOff = "fitted"
@@ -107,7 +109,7 @@ class IndexProjector(Projector):
             if index.axis == "cohort":
                 start, trend = cohort_trend(self.name, index, years[-1] - fit.data.ages[0])
                 cohorts.append(_Group([position], [trend], trend.central, start))
-            elif index.role == "mean-reverting":
+            elif index.role == "mean-reverting" and not self.models_reversion:
                 reverting.append(position)
             else:
                 trending.append(position)

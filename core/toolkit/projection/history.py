@@ -80,6 +80,9 @@ def smooths_years(fit: Fit) -> bool:
     """Whether the fit irons out the ups and downs of its data from year to year, as a fitted line does.
 
     Its indices then look far steadier than mortality is, and cannot give the volatility.
+
+    >>> toolkit.smooths_years(mortlab.fitter("cbd").fit(data))
+    False
     """
     data = fit.data
     if len(data.years) < 5:
