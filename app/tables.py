@@ -1,6 +1,7 @@
 """The options that say where a table of rates comes from: a model, a production version, or the data."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import warning
 
+from . import output
 from .in_production import Production, open_version
 from .options import MODEL_HELP, Modelling
 from .sources import DataOptions
@@ -16,6 +18,21 @@ if TYPE_CHECKING:
     from mortlab.backtest.production import Version
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
+
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .xml (XTbML) file.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+
+
+def check_out(out: Path | None, force: bool) -> None:
+    """Refuse a file that cannot be written, before any work is done."""
+    from mortlab.core.io.writing import check_format
+
+    if force and out is None:
+        output.notes([warning("without --out, --force has no effect.", "no-effect")])
+    if out is not None:
+        check_format(out)
+        if out.exists() and not force:
+            raise InputError(f"{out} exists. Choose another name, or pass --force to replace it.")
 
 
 @dataclass

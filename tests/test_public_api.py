@@ -33,7 +33,8 @@ AXES = (
 )
 MEMBERS = {
     "Experience": f"{GRID} {AXES} deaths exposure has_counts present to_surface counts with_rates",
-    "Surface": f"{GRID} {AXES} closed origin n_paths expectancy like extend with_rates life_table",
+    "Surface": f"{GRID} {AXES} closed origin n_paths expectancy like extend with_rates life_table "
+    "improvement plot_improvement",
     "Fit": "linear rates surface summary plot parameters residuals m cells pooled_years index_years",
     "Index": "moved",
     "Population": "of label sex get",
@@ -79,7 +80,8 @@ COLUMNS = {
         "0.5",
         "--paths",
         "20",
-    ): "population year age m q lower upper",
+    ): "population year age m q lower upper improvement",
+    ("scale", *SMALL, "--to", "2013"): "population year age improvement",
     ("value", *SMALL, "--valuer", "life-expectancy", "--age", "65"): "population age year value",
     ("table", *SMALL): "population year age q lx dx ex",
     ("tournament", *SMALL, "--by", "age", "--no-report"): (

@@ -1,8 +1,9 @@
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.base.errors import InputError
+from mortlab.core.base.errors import InputError, MortlabError
 
 from .. import output
 from ..in_production import Production, open_version, selected
@@ -13,6 +14,9 @@ from ..sources import DataOptions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from mortlab.backtest.production import Version
+    from mortlab.core.model.model import Model
 
 
 def project(
@@ -32,6 +36,8 @@ def project(
     format: Format = "table",
 ) -> None:
     """Project mortality rates.
+
+    To write the rates of improvement as a scale, or to draw them, see `mortlab scale`.
 
     Example: mortlab project denmark --model poisson-lee-carter+random-walk --ages 55-89 --to 2050
     """
@@ -60,6 +66,7 @@ def project(
         fitted = fitted if version is None else version.fitted(modelling.registry)
         frame = fitted.interval(to, simulating.level, start=start, **simulating.keywords)
         notes = frame.attrs["notes"]
+    frame = _with_improvement(frame, version or fitted)
     if version is not None:
         frame = selected(frame, version, source)
     output.notes(notes)
@@ -75,6 +82,16 @@ def project(
         output.grid(frame, "q")
     else:
         _intervals(frame, simulating.level)
+
+
+def _with_improvement(frame: "pd.DataFrame", rates: "Model | Version") -> "pd.DataFrame":
+    """With 1 − q / the year before's q. It is empty where there is no table of the year before."""
+    before, start = frame.groupby(["population", "age"], sort=False)["q"].shift(), int(frame["year"].min())
+    with suppress(MortlabError):
+        earlier = rates.project(start - 1, start - 1).to_frame()[["population", "age", "q"]]
+        known = frame[["population", "age"]].merge(earlier, how="left")["q"].set_axis(frame.index)
+        before = before.where(frame["year"] > start, known)
+    return frame.assign(improvement=1 - frame["q"] / before.where(before > 0))
 
 
 def _intervals(frame: "pd.DataFrame", level: float) -> None:

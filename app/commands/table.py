@@ -1,15 +1,11 @@
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
-
 from .. import output
 from ..options import Format, Modelling, Verbose
 from ..sources import DataOptions
-from ..tables import Basis
+from ..tables import Basis, Force, Out, check_out
 
 if TYPE_CHECKING:
     from mortlab.core.data.surface import Surface
@@ -29,33 +25,27 @@ def table(
     cohort: Annotated[
         str | None, typer.Option(metavar="YEARS", help="Cohort tables of those born in these years.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .xml (XTbML) file.")
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    out: Out = None,
+    force: Force = False,
     verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
     """Print period or cohort life tables, or write them to a file.
 
-    By default: a model's table for the year after the data, or every year of a table as given.
+    By default: a model's table for the year after the data, or every year of a table as given. For rates
+    of improvement, see `mortlab scale`.
 
     Example: mortlab table denmark --model poisson-lee-carter --ages 55-89 --cohort 1950 --out cohort.xlsx
     """
     from mortlab.core.base.spans import parse_years
-    from mortlab.core.io.writing import check_format, table_rows, write_table
+    from mortlab.core.io.writing import table_rows, write_table
     from mortlab.core.model.model import Model
     from mortlab.core.model.values import lives_warning
 
     context.with_resource(output.statement(verbose))
     modelling.warn_if_set("valuer", "score")
     years, cohorts = parse_years(year or ()), parse_years(cohort or ())
-    if force and out is None:
-        output.notes([warning("without --out, --force has no effect.", "no-effect")])
-    if out is not None:
-        check_format(out)
-        if out.exists() and not force:
-            raise InputError(f"{out} exists. Choose another name, or pass --force to replace it.")
+    check_out(out, force)
     rates: Model | Surface
     last_age = None
     if version := basis.version(source, modelling, uses=("ages",)):

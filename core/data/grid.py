@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortlab.core.base.arrays import Bools, Floats, Ints, frozen
+from mortlab.core.base.arrays import Bools, Floats, Ints, frozen, ratio
 from mortlab.core.base.errors import InputError, UnsupportedError, unknown
 from mortlab.core.base.notes import Note, as_notes
 from mortlab.core.base.spans import format_runs, parse_span, parse_years
@@ -168,6 +168,13 @@ class Grid:
             q[..., -1, :] = 1.0
         return q
 
+    @property
+    def improvement(self) -> Floats:
+        """1 − q(x, t) / q(x, t − 1). NaN where the year before is not there, or its q is zero."""
+        q, rates = self.q, np.full(self.m.shape, np.nan)
+        rates[..., 1:] = np.where(np.diff(self.years) == 1, 1 - ratio(q[..., 1:], q[..., :-1]), np.nan)
+        return rates
+
     def noted(self, *notes: str) -> Self:
         """A copy with more notes."""
         return self._with(notes=as_notes((*self.notes, *notes))) if notes else self
@@ -307,6 +314,12 @@ class Grid:
 
         title = f"Ages {self.age_range}, {self.year_range}{rates.left_out(self.labels)}"
         return figure.draw(rates.grid_charts(self), title, axes)
+
+    def plot_improvement(self, axes: Any = None) -> "Figure":
+        """A matplotlib figure of `improvement`, as a heat map by age and year; on `axes` if given."""
+        from mortlab.core.analysis.plots import figure, improvement
+
+        return figure.draw(*improvement.heat_maps(self), axes)
 
     def _repr_html_(self) -> str:
         from mortlab.core.analysis.plots.card import grid_card

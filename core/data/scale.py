@@ -10,6 +10,10 @@ from mortlab.core.base.arrays import Floats, Ints, frozen
 from mortlab.core.base.errors import UnsupportedError
 
 from .grid import UNDATED
+from .population import Population
+
+MOST_RATE = 0.5
+"""A yearly change of this size is more likely a percentage, or a ratio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,7 @@ class Scale:
     """Yearly improvement `rates` [sex, age, year]: q(x, t) = q(x, t − 1) (1 − rate(x, t)).
 
     `sexes` is `(None,)` for a scale that names none, and `years` is `[UNDATED]` for a scale by age alone.
+    `populations` has the other keys too, where the sexes do not tell them apart.
     """
 
     sexes: tuple[str | None, ...]
@@ -26,10 +31,14 @@ class Scale:
     name: str = ""
     published: int | None = None
     notes: tuple[str, ...] = ()
+    populations: tuple[Population, ...] = ()
 
     def __post_init__(self) -> None:
         for field, dtype in (("ages", np.int64), ("years", np.int64), ("rates", np.float64)):
             object.__setattr__(self, field, frozen(getattr(self, field), dtype))
+        if len(set(self.sexes)) == len(self.sexes):
+            by_sex = tuple(Population.of(sex=sex) if sex else Population() for sex in self.sexes)
+            object.__setattr__(self, "populations", by_sex)
 
     @property
     def dated(self) -> bool:
@@ -44,12 +53,14 @@ class Scale:
                 f"The scale {self.name} is for {' and '.join(map(str, self.sexes))} lives, not for "
                 f"{sex or 'unisex'} ones. Select one sex with --sex, or give a scale for each."
             )
+        if self.sexes.count(sex) > 1:
+            raise UnsupportedError(f"{self.name} holds several scales for one sex. Give one to a file.")
         rows = np.maximum(np.searchsorted(self.ages, np.atleast_1d(ages), "right") - 1, 0)
         columns = np.maximum(np.searchsorted(self.years, np.atleast_1d(years), "right") - 1, 0)
         return np.asarray(self.rates[self.sexes.index(sex)][np.ix_(rows, columns)])
 
     def to_frame(self) -> pd.DataFrame:
         """A row a cell: population, year, age, improvement."""
-        axes = [[sex or "all" for sex in self.sexes], list(self.years), list(self.ages)]
+        axes = [[each.label for each in self.populations], list(self.years), list(self.ages)]
         index = pd.MultiIndex.from_product(axes, names=["population", "year", "age"])
         return pd.DataFrame({"improvement": self.rates.swapaxes(1, 2).ravel()}, index).reset_index()

@@ -36,7 +36,7 @@ def tables_of(user: str, reference: Tables | None) -> list[Grid]:
 def yearly_ratios(scale: Scale) -> Surface:
     """A scale as a table of q(t) / q(t − 1), so that runs store it and date it like any published table."""
     return Surface(
-        populations=[Population.of(sex=sex) if sex else Population() for sex in scale.sexes],
+        populations=scale.populations,
         ages=scale.ages,
         years=scale.years,
         m=1 - scale.rates,

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .core.io.reading import Reader as Reader
     from .core.io.reading import read as read
     from .core.io.reading import read_curve as read_curve
+    from .core.io.writing import write_scale as write_scale
     from .core.io.writing import write_table as write_table
     from .core.model.level_risk import level_risk as level_risk
     from .core.model.model import Model as Model
@@ -86,7 +87,7 @@ _EXPORTS = {
     "core.io.reading": ("Reader", "read", "read_curve"),
     "core.data.surface": ("Surface",),
     "core.toolkit.tail": ("CurveCloser",),
-    "core.io.writing": ("write_table",),
+    "core.io.writing": ("write_scale", "write_table"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

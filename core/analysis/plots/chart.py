@@ -76,7 +76,7 @@ class Lines:
 class Heat:
     """A value in each cell, which starts at `x` and `y`, is 1 wide and `height` high.
 
-    The six `breaks` divide the values among the seven `SHADES`.
+    The `breaks` divide the values among the `colours`, of which there is one more. `rule` marks an x.
     """
 
     title: str
@@ -88,6 +88,8 @@ class Heat:
     height: Ints
     values: Floats
     breaks: Sequence[float]
+    colours: Sequence[str] = SHADES
+    rule: float | None = None
 
     def axes(self) -> tuple[Axis, Axis]:
         return (

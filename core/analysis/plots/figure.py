@@ -16,7 +16,7 @@ from mortlab.core.base.errors import expect
 from mortlab.core.io.storage import writing
 
 from .axis import Axis
-from .chart import GREY, INK, SHADES, Chart, Dots, Heat, Lines, Series, key
+from .chart import GREY, INK, Chart, Dots, Heat, Lines, Series, key
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a user's $ is text
@@ -73,17 +73,19 @@ def _heat(axes: Axes, chart: Heat) -> None:
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     size = np.column_stack([np.ones(len(chart.x)), chart.height])
     boxes = np.column_stack([chart.x, chart.y])[:, None] - 0.5 + corners * size[:, None]
-    norm = BoundaryNorm(chart.breaks, len(SHADES), extend="both")
+    norm = BoundaryNorm(chart.breaks, len(chart.colours), extend="both")
     cells = PolyCollection(
         list(boxes),
         array=chart.values,
-        cmap=ListedColormap(SHADES),
+        cmap=ListedColormap(chart.colours),
         norm=norm,
         antialiased=False,
         linewidth=0,
     )
     axes.add_collection(cells)
-    axes.figure.colorbar(cells, ax=axes, label=chart.label, format="%g")
+    axes.figure.colorbar(cells, ax=axes, label=chart.label, format="%g", ticks=chart.breaks)
+    if chart.rule is not None:
+        axes.axvline(chart.rule, color=INK, linewidth=0.8, linestyle=":")
 
 
 def _dots(axes: Axes, chart: Dots) -> None:

@@ -34,12 +34,16 @@ def write_table(
     """
     path = Path(path)
     check_format(path)
-    rows = table_rows(table, years, cohorts)
+    write_rows(path, table, table_rows(table, years, cohorts), "table")
+
+
+def write_rows(path: Path, table: Surface, rows: pd.DataFrame, sheet: str) -> None:
+    """The rows of a life table or of a scale, with the notes of the `table` where the format has room."""
     with writing(path) as draft:
         if path.suffix.lower() == ".csv":
             draft.write_text(to_csv(rows), encoding="utf-8", newline="")
         elif path.suffix.lower() == ".xlsx":
             notes = {"notes": pd.DataFrame({"note": table.notes})} if table.notes else {}
-            write_sheets(draft, {"table": rows} | notes)
+            write_sheets(draft, {sheet: rows} | notes)
         else:
             write_xtbml(draft, table, rows, path.stem)

@@ -35,7 +35,7 @@ def _values(parent: Element, q: pd.Series) -> None:
 
 
 def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> None:
-    """A sub-table of q for each population, by age and by year or year of birth."""
+    """A sub-table of q or of improvement for each population, by age and by year or year of birth."""
     if table.grouped or (table.open_ended and (rows["age"] == table.ages[-1]).any()):
         cure = "Split the groups with --split" if table.grouped else "Close the table with --closer"
         raise UnsupportedError(
@@ -55,13 +55,18 @@ def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> No
     _add(about, "ProviderDomain", "none")
     _add(about, "ProviderName", "mortlab")
     _add(about, "TableReference", "Written by mortlab")
-    if across == "cohort":
+    measure, meaning, notes = "q", "Probabilities of death q within a year", [*map(str, table.notes)]
+    if "q" not in rows:
+        measure, meaning = "improvement", "Yearly improvement, 1 - q(x, t) / q(x, t - 1)"
+        notes.insert(0, "A positive rate is a fall in mortality.")
+        _add(about, "ContentType", "Projection Scale", tc="22")
+    elif across == "cohort":
         _add(about, "ContentType", "Generational Mortality", tc="3")
     else:
         _add(about, "ContentType", "Population Mortality", tc="84")
     _add(about, "TableName", name)
-    _add(about, "TableDescription", "Probabilities of death q within a year")
-    _add(about, "Comments", " ".join(table.notes))
+    _add(about, "TableDescription", meaning)
+    _add(about, "Comments", " ".join(notes))
     # One period table is by age alone, as other programs expect. A keyword keeps its year.
     by_age = across == "year" and rows["year"].nunique() == 1
     _add(about, "KeyWord", "Aggregate" if by_age else "Generational")
@@ -71,7 +76,7 @@ def write_xtbml(path: Path, table: Surface, rows: pd.DataFrame, name: str) -> No
         own = rows[rows["population"] == population.label]
         if own.empty:
             continue
-        q = own.pivot(index="age", columns=across, values="q")
+        q = own.pivot(index="age", columns=across, values=measure)
         ages, years = (range(own[axis].min(), own[axis].max() + 1) for axis in ("age", across))
         q = q.reindex(index=ages, columns=years)
         part = _add(root, "Table")

@@ -9,7 +9,7 @@ import numpy as np
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import as_notes, warning
 from mortlab.core.data.curve import Curve
-from mortlab.core.data.scale import Scale
+from mortlab.core.data.scale import MOST_RATE, Scale
 
 from ..files import limits
 from ..files.column import Column
@@ -168,24 +168,29 @@ def read_scale(path: Given, **options: Any) -> Scale:
     if len(ages) > 1 and ages[0] == 0 and block.widths[0] > 1 == block.widths[1]:
         ages = np.append(ages[1] - 1, ages[1:])  # "20 and under": a scale's first age holds below it
     sexes = tuple(each.sex or sex_in(source.name) for each in block.populations)
-    if len(set(sexes)) < len(sexes):
-        raise InputError(f"{source.place}: it holds several scales for one sex. Give one to a file.")
     if (bad := np.isnan(rates)).any():
         raise InputError(f"{block.cell(bad)}: the scale has no rate. Fill it in.")
-    if (bad := np.abs(rates) >= (1 if source.options.per else 0.5)).any():
+    bad = np.abs(rates) >= MOST_RATE
+    if len(block.years) > 1 and not bad[..., 1:].any():
+        bad[..., 0] = False  # a model's first year may hold the step from crude rates
+    if (bad := (rates >= 1) | (bad & (not source.options.per))).any():
         raise InputError(
             f"{block.cell(bad)}: {rates[bad][0]:g} is no yearly improvement. Write 0.015 or 1.5%, "
             "or add ::per=100 to the file's name, or ::sign=ratio if 0.985 means a fall of 1.5%."
         )
     notes = (*source.notes, *(note for note in as_notes(block.notes) if note.kind != "axis"))
     notes += idle_options([source.options])
-    return Scale(sexes, ages, block.years, rates, source.place, block.published, notes)
+    return Scale(
+        sexes, ages, block.years, rates, source.place, block.published, notes, tuple(block.populations)
+    )
 
 
 def _as_falls(block: Block, source: Source) -> Block:
     """A scale in which a positive rate is a fall in mortality. Some are published with the other sign."""
     rates, sign = block.tables["improvement"], source.options.take("sign")
     last = rates[..., -1]  # these hold for all later years
+    if sign is None and re.search(r"(?i)positive rate is a fall", block.remarks):
+        sign = "positive"
     if sign is None and (last < 0).sum() > 2 * (last > 0).sum():
         if not re.search(r"(?i)negative[^.]{0,60}(decrease|fall|declin|improve|reduc)", block.remarks):
             doubt = (
