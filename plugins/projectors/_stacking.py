@@ -1,8 +1,9 @@
-"""The weights under which several forecasts, averaged on the log scale, would have done best."""
+"""How several forecasts did, and the weights under which their mean on the log scale would have done best."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import xlogy
 
 from mortlab import Experience, NoResultError
 from mortlab.toolkit import Floats
@@ -10,14 +11,12 @@ from mortlab.toolkit import Floats
 _FORECAST_SD = 0.05
 """A typical error of a forecast ln m. It keeps the largest cells from deciding alone."""
 
+Trials = Sequence[tuple[Experience, Floats]]
+"""Pairs of what happened, and the forecasts [model, …] of it."""
 
-def stack(trials: Sequence[tuple[Experience, Floats]]) -> Floats:
-    """Weights that are ≥ 0 and sum to 1, from pairs of what happened and forecasts [model, …] of it.
 
-    They minimise a Poisson deviance, which is convex in them and needs no logarithm of a zero.
-    """
-    from scipy.optimize import minimize
-
+def _cells(trials: Trials) -> tuple[Floats, Floats, Floats]:
+    """Log forecasts [model, cell] and observed rates, both over the median forecast, and weights."""
     logs = np.concatenate([np.log(forecasts[:, seen.present]) for seen, forecasts in trials], axis=1)
     observed = np.concatenate([seen.m[seen.present] for seen, _ in trials])
     exposure = np.concatenate(
@@ -30,7 +29,28 @@ def stack(trials: Sequence[tuple[Experience, Floats]]) -> Floats:
     middle = np.median(logs, axis=0)
     weight = 1 / (1 / (exposure * np.exp(middle)) + _FORECAST_SD**2)
     weight /= weight.sum() * _FORECAST_SD**2
-    logs, observed = logs - middle, observed / np.exp(middle)
+    return logs - middle, observed / np.exp(middle), weight
+
+
+def yearly_losses(trials: Trials) -> Floats:
+    """Each model's weighted Poisson deviance [model, forecast], for each year of each trial in turn."""
+    logs, observed, weight = _cells(trials)
+    firsts = np.cumsum([0, *(len(seen.years) for seen, _ in trials)])
+    which = np.concatenate(
+        [first + seen.present.nonzero()[2] for first, (seen, _) in zip(firsts, trials, strict=False)]
+    )
+    deviance = weight * (np.exp(np.minimum(logs, 50)) - observed * (1 + logs) + xlogy(observed, observed))
+    return np.array([np.bincount(which, each, firsts[-1]) for each in deviance])
+
+
+def stack(trials: Trials) -> Floats:
+    """Weights that are ≥ 0 and sum to 1.
+
+    They minimise a Poisson deviance, which is convex in them and needs no logarithm of a zero.
+    """
+    from scipy.optimize import minimize
+
+    logs, observed, weight = _cells(trials)
 
     def loss(shares: Floats) -> tuple[float, Floats]:
         mean = np.minimum(shares @ logs, 50)

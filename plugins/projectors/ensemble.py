@@ -17,11 +17,22 @@ from mortlab import (
     Surface,
     UnsupportedError,
 )
-from mortlab.toolkit import Close, Floats, Grid, Ints, Sampler, format_runs, once_per_fit, reason
+from mortlab.toolkit import (
+    Close,
+    Floats,
+    Grid,
+    Ints,
+    Sampler,
+    confidence_set,
+    format_runs,
+    once_per_fit,
+    reason,
+)
 
-from ._stacking import stack
+from ._stacking import Trials, stack, yearly_losses
 
 _LEAST_YEARS = 8
+_MOST_ORIGINS = 20
 _MOST_PATHS = 1_000_000
 
 
@@ -36,12 +47,15 @@ class Ensemble(Projector):
 
     Parameters:
         models: the members, as registry names, `fitter+projector` or tables.
-        weights: `equal`; a number for each member; or `stacked`, the weights that would have forecast best
-            from earlier origins inside the training years.
-        horizon: how far ahead stacking looks, at most a third of the training years.
+        weights: `equal`; a number for each member; `stacked`, the weights that would have forecast best
+            from earlier origins inside the training years; or `confidence-set`, equal weights for the
+            members that such forecasts do not show to be worse than another.
+        horizon: how far ahead those forecasts look: at most a third of the training years for stacking, and
+            a fifth for the confidence set.
         folds: the number of origins for stacking.
+        confidence: the level of the confidence set. A higher one keeps more members.
 
-    Source: stacking is from Wolpert (1992) and Breiman (1996).
+    Source: Wolpert (1992) and Breiman (1996) for stacking; Hansen, Lunde and Nason (2011) for the set.
     """
 
     name = "ensemble"
@@ -51,14 +65,16 @@ class Ensemble(Projector):
     def __init__(
         self,
         models: Any = ("recommended", "apc+random-walk", "lee-carter+random-walk"),
-        weights: Literal["equal", "stacked"] | Sequence[NonNegativeFloat] = "equal",
+        weights: Literal["equal", "stacked", "confidence-set"] | Sequence[NonNegativeFloat] = "equal",
         horizon: PositiveInt = 10,
         folds: Annotated[int, Field(ge=1, le=100)] = 4,
+        confidence: Annotated[float, Field(ge=0.5, le=0.99)] = 0.9,
     ) -> None:
         self.models = models
         self.weights = weights
         self.horizon = horizon
         self.folds = folds
+        self.confidence = confidence
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         return self._combine(fit, years)[0]
@@ -134,6 +150,8 @@ class Ensemble(Projector):
     def _weights(self, members: list[Model], data: Experience) -> tuple[Floats, str]:
         if isinstance(self.weights, str) and self.weights == "stacked":
             return self._stacked(members, data)
+        if isinstance(self.weights, str) and self.weights == "confidence-set":
+            return self._in_set(members, data)
         weights = np.ones(len(members)) if isinstance(self.weights, str) else np.array(self.weights, float)
         if len(weights) != len(members) or not weights.any():
             raise InputError(
@@ -152,13 +170,36 @@ class Ensemble(Projector):
         ahead = min(self.horizon, count // 3)
         first = max((count + 1) // 2, count - ahead - 2 * (self.folds - 1))
         sizes = np.unique(np.linspace(count - ahead, first, self.folds).round().astype(int))
+        trials = self._trials(members, data, sizes, sizes + ahead)
+        return stack(trials), f"; stacked on forecasts from {format_runs(data.years[sizes - 1])}"
+
+    def _in_set(self, members: list[Model], data: Experience) -> tuple[Floats, str]:
+        count = len(data.years)
+        ahead = max(min(self.horizon, count // 5), 1)
+        sizes = np.arange((count + 1) // 2, count - ahead + 1)[-_MOST_ORIGINS:]
+        ends = np.searchsorted(data.years, data.years[sizes - 1] + ahead, "right")
+        sizes, ends = sizes[ends > sizes], ends[ends > sizes]
+        if count < 2 * _LEAST_YEARS or not sizes.size:
+            raise UnsupportedError(
+                f"{self.name}: the confidence set needs {2 * _LEAST_YEARS} training years to hold some back, "
+                f'but has {data.year_range}. Select more years, or set weights = "equal".'
+            )
+        trials, origins = self._trials(members, data, sizes, ends), data.years[sizes - 1]
+        years = np.concatenate([later.years for later, _ in trials])
+        losses = yearly_losses(trials)
+        kept = confidence_set(self.name, losses, origins.repeat(ends - sizes), years, self.confidence)
+        how = f"; the {self.confidence:.0%} confidence set of forecasts from {format_runs(origins)}"
+        return kept / kept.sum(), how
+
+    def _trials(self, members: list[Model], data: Experience, sizes: Ints, ends: Ints) -> Trials:
+        """Each member's forecasts from the first `sizes` years, of those up to the positions `ends`."""
         trials = []
-        for size in sizes:
-            known, later = data.take(years=np.arange(size)), data.take(years=slice(size, size + ahead))
+        for size, end in zip(sizes, ends, strict=True):
+            known, later = data.take(years=np.arange(size)), data.take(years=slice(size, end))
             trials.append(
                 (later, np.array([self._forecast(self._fit(each, known), later).m for each in members]))
             )
-        return stack(trials), f"; stacked on forecasts from {format_runs(data.years[sizes - 1])}"
+        return trials
 
 
 def _label(model: Model) -> str:

@@ -1,10 +1,10 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, cast
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from mortlab import Fit, Index, Model, Population, Projector, Surface, UnsupportedError
 from mortlab.toolkit import (
@@ -21,11 +21,16 @@ from mortlab.toolkit import (
 )
 
 from ._fixed_trend import FEW_YEARS, fixed_trend
+from ._target_path import Paces, through
 
 _PACES = (0.002, 0.01, 0.03, 0.06, 0.1)
 _LEAST_LEVEL = 0.01
 _PIVOT_STEP = 10
 MAX_HORIZON = 500
+
+Path = Annotated[dict[Annotated[int, Field(ge=1000)], PositiveFloat], Field(min_length=1)]
+Targets = Annotated[Path | PositiveFloat | dict[str, PositiveFloat | Path], Field(union_mode="left_to_right")]
+Pace = float | Paces
 
 
 class ExpertTarget(Projector):
@@ -39,6 +44,8 @@ class ExpertTarget(Projector):
 
     Parameters:
         expectancy: the target in years: one figure, or one by sex or population, as in {female=24,male=21}.
+            In place of a figure, give a path by year, as in {2030=21,2050=23}. The pace then changes in each
+            of those years, and the last one goes on. Official paths are usually `period` and `complete`.
         gain: where no `expectancy` is given, the years to add to the life expectancy without a trend.
         age: the exact age on 1 January at which the target holds.
         year: the year of that 1 January. By default the year after the data.
@@ -54,7 +61,7 @@ class ExpertTarget(Projector):
 
     def __init__(
         self,
-        expectancy: PositiveFloat | dict[str, PositiveFloat] | None = None,
+        expectancy: Targets | None = None,
         gain: float | None = None,
         age: Age = 65,
         year: int | None = None,
@@ -95,9 +102,16 @@ class ExpertTarget(Projector):
         return Sampler(draw, covers_fit=True, random_trend=False)
 
     def pinned(self, model: Model) -> dict[str, Any]:
-        return _aiming(model, self._reached(model, self.age))
+        return {} if self._has_path(model) else _aiming(model, self._reached(model, self.age))
 
     def variations(self, model: Model) -> Iterable[tuple[str, str, dict[str, Any]]]:
+        if self._has_path(model):
+            for years in (-1, 1):
+                moved = {
+                    each.label: _plus(self._target(each, 0.0), years) for each in model.data_.populations
+                }
+                yield "expert's target", f"{years:+d} year", {"expectancy": moved}
+            return
         target, flat = self._reached(model, self.age), model.varied("projector", expectancy=None, gain=0.0)
         for years in (-1, 1):
             yield "expert's target", f"{years:+d} year", _aiming(model, target + years)
@@ -109,6 +123,9 @@ class ExpertTarget(Projector):
         shape = "linear" if self.shape == "exponential" else "exponential"
         yield "trend's shape", shape, {"shape": shape}
 
+    def _has_path(self, model: Model) -> bool:
+        return any(isinstance(self._target(each, 0.0), dict) for each in model.data_.populations)
+
     def _reached(self, model: Model, age: int) -> Floats:
         """Each population's life expectancy under the model, of the kind that the target is."""
         year = self.year or model.origin + 1
@@ -119,18 +136,18 @@ class ExpertTarget(Projector):
         lives = follow(table, age, year, period=self.period)
         return np.asarray((lives.lived if self.complete else lives.alive[..., 1:]).sum(-1).ravel())
 
-    def _forecast(self, fit: Fit, years: Ints, paces: list[tuple[float, str]]) -> Surface:
+    def _forecast(self, fit: Fit, years: Ints, paces: list[tuple[Pace, str]]) -> Surface:
         tables = []
         for position, (pace, note) in enumerate(paces):
             table = self._trend(fit, position, years)(pace).noted(note)
-            if self.shape == "linear" and 1 + pace * (years[-1] - self._start(fit)) < _LEAST_LEVEL:
+            if self.shape == "linear" and 1 + self._change(fit, pace, years).min() < _LEAST_LEVEL:
                 table = table.noted(
                     "expert-target: the linear level nears zero, and is held at 1% from then on."
                 )
             tables.append(table)
         return Surface.join(tables, "population")
 
-    def paces(self, fit: Fit, close: Close) -> list[tuple[float, str]]:
+    def paces(self, fit: Fit, close: Close) -> list[tuple[Pace, str]]:
         """Each population's pace a, and a note that states it."""
         if self.expectancy is None and self.gain is None:
             raise UnsupportedError(
@@ -146,7 +163,7 @@ class ExpertTarget(Projector):
             )
         return [self._pace(fit, position, year, close) for position in range(len(fit.data.populations))]
 
-    def _pace(self, fit: Fit, position: int, year: int, close: Close) -> tuple[float, str]:
+    def _pace(self, fit: Fit, position: int, year: int, close: Close) -> tuple[Pace, str]:
         from scipy.optimize import brentq
 
         def closed(table: Surface) -> Surface:
@@ -159,18 +176,30 @@ class ExpertTarget(Projector):
                 f"expert-target: age {self.age} is outside the table ({past.age_range}). Set projector.age "
                 "within it, or read a law at younger ages with fitter.from_age."
             )
-        first = int(past.years[-1]) + 1
-        end = max(first, year if self.period else year + past.last_age - self.age)
+        first, population = int(past.years[-1]) + 1, fit.data.populations[position]
+        path = self._path(population, first)
+        at = list(path) or [year]
+        end = max(first, at[-1] if self.period else at[-1] + past.last_age - self.age)
         trend = self._trend(fit, position, np.arange(first, end + 1))
 
-        def expectancy(pace: float) -> float:
+        def expectancies(pace: Pace) -> Floats:
             table = Surface.join([past, closed(trend(pace))], "year")
-            lives = follow(table, self.age, year, period=self.period)
-            return float(lives.lived.sum() if self.complete else lives.alive[..., 1:].sum())
+            lives = (follow(table, self.age, each, period=self.period) for each in at)
+            return np.array([(each.lived if self.complete else each.alive[..., 1:]).sum() for each in lives])
 
-        population, flat = fit.data.populations[position], expectancy(0.0)
-        target = self._target(population, flat)
+        def expectancy(pace: float) -> float:
+            return float(expectancies(pace)[0])
+
         kind = f"{'complete' if self.complete else 'curtate'} {'period' if self.period else 'cohort'}"
+        if path:
+            paces = through(path, expectancies, _PACES[-1], population.label)
+            aims = ", ".join(f"{target:.2f} in {each}" for each, target in path.items())
+            note = f"expert-target: the level of {population.label} changes by {paces} ({self.shape}), for a "
+            return paces, Note(
+                f"{note}{kind} life expectancy at {self.age} of {aims}.", "improvement", "basis"
+            )
+        target = self._target(population, flat := expectancy(0.0))
+        assert not isinstance(target, dict)
         aim = f"a {kind} life expectancy of {target:.2f} at {self.age} in {year} ({flat:.2f} without a trend)"
         # Where b changes sign with age, a falling level can shorten the lives in question.
         sign, near = (1 if (expectancy(_PACES[0]) - flat) * (target - flat) > 0 else -1), 0.0
@@ -189,25 +218,43 @@ class ExpertTarget(Projector):
             f"{reached:.2f}. Choose a target between the two, or a later year."
         )
 
-    def _target(self, population: Population, flat: float) -> float:
+    def _path(self, population: Population, first: int) -> dict[int, float]:
+        """Its targets in the order of their years, if it has a path."""
+        path = self._target(population, 0.0)
+        if not isinstance(path, dict):
+            return {}
+        if self.year is not None or not first <= min(path) <= max(path) < first + MAX_HORIZON:
+            raise UnsupportedError(
+                f"expert-target: a path gives its own years, from {first} to {first + MAX_HORIZON - 1}. "
+                "Take other years out of projector.expectancy, and leave out projector.year."
+            )
+        return dict(sorted(path.items()))
+
+    def _target(self, population: Population, flat: float) -> float | dict[int, float]:
         if self.expectancy is None:
             return flat + (self.gain or 0.0)
-        if not isinstance(self.expectancy, dict):
-            return self.expectancy
-        for key in (population.label, population.sex):
-            if key is not None and key in self.expectancy:
-                return self.expectancy[key]
+        given: Any = self.expectancy
+        if isinstance(given, dict):
+            for key in (population.label, population.sex):
+                if key in given:
+                    return cast("float | dict[int, float]", given[key])
+        if not isinstance(given, dict) or all(isinstance(key, int) for key in given):
+            return cast("float | dict[int, float]", given)
         raise UnsupportedError(
-            f"expert-target has targets for {', '.join(self.expectancy)}, but none for {population.label}. "
+            f"expert-target has targets for {', '.join(given)}, but none for {population.label}. "
             "Add one to projector.expectancy, or leave that population out."
         )
 
     def _start(self, fit: Fit) -> float:
         return float(fit.index_years[-1]) if self.start is None else self.start
 
-    def _trend(self, fit: Fit, position: int, years: Ints) -> Callable[[float], Surface]:
+    def _change(self, fit: Fit, pace: Pace, years: Ints) -> Floats:
+        start = self._start(fit)
+        return pace.change(start, years) if isinstance(pace, Paces) else pace * (years - start)
+
+    def _trend(self, fit: Fit, position: int, years: Ints) -> Callable[[Pace], Surface]:
         """One population's forecast as a function of the pace."""
-        still, elapsed = held_indices(self.name, fit, years), years - self._start(fit)
+        still = held_indices(self.name, fit, years)
 
         def is_level(index: Index) -> bool:
             return index.axis == "year" and index.role == "level" and index.population in (None, position)
@@ -225,13 +272,17 @@ class ExpertTarget(Projector):
         # A law's index is the log of its level, which ln m follows nearly one for one. k has no such unit.
         unit = 1.0 if 0.4 < response < 1.1 else 1 / response
 
-        def forecast(pace: float) -> Surface:
-            change = pace * elapsed
+        def forecast(pace: Pace) -> Surface:
+            change = self._change(fit, pace, years)
             if self.shape == "linear":
                 change = np.log(np.maximum(1 + change, _LEAST_LEVEL))
             return Surface.like(fit.data, shifted(unit * change), years).take(populations=[position])
 
         return forecast
+
+
+def _plus(target: float | dict[int, float], years: int) -> float | dict[int, float]:
+    return {at: each + years for at, each in target.items()} if isinstance(target, dict) else target + years
 
 
 def _aiming(model: Model, targets: Floats) -> dict[str, Any]:

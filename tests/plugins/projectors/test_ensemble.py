@@ -97,3 +97,29 @@ def test_a_path_does_not_depend_on_how_many_are_drawn(data):
 def test_it_says_what_is_wrong(data, parameters, years, message):
     with pytest.raises(mortlab.InputError, match=message):
         ensemble(**parameters).fit(data.take(years=slice(years))).project(2030)
+
+
+def test_the_confidence_set_drops_what_a_tournament_drops_and_shares_the_rest(simulated):
+    data = simulated(ages=range(60, 75), years=range(1985, 2015))
+    names = ["lee-carter+random-walk", "poisson-lee-carter+random-walk", "observed+constant"]
+
+    def forecast(known=data, **settings):
+        projector = mortlab.projector("ensemble", models=names, horizon=3, **settings)
+        return mortlab.Model("observed", projector, pool="all").fit(known).project(2020, 2015)
+
+    origins = list(range(1999, 2012))
+    run = mortlab.tournament(
+        data, names, ages=(60, 74), origins=origins, horizon=3, rank_by="deviance", gates={}
+    )
+    kept = run.leaderboard.set_index("model")["in_set"][names].astype(float).tolist()
+    assert kept == [1, 1, 0]
+    table = forecast(weights="confidence-set")
+    assert table.m == pytest.approx(forecast(weights=kept).m)
+    assert any(
+        "observed+constant 0%; the 90% confidence set of forecasts from 1999-2011" in n for n in table.notes
+    )
+    assert forecast(data.select(exclude_years="2005-2008"), weights="confidence-set").m == pytest.approx(
+        table.m, rel=0.03
+    )
+    with pytest.raises(mortlab.UnsupportedError, match="needs 16 training years"):
+        forecast(data.select(years=(2005, 2014)), weights="confidence-set")

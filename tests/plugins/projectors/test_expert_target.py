@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import mortlab
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.data.experience import Experience
 
@@ -107,3 +108,42 @@ def test_a_target_is_met_where_the_old_move_against_the_level(registry):
     )
     model = registry.model("lee-carter+expert-target", {"projector.expectancy": 21}).fit(data)
     assert expectancy(registry, model, age=65) == pytest.approx(21)
+
+
+def on_a_path(data, expectancy, **settings):
+    given = {f"projector.{key}": value for key, value in {"expectancy": expectancy, **settings}.items()}
+    return mortlab.model("lee-carter+expert-target", given).fit(data.select(ages=(55, 89)))
+
+
+@pytest.mark.parametrize("period", [True, False])
+def test_a_path_of_targets_is_met_in_each_of_its_years(denmark, period):
+    paths = {"female": {"2050": 26, "2020": 22, "2030": 23.5}, "male": {2030: 21, 2060: 23}}
+    model = on_a_path(denmark, paths, period=period, complete=True)
+    table = model.closed().project(2120)
+    for sex, path in paths.items():
+        for year, target in path.items():
+            valuer = mortlab.valuer("life-expectancy", age=65, year=int(year), period=period, kind="complete")
+            assert valuer.value(table.select(sex=sex))["value"].item() == pytest.approx(target, abs=1e-4)
+    steps = np.diff(np.log(table.select(sex="male", ages=70, years=(2012, 2100)).m.ravel()))
+    assert steps == pytest.approx(np.where(np.arange(2013, 2101) <= 2030, steps[0], steps[-1]))
+    assert abs(steps[0] - steps[-1]) > 1e-3
+    assert model.projector_.pinned(model) == {}
+    assert next(iter(model.projector_.variations(model)))[2]["expectancy"]["male"] == {2030: 20, 2060: 22}
+
+
+def test_a_path_of_one_year_is_a_single_target(denmark):
+    path, single = on_a_path(denmark, {"2030": 22}), on_a_path(denmark, 22, year=2030)
+    assert path.project(2050).m == pytest.approx(single.project(2050).m, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("path", "settings", "message"),
+    [
+        ({2010: 19, 2030: 22}, {}, "from 2013"),
+        ({2030: 22}, {"year": 2040}, "leave out"),
+        ({2030: 22, 2031: 30}, {"period": True}, "no pace within 10% a year"),
+    ],
+)
+def test_a_path_that_cannot_be_followed_is_declined(denmark, path, settings, message):
+    with pytest.raises(mortlab.UnsupportedError, match=message):
+        on_a_path(denmark, path, **settings).project(2040)
