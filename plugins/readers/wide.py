@@ -2,8 +2,8 @@
 
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.tables.block import Block
-from mortlab.core.io.reading.tables.figures import is_wide
 from mortlab.core.io.reading.tables.rows import read_tables
+from mortlab.core.io.reading.tables.shape import is_wide
 
 
 class Wide(Reader):

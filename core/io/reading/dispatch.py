@@ -269,7 +269,10 @@ def _unrecognised(source: Source) -> InputError:
             f"{table.place}: the table has no header. Its first row is {table.names}. Say so, and what each "
             "column is, as in --header none --column age=#1 --column q=#2."
         )
-    side = next((c.reference for c in table.columns if len(c.distinct) > 1 and c.share(is_age) > 0.5), "NAME")
+    side = next(
+        (c.reference for c in table.columns if not c.role and len(c.distinct) > 1 and c.share(is_age) > 0.5),
+        "NAME",
+    )
     return NoDataError(
         f"{table.place}: no reader knows the columns. {table.seen} A table needs age, with "
         "deaths and exposure "

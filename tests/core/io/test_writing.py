@@ -10,6 +10,8 @@ import mortlab
 from mortlab import Experience, InputError, Population, Surface
 from mortlab.core.io.writing import write_table
 
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")  # pymort's own
+
 FORMATS = ["csv", "xlsx", "xml"]
 SEXES = tuple(Population.of(country="DNK", sex=sex) for sex in ("female", "male"))
 

@@ -163,6 +163,8 @@ def _goes_below(row: Row, names: Row) -> bool:
         over = [name for cell, name in zip(row, names, strict=True) if cell in figures]
         unnamed = not all(over) or len(set(over)) < len(over)
         return unnamed and not any(role_of(name) in _AXES for name in over[:1] if row[_first(names)])
+    if any(role_of(name) == "age" and age_group(cell)[0] >= 0 for cell, name in zip(row, names, strict=True)):
+        return False
     if not figures and any(role_of(cell) in _AXES for cell in cells):
         return True
     return not figures and not any(

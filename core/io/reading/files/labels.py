@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .units import per_in
 from .words import period, qualified, role_of, words
 
 RATES = ("m", "q", "l", "improvement")
@@ -95,10 +96,12 @@ def measure_in(*texts: str) -> str | None:
         if text == "DEATHRATE":  # Eurostat's code for m
             return "m"
         if (role := role_of(text)) in FIGURES and role not in ("rate", "a") and text != "M":
+            if role == "deaths" and per_in(text):
+                continue
             return role
         if re.search(r"\bn?L\(?x\b|(?i:years lived)", text) and not re.search(r"\bn?[qm]\(?x\b", text):
             return "years_lived" if "\n" not in text and len(text) < 99 else None
-        spelt = " ".join(words(text))
+        spelt = re.sub(r"\b(per|pour) [\d ]+surviv\w+", "per", " ".join(words(text)))  # the base of a rate
         found = {name for name, phrase in _PHRASES.items() if re.search(phrase, spelt)}
         if not found and not re.search(_NO_COUNT, spelt):
             found = {name for name, phrase in _COUNT_PHRASES.items() if re.search(phrase, spelt)}

@@ -41,7 +41,7 @@ def bare(cells: Strings) -> Strings:
     for space in "\xa0\u202f\u2009":
         if space.encode() in odd:
             cells = pc.replace_substring(cells, space, " ")
-    if odd := bytes_besides(cells, _FIGURES + b" '"):
+    if odd := bytes_besides(cells, _FIGURES.replace(b"e", b"") + b" '"):  # e is also a flag
         if not odd.isascii():
             cells = pa.array([cell.translate(_WIDE) for cell in cells.to_pylist()], pa.string())
         # A sign or a flag stands at either end. Inside a number it makes the cell no number.
@@ -58,7 +58,7 @@ def bare(cells: Strings) -> Strings:
 
 def flagged(cells: Strings) -> NDArray[np.bool_]:
     """Which cells have a flag after their figure."""
-    if not bytes_besides(cells, _FIGURES + b" "):
+    if not bytes_besides(cells, _FIGURES):
         return np.zeros(len(cells), bool)
     return _matches(cells, rf"\d{FLAG}$")
 

@@ -11,6 +11,7 @@ from . import limits
 from .column import Column
 from .header_guessing import likely_role
 from .labels import FIGURES, age_group, measure_in, years_of
+from .units import per_in
 from .words import (
     DOUBTFUL,
     FLAGS,
@@ -80,7 +81,7 @@ def _read_labels(column: Column, main: int, lettered: bool) -> None:
         label = column.table.options.meaning(labels[depth]) or labels[depth]
         undated, year = split_year(label)
         stem, sex = ("", "male") if lettered and squash(undated) == "m" else split_sex(undated)
-        role = role_of(stem)
+        role = "rate" if role_of(stem) == "deaths" and per_in(label) else role_of(stem)
         if year and squash(stem) not in ROLES and (role_of(label) or (depth < main and stem)):
             role, year = role_of(label), None  # the year of a source, as in `qx (2015 VBT)`
         elif year and role not in FIGURES:

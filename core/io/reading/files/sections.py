@@ -13,6 +13,7 @@ from mortlab.core.base.arrays import Bools
 from . import numbers
 from .column import Column
 from .roles import is_age, is_year
+from .units import multiple_in, per_in
 from .words import SEXES, sex_in, split_year, squash, without_sex
 
 if TYPE_CHECKING:
@@ -51,16 +52,17 @@ def _sections(table: "Table", axis: Column) -> None:
     data = np.ones(len(table), bool)
     data[list(labels)] = False
     first, example = table.lines[~data][0], labels[min(labels)]
-    table.footnotes += labels.values()
-    heads = {row: text for row, text in labels.items() if not _REMARK.match(text)}
+    last = np.flatnonzero(data)[-1]
+    heads = {row: text for row, text in labels.items() if row < last and not _REMARK.match(text)}
+    alike = len({(per_in(text), multiple_in(text)) for text in heads.values()}) == 1 and not data[0]
+    table.footnotes += [text for row, text in labels.items() if row not in heads or alike]
     title = [line for line in table.title.split("\n") if data[0] and not _REMARK.match(line)]
     stack = {**dict(enumerate(title, -len(title))), **heads}
     found = {"sex": _carried(stack, data, _sex), "year": _carried(stack, data, _year)}
     found["section"] = _carried(stack, data, _rest)
     table.keep(data)
-    headed = bool(heads) and min(heads) < np.flatnonzero(data)[-1]
     used = []
-    for role, texts in found.items() if headed else ():
+    for role, texts in found.items() if heads else ():
         given = any(c.role == role and not c.missing.all() for c in table.columns)
         given |= any(c.sex if role == "sex" else c.year for c in table.columns) and role != "section"
         if texts and not given and (role != "section" or (len(set(texts)) > 1 and _repeats(table, axis))):

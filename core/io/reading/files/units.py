@@ -9,7 +9,9 @@ PERIODS = {
     "year": 1.0,
     "half-year": 2.0,
     "quarter": 4.0,
+    "two months": 6.0,
     "month": 12.0,
+    "half-month": 24.0,
     "four weeks": 365.25 / 28,
     "fortnight": 365.25 / 14,
     "week": 365.25 / 7,
@@ -20,11 +22,13 @@ PERIODS = {
 # In the order of trial, since "four-weekly" also holds "weekly".
 _PERIOD_WORDS = {
     "half-year": r"(half|semi) ?(year|annual)\w*|(six|6) ?month\w*|semestr\w+|halbjahr\w*",
+    "two months": r"(two|2) ?month\w*|bimestr\w+",
+    "half-month": r"(half|semi) ?month\w*|twice (a )?month\w*",
     "four weeks": r"(four|4) ?week\w*",
     "fortnight": r"fortnight\w*|(bi|two|2) ?week\w*",
     "quarter": r"(per)?quarter(ly)?\w*|qtr(ly)?|qtly|p ?q|(three|3) month\w*|trim|trimestr\w+|quartal\w*"
     r"|kwartaal\w*|vierteljahr\w*",
-    "month": r"\w*month\w*|mths?|mthly|mnth(ly)?|mon?|p ?c ?m|p ?m|mois|mens|mensu\w+|mensil\w+|mes|monat\w*"
+    "month": r"\w*month\w*|mths?|mthly|mnth(ly)?|mo|p ?c ?m|p ?m|mois|mens|mensu\w+|mensil\w+|mes|monat\w*"
     r"|mtl|\w*maand\w*",
     "week": r"\w*week\w*|wk(ly)?|p ?w|semaine|hebdo\w*|woche\w*|wekelijks\w*|semana\w*",
     "day": r"daily|day|jour|journali\w+",
@@ -74,7 +78,11 @@ def multiple_in(text: str) -> float | None:
 
 def periods_in(text: str) -> list[str]:
     """The periods that a header names for an amount. `Annual pension, paid monthly` names the year alone."""
-    spelt = " ".join(words(text))
+    spelt = re.sub(
+        r"\b(month|quarter|week) (end|ending|start)\b|\b(end|start) of (the )?\w+", "", " ".join(words(text))
+    )
+    spelt = re.sub(r"\b(12|twelve) (months?|mois)\b|\b52 weeks?\b", "annual", spelt)
+    spelt = re.sub(r"\bbi ?monthly", "two months or half month", spelt)
     for part in (re.sub(r"\b(paid|payable|payee|versee)\b.*", "", spelt), spelt):
         found = []
         for period, pattern in _PERIOD_WORDS.items():

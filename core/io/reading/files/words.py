@@ -210,8 +210,8 @@ def split_sex(header: str) -> tuple[str, str | None]:
     """Take a sex off either end of a header: `EntryAgeF` gives `entry age` and `female`."""
     parts = words(header)
     if role_of(header) is None and parts:
-        if squash(header) in SEXES:
-            return "", SEXES[squash(header)]
+        if (alone := re.sub(r"^(sexe?|gender)(?=.{4})", "", squash(header))) in SEXES:  # Sexe masculin
+            return "", SEXES[alone]
         for word, rest in ((parts[-1], parts[:-1]), (parts[0], parts[1:])):
             if word in SEXES and rest != ("x",) and role_of(" ".join(rest)):
                 return " ".join(rest), SEXES[word]

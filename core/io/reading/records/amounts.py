@@ -4,6 +4,7 @@ import re
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 
 from ..files.column import Column
 from ..files.units import PERIODS, multiple_in, periods_in
@@ -38,6 +39,8 @@ def yearly(column: Column, values: Floats) -> tuple[Floats, str | None]:
             f"::unit.amount={periods[0]} to the file's name."
         )
     period = periods[0] if periods else None
+    if period is None:
+        _doubt_frequencies(column)
     if size := multiple_in(header) or multiple_in(around):
         table.note(
             f"{column.name} is in units of {size:,g}, as the file says (--unit amount=1 says otherwise)."
@@ -45,3 +48,18 @@ def yearly(column: Column, values: Floats) -> tuple[Floats, str | None]:
     if period not in (None, "year"):
         table.note(f"{column.name} is per {period}, and was made yearly (--unit amount=year says otherwise).")
     return values * (size or 1) * PERIODS[period or "year"], period
+
+
+def _doubt_frequencies(amount: Column) -> None:
+    """A column of `monthly` may say how often a pension is paid, or what period its amount is for."""
+    for column in amount.table.columns:
+        if (
+            column.role in (None, "unit")
+            and column.share(lambda text: len(text) < 20 and periods_in(text)) == 1
+            and column.share(lambda text: periods_in(text) != ["year"])
+        ):
+            doubt = (
+                f"{amount.name} names no period, and {column.name} was not taken for one. If the amounts are "
+                "not yearly, say so: add ::unit.amount=month to the file's name."
+            )
+            amount.table.note(warning(doubt))

@@ -23,8 +23,8 @@ from ..files.words import sex_in, squash
 from ..idle import idle_options
 from . import scaling
 from .block import Block
-from .figures import has_figures, is_wide
 from .rows import read_tables
+from .shape import has_figures, is_wide
 from .xtbml import read_xtbml
 
 _EIOPA_SHEET = "RFR_spot_no_VA"

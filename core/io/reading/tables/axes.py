@@ -43,6 +43,13 @@ def totals(column: Column) -> Bools:
     )
 
 
+def _pooled_years(column: Column) -> Bools:
+    """The rows of a period whose first and last years are also given by themselves."""
+    spans = [years_of(text) for text in column.distinct.to_pylist()]
+    single = {first for first, last in spans if first == last}
+    return np.array([first < last and {first, last} <= single for first, last in spans], bool)[column.codes]
+
+
 def unknown(column: Column) -> Bools:
     """The rows whose age, year or sex is said to be unknown."""
     meaning = column.table.options.meaning
@@ -55,6 +62,8 @@ def placed(table: Table, axes: Sequence[Column], figures: Sequence[Column]) -> t
     """The rows that have a place on the axes; and those of unknown age, year or sex, by that word."""
     rows = ~np.all([column.blank for column in figures], axis=0) | ~np.any([c.blank for c in axes], axis=0)
     total = np.any([totals(column) for column in axes], axis=0) & rows
+    for column in (column for column in axes if column.role == "year"):
+        total |= _pooled_years(column) & rows
     sexes = [column for column in table.columns if column.role == "sex"]
     if (bare := np.any([column.blank for column in (*axes, *sexes)], axis=0) & rows).any():
         labels = (column for column in table.columns if column not in figures and not column.is_numeric)
@@ -142,7 +151,7 @@ def years(column: Column, rows: Bools) -> Floats:
     if (bad := ((first < limits.FIRST_YEAR) | (last > limits.LAST_YEAR)) & rows).any():
         span = f"{limits.FIRST_YEAR}-{limits.LAST_YEAR}"
         column.fail(bad, f"is outside the years {span}", _way_out(column, bad, "2019"))
-    if (last > first).any():
+    if (last > first)[rows].any():
         column.table.note("each period of several years is dated at its middle year.")
     return np.asarray((first + last) // 2)
 

@@ -18,8 +18,8 @@ from ..files.table import Table
 from ..files.units import multiple_in, per_in
 from ..files.words import SEXES, sex_in, squash, words
 from .block import Rows
-from .figures import is_flags
 from .finer import are_distinct, numbered
+from .shape import is_flags
 
 Keys = dict[str, pd.Categorical | str]
 

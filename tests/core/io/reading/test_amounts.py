@@ -37,6 +37,8 @@ def test_a_unit_that_contradicts_the_file_is_used_with_a_warning(root):
         *((name, 365.25 / 7) for name in ("Weekly pension", "Pension per week", "Pension (p.w.)")),
         ("Pension (4-weekly)", 365.25 / 28),
         ("Half-yearly pension", 2),
+        ("Pension (semi-monthly)", 24),
+        *((name, 1) for name in ("Pension (12 months)", "Pension (month end)")),
         *(
             (name, 1000)
             for name in ("Pension (£000)", "Pension £'000s", "Rente (k€)", "Pension in thousands")
@@ -67,3 +69,10 @@ def test_a_title_counts_only_where_it_is_about_the_amounts(saved, title, times):
 
 def test_the_user_overrules_the_header(cases):
     assert read_members(f"{cases}/members/per-month.csv::unit.amount=year").frame["amount"].item() == 1000
+
+
+def test_a_period_that_may_be_only_that_of_payment_is_doubted(saved, warned):
+    members = read_members(saved("birth,pension,Paid\n1950-01-01,100,Monthly\n"))
+    assert (members.frame["amount"].item(), "::unit.amount=month" in warned(members)) == (100, True)
+    with pytest.raises(mortlab.InputError, match="could be per"):
+        read_members(saved("birth,Pension (bimonthly)\n1950-01-01,100\n"))

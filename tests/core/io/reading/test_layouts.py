@@ -169,6 +169,8 @@ BOTH = {"female": 0.005, "male": 0.01}
     "text",
     [
         '"sex" "age" "mx"\n"1" "M" 60 0.01\n"2" "F" 60 0.005\n',
+        "Taux central pour 1000 survivants\nÂge;Sexe masculin;Sexe féminin;Les deux sexes\n60;10;5;7\n",
+        "sex,year,age,mx\nM,2018,60,0.5\nM,2020,60,0.01 e\nF,2020,60,0.005 e\nM,2018-2020,60,0.9\n",
         '"","sex","age","mx"\n"1","M",60,0.01\n"2","F",60,0.005\n',
         "Life table\nMales\nage,mx\n60,0.01\n\nFemales\nage,mx\n60,0.005\n",
         "age,deaths,exposure\nMen,,\n60,10,1000\nWomen,,\n60,5,1000\n",
