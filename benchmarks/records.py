@@ -57,7 +57,9 @@ def write(path: Path, count: int, form=None) -> None:
 def compare(path: Path, label: str) -> None:
     for other in sys.argv[2:]:
         arguments = ("data", path, "--format", "csv")
-        ours, theirs = np.min([(mortlab(*arguments)[0], run(other, *arguments)[0]) for _ in range(7)], axis=0)
+        ours, theirs = np.min(
+            [(mortlab(*arguments)[0], run(other, *arguments, cwd=path.parent)[0]) for _ in range(7)], axis=0
+        )
         report(f"{label}: time over that of the other release", ours / theirs, "x", most=1)
 
 

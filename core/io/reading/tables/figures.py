@@ -326,7 +326,7 @@ def _told_apart(table: Table, found: list[Figure]) -> list[Figure]:
                 f"{table.place}: in {column.name}, {quoted(texts)} could each be the {group[0].role}. "
                 f"Leave one out, as in --where '{column.reference}!={texts[-1]}'."
             )
-        kept = table.one_of([f.column for f in group], str(group[0].role))
+        kept = table.one_of([f.column for f in group], "rate" if group[0].named_in else str(group[0].role))
         found = [f for f in found if f.column is kept or not any(f is other for other in group)]
     return found
 

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 import openpyxl
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from mortlab.core.io import reading
@@ -85,7 +85,6 @@ def written(rows, form):
     return gzip.compress(text.getvalue().encode()) if "gz" in form else text.getvalue().encode()
 
 
-@settings(max_examples=50)
 @given(tables(), st.sampled_from([",", ";", "\t", "\tgz", "xlsx"]))
 def test_a_table_in_any_shape_reads_back(registry, tmp_path_factory, table, form):
     values, ages, years, measures, rows = table

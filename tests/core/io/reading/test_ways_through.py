@@ -39,6 +39,7 @@ GOOD = HEAD + "60,10,1000\n"
         ("year,week,age,deaths,population\n2020,1,60,4,1000\n2020,2,60,6,1000\n", 0),
         ("age,what,value\n60,deaths,10\n60,cancer deaths,3\n60,exposure,1000\n", 0),
         ("age,mx\n60,10\n", 0),
+        ("age,Indicator,FactValueNumeric,Value\n60,lx,1000,1000\n60,nMx,0.01,0.0\n", 0),
         ("age,Deaths per 1000\n60,10\n", 0),
         ("age,smoker,mx\n60,0,0.01\n60,1,0.02\n61,0,0.01\n61,1,0.02\n", 0),
         ("plan,age,mx\nA,60,0.01\n,60,0.02\n", -1),
