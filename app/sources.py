@@ -67,7 +67,7 @@ class DataOptions:
             metavar="[DATA]...",
             help="Files, folders, archives, - for standard input, a name saved in the registry, "
             "or the built-in "
-            "denmark (the default) or sample-scheme. "
+            "denmark (the default), sample-scheme or sample-factors. "
             "FILE::measure=q,per=1000 gives one file its own options.",
         ),
     ] = None
@@ -83,6 +83,10 @@ class DataOptions:
         None
     )
     group_by: Annotated[list[str] | None, _option("COLUMN", "Split populations by a column. Repeats.")] = None
+    bands: Annotated[
+        list[str] | None,
+        _option("COLUMN=A,B", "Split by bands of a number: pension=6000,15000. Repeats."),
+    ] = None
     sheet: Annotated[str | None, _option("NAME", "Read this sheet alone.")] = None
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark.")] = None
     encoding: Annotated[str | None, _option("NAME", "The text's encoding: cp1250.")] = None
@@ -138,6 +142,7 @@ class DataOptions:
         given["columns"] = {k.lower(): v for k, v in _pairs("--column", self.column, "birth=DOB").items()}
         given["codes"] = {k: v.lower() for k, v in _pairs("--code", self.code, "D=dead").items()}
         given["units"] = {k.lower(): v for k, v in _pairs("--unit", self.unit, "exposure=1000").items()}
+        given["bands"] = _pairs("--bands", self.bands, "pension=6000,15000")
         given["group_by"], given["where"] = self.group_by or None, self.where or None
         given["total"] = any(
             name.lower().endswith("total") for name in (self.sex or "", *(self.population or ()))

@@ -126,7 +126,7 @@ def keys_and_weights(
         columns.append(column)
     for column in columns:
         key = fields.sexes(column, ledger) if column.role == "sex" else column.labels()
-        ledger.reject(pd.isna(key), f"no {column.name}")
+        ledger.reject(pd.isna(key), f"no {getattr(column, 'source', column).name}")
         keys[layouts.key_name(column)] = key
     if table.options.weight == "lives":
         return keys, _optional_amounts(table, sex)

@@ -62,7 +62,7 @@ def read(
     registry: str | Path | None = None,
     **options: Any,
 ) -> Experience:
-    """Read files, folders, archives, frames or the built-in `denmark` (the default) and `sample-scheme`.
+    """Read files, folders, archives, frames or the built-in `denmark` (the default) and sample schemes.
 
     A source may also be `-` for standard input, or a name in the `registry`, by default ./registry.toml.
 
@@ -118,7 +118,7 @@ def _read_saved(
 ) -> Experience:
     """Data that a registry names. What the caller gives comes before what was saved."""
     options = saved | {name: value for name, value in given.items() if value is not None}
-    for name in ("columns", "codes", "units"):
+    for name in ("columns", "codes", "units", "bands"):
         options[name] = {**saved.get(name, {}), **(given.get(name) or {})}
     sex, population = options.pop("sex", None), options.pop("population", None)
     options.setdefault("total", sex == "total")

@@ -19,6 +19,7 @@ _APPLIES_TO = {
     "sign": "an improvement scale",
     "split": "age groups",
     "join_age": "--split lagrange-karup-king",
+    "bands": "member records, and to a table with a row for each cell",
     "sheet": "a workbook",
     "file": "an archive",
     "encoding": "text",

@@ -38,6 +38,12 @@ BUILT_IN = {
         "simulated members, drawn from the rates of Statistics Denmark. They are not real people.",
         {"study_end": "2012-12-31"},
     ),
+    "sample-factors": BuiltIn(
+        "sample-factors.csv",
+        "simulated members with rating factors, drawn from the rates of Statistics Denmark. They are not "
+        "real people.",
+        {"study_end": "2012-12-31"},
+    ),
 }
 _OF_A_FILE = (
     "reader encoding decimal dates measure per axis columns codes units separator header lines fields "

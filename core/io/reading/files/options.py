@@ -12,6 +12,7 @@ import numpy as np
 from mortlab.core.base.arrays import Bools, Ints
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.spans import parse_span
+from mortlab.core.data.bands import parse_limits
 
 from . import limits
 from .units import PERIODS
@@ -34,7 +35,7 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "sign": ("positive", "negative", "ratio"),
     "table_sex": ("female", "male", "total", "none"),
 }
-_GROUPS = {"column": "columns", "code": "codes", "unit": "units"}
+_GROUPS = {"column": "columns", "code": "codes", "unit": "units", "bands": "bands"}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _ALIASES = {"mx": "m", "qx": "q", "nqx": "q", "lx": "l", "amount": "amounts", "comma": ",", "point": "."}
 
@@ -85,6 +86,7 @@ class Options:
     age_basis: str | None = None
     table_sex: str | None = None
     sign: str | None = None
+    bands: Mapping[str, Any] = field(default_factory=dict)
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
     """The options that have had an effect so far. All the files of one reading share it."""
 
@@ -116,7 +118,7 @@ class Options:
         """These options with those written after one file's name: `measure=q,per=1000,column.age=X`."""
         changes: dict[str, Any] = {name: dict(getattr(self, name)) for name in _GROUPS.values()}
         changes["where"] = list(self.where)
-        for item in re.split(r",(?![\d-]+(?:,|$))", text):  # fields=1,4-5 is one option
+        for item in re.split(r",(?![\d.-]+(?:,|$))", text):  # fields=1,4-5 is one option
             name, sign, value = (part.strip() for part in item.partition("="))
             group, dot, key = name.partition(".")
             name = name.replace("-", "_")
@@ -181,8 +183,9 @@ class Options:
                 raise InputError(f"--where {text}: there is no value. Write as in --where geo=FR.")
 
     def _check_meanings(self) -> None:
-        for name in _GROUPS.values():
-            object.__setattr__(self, name, {str(k): str(v) for k, v in getattr(self, name).items()})
+        for name, given in ((name, getattr(self, name)) for name in _GROUPS.values()):
+            values = {str(k): parse_limits(k, v) if name == "bands" else str(v) for k, v in given.items()}
+            object.__setattr__(self, name, values)
         roles = sorted(set(ROLES.values()))
         for role, header in self.columns.items():
             if role not in roles:

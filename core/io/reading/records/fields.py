@@ -12,6 +12,7 @@ from mortlab.core.base.arrays import Bools, Floats
 from mortlab.core.base.errors import InputError
 
 from ..files import dates
+from ..files.banding import banded_columns
 from ..files.column import Column
 from ..files.options import quoted
 from ..files.source import Source
@@ -35,6 +36,7 @@ def member_table(source: Source, roles: set[str]) -> Table:
 
 def note_columns(table: Table, used: Sequence[Column | None]) -> None:
     """Say which columns were not used: a date of exit under an unknown header must not pass unseen."""
+    used = [*used, *(each.source for each in banded_columns(table))]
     spare = [c.name for c in table.columns if c not in used and c.role not in ("id", "comment") and c.name]
     if spare:
         table.note(f"these columns were not used: {quoted(spare)} (--column ROLE=NAME gives one a role).")

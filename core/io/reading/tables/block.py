@@ -104,7 +104,11 @@ def populations_in(
         Population(tuple((n, key if isinstance(key := keys[n], str) else str(key[int(row)])) for n in names))
         for row in example
     ]
-    order = sorted(range(count), key=found.__getitem__)
+    ranked = {n: key for n, key in keys.items() if not isinstance(key, str) and key.ordered}  # as bands are
+    order = sorted(
+        range(count),
+        key=lambda i: [ranked[n].codes[example[i]] if n in ranked else text for n, text in found[i].keys],
+    )
     return [found[i] for i in order], np.argsort(order)[codes]
 
 

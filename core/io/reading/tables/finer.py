@@ -11,6 +11,7 @@ from mortlab.core.base.arrays import Bools, Floats, Ints
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import warning
 
+from ..files.banding import banded_columns
 from ..files.column import Column
 from ..files.options import quoted
 from ..files.roles import is_year
@@ -51,7 +52,8 @@ def dividers(table: Table, spare: Sequence[Column], rows: Bools, place: list[np.
     found = [
         c for c in varying if c.role in (*_OF_LIVES, *_OF_TIME, "cohort") and (c.role != "id" or shared > 0.5)
     ]
-    others = [c for c in varying if c.role in (None, "status") and shared > 0.5]
+    found += [each.source for each in banded_columns(table) if each.source not in found]
+    others = [c for c in varying if c.role in (None, "status") and shared > 0.5 and c not in found]
     for more in (
         [c for c in others if not c.is_numeric],
         [c for c in others if c.is_numeric and _is_class(c)],
@@ -154,6 +156,7 @@ class Sum:
         unsure = [
             c for c in self.found if not c.role and c.is_numeric and not re.search(r"(?i)band|class", c.name)
         ]
+        unsure = [c for c in unsure if all(c is not each.source for each in banded_columns(self.table))]
         if unsure and self.table.options.group_by is None:
             cure = (
                 "If it names populations, or has a code for their total, pass --group-by "

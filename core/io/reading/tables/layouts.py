@@ -12,6 +12,7 @@ from mortlab.core.base.errors import InputError
 from mortlab.core.data.grid import UNDATED
 
 from ..files import limits
+from ..files.banding import banded_columns
 from ..files.column import Column
 from ..files.labels import measure_in, years_of
 from ..files.table import Table
@@ -78,14 +79,20 @@ def key_name(column: Column) -> str:
 
 
 def chosen_keys(table: Table) -> list[Column]:
-    """The columns that --group-by names."""
+    """The columns that --group-by names, and those that --bands makes."""
     columns = []
     for name in table.options.group_by or ():
         if (column := table.named(name)) is not None:
             columns.append(column)
         elif name.lower() not in ("sex", "none"):
             raise InputError(f"{table.place}: --group-by {name} {table.lacks(name)}")
-    return columns
+    return _with_bands(table, columns)
+
+
+def _with_bands(table: Table, columns: Sequence[Column]) -> list[Column]:
+    """A column that is banded gives way to its bands."""
+    bands = banded_columns(table)
+    return [*(c for c in columns if not any(c in (each, each.source) for each in bands)), *bands]
 
 
 def keys_of(
@@ -107,6 +114,7 @@ def keys_of(
                     column.labels()  # warns of a slip, which may be why its rows do not make a population
         if len(columns) > _MOST_KEYS:  # a database's export repeats its own description on every row
             columns = [c for c in columns if c.classes.any() or c in sexes or _names_populations(c)]
+    columns = _with_bands(table, columns)
     keys: dict[str, pd.Categorical] = {}
     for column in columns:
         key = column.sexes() if column.role == "sex" else column.labels()
