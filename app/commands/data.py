@@ -55,6 +55,8 @@ def data(
         return output.records(frame, format)
     groups = " in groups" if experience.grouped else ""
     output.say(f"Ages {experience.age_range}{groups}; {experience.year_range}.")
+    if experience.weight == "amounts":
+        output.say("The rates are weighted by amounts. The deaths and exposure here count lives.")
     output.say()
     _summary(experience)
     output.say()
@@ -101,8 +103,10 @@ def _summary(experience: "Experience") -> None:
     frame["cells"] = present.sum((1, 2))
     if experience.deaths is not None and experience.exposure is not None:
         frame["no deaths"] = (present & (experience.deaths == 0)).sum((1, 2))
-        frame["deaths"] = np.nansum(experience.deaths, (1, 2))
-        frame["exposure"] = np.nansum(experience.exposure, (1, 2))
+        counts = {"deaths": experience.deaths, "exposure": experience.exposure}
+        for name, table in counts.items():
+            real = getattr(experience, f"other_{name}") if experience.weight == "amounts" else table
+            frame[name] = np.nansum(real, (1, 2))
     output.table(frame, {"cells": ",", "no deaths": ",", "deaths": ",.0f", "exposure": ",.1f"})
 
 

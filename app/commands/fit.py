@@ -5,6 +5,7 @@ import typer
 
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.notes import warning
 
 from .. import output
 from ..options import MODEL_HELP, Format, Modelling
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
 _DIGITS = dict.fromkeys(("loglik", "deviance", "chi2", "aic", "bic"), ".2f") | {
     "n_params": ".6g",
     "df": ".6g",
+}
+_USED_BY = {
+    "band": ("actual-expected", "chi-square"),
+    "level": ("actual-expected", "crude-rates", "index", "life-expectancy"),
+    "age": ("sex-gap", "life-expectancy", "sensitivity"),
+    "to": ("sex-ratio", "sex-gap", "index", "life-expectancy"),
+    "national": ("national",),
+    "rate": ("sensitivity",),
+    "seed": ("index", "life-expectancy"),
 }
 
 
@@ -50,6 +60,17 @@ class Diagnosing:
     ] = None
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one set of bands.")] = 0
 
+    def idle(self) -> list[str]:
+        """The options that none of the chosen diagnostics uses."""
+        found = [
+            f"--{name} has no effect without --only {' or '.join(users)}."
+            for name, users in _USED_BY.items()
+            if self.only and getattr(self, name) != getattr(Diagnosing, name) and not {*users} & {*self.only}
+        ]
+        if self.national_measure and self.national is None:
+            found.append("--national-measure has no effect without --national.")
+        return found
+
     def run(self, model: "Model", modelling: Modelling) -> tuple[dict[str, "pd.DataFrame"], str]:
         """The diagnostics by name, and what the sensitivities are of."""
         from mortlab.core.analysis.diagnostics import DIAGNOSTICS, diagnose
@@ -72,7 +93,12 @@ class Diagnosing:
         national = None
         if self.national is not None:
             try:
-                national = read(self.national, plugins=registry.plugins, measure=self.national_measure)
+                national = read(
+                    self.national,
+                    plugins=registry.plugins,
+                    registry=registry.path,
+                    measure=self.national_measure,
+                )
             except InputError as error:  # --measure is for DATA
                 raise InputError(str(error).replace("--measure", "--national-measure")) from None
             output.notes(national.notes)
@@ -115,6 +141,7 @@ def fit(
         raise InputError(f"--format {format} prints one set of records. Give --parameters or --diagnostics.")
     valued = diagnosed and "sensitivity" in (diagnosing.only or ["sensitivity"])
     modelling.warn_if_set("score", *["valuer"] * (not valued))
+    output.notes(warning(text, "no-effect") for text in diagnosing.idle())
     fitted = modelling.model(model).fit(source.read(modelling.registry))
     output.notes(fitted.notes)
     if plot is not None:

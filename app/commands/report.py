@@ -40,7 +40,7 @@ def report(
 
     finished, registry = open_run(run), catalogue.registry
     catalogue.note_failures()
-    table = None if national is None else read(national, plugins=registry.plugins)
+    table = None if national is None else read(national, plugins=registry.plugins, registry=registry.path)
     output.notes(table.notes if table else ())
     study = Study(finished, registry, rate, population or (), age, table)
     try:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note
-from mortlab.core.data.experience import Experience
+from mortlab.core.data.experience import WEIGHT_TABLES, Experience
 from mortlab.core.data.shocks import PANDEMIC
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.nesting import describe
@@ -32,14 +32,17 @@ def _revised(old: Experience, new: Experience) -> Experience:
     found = [np.intersect1d(*pair, return_indices=True)[1:] for pair in pairs]
     here, there = (np.ix_(*side) for side in zip(*found, strict=True))
     tables = {}
-    for name in ("deaths", "exposure") if old.has_counts else ("m",):
+    further = [name for name in WEIGHT_TABLES if all(getattr(each, name) is not None for each in (old, new))]
+    for name in ("deaths", "exposure", *further) if old.has_counts else ("m",):
         tables[name] = np.array(getattr(old, name))
         tables[name][here] = getattr(new, name)[there]
     axes = {
         key: getattr(old, key)
         for key in ("populations", "ages", "years", "widths", "open_ended", "conversion")
     }
-    return Experience(**axes, **tables)
+    weighting = {name: tables.pop(name) for name in further if old.has_counts}
+    revised = Experience(**axes, **tables)
+    return revised._with(weight=new.weight, **weighting) if old.weight == new.weight else revised
 
 
 def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | None = None) -> pd.DataFrame:

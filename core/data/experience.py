@@ -1,5 +1,6 @@
 """Observed mortality."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,6 +16,8 @@ from .rates import Conversion
 from .surface import Surface
 
 WEIGHT_TABLES = ("other_deaths", "other_exposure", "squares")
+AMOUNT_COLUMNS = dict(zip(("real_deaths", "real_exposure", "squares"), WEIGHT_TABLES, strict=True))
+"""The further columns of a frame by amounts, and the table that each holds."""
 
 
 class Experience(Grid):
@@ -76,12 +79,11 @@ class Experience(Grid):
             self._refuse((given["deaths"] > 0) & (given["exposure"] == 0), "there are deaths but no exposure")
             self._set(m=ratio(given["deaths"], given["exposure"]))
 
-    def _refuse(self, bad: Bools, cause: str) -> None:
+    def _refuse(self, bad: Bools, cause: str, cure: str = "Correct the cell, or leave it empty.") -> None:
         if bad.any():
             population, age, year = np.argwhere(bad)[0]
             raise InputError(
-                f"{self.labels[population]}, age {self.ages[age]}, year {self.years[year]}: {cause}. "
-                "Correct the cell, or leave it empty."
+                f"{self.labels[population]}, age {self.ages[age]}, year {self.years[year]}: {cause}. {cure}"
             )
 
     @property
@@ -116,6 +118,21 @@ class Experience(Grid):
         if self.weight == "lives" or self.other_deaths is None:
             return self.counts("Counting deaths")[0]
         return np.where(self.present, self.other_deaths, 0.0)
+
+    def _weighted_like(self, source: "Experience", change: Callable[[Floats], Floats]) -> Self:
+        """A copy with the weighting of `source`, whose tables `change` takes to these cells."""
+        tables = {name: getattr(source, name) for name in WEIGHT_TABLES}
+        changed = {name: change(table) for name, table in tables.items() if table is not None}
+        return self._with(weight=source.weight, **changed)
+
+    def _by_amounts(self, columns: Mapping[str, Floats]) -> Self:
+        """A copy that is weighted by amounts, if the tables of all `AMOUNT_COLUMNS` are among these."""
+        if not (self.has_counts and AMOUNT_COLUMNS.keys() <= columns.keys()):
+            return self
+        for name in AMOUNT_COLUMNS:
+            bad = self.present & ~(np.isfinite(columns[name]) & (columns[name] >= 0))
+            self._refuse(bad, f"{name} is missing or negative", "Correct it, or remove that column.")
+        return self._with(weight="amounts", **{own: columns[name] for name, own in AMOUNT_COLUMNS.items()})
 
     def draw_deaths(self, expected: Floats, rng: np.random.Generator) -> Floats:
         """Random deaths [..., population, age, year] with this mean, and the variance of this data's."""
@@ -162,8 +179,13 @@ class Experience(Grid):
         """A row a cell: population, year, age, deaths, exposure, m, then the population's keys.
 
         Where ages are grouped or the last is open, `width` gives each group's years (inf if open).
+        By amounts, deaths and exposure are in units of pension, and three more columns keep the weighting:
+        `real_deaths` and `real_exposure`, which count lives, and `squares`.
         """
         frame = self._frame(deaths=self.deaths, exposure=self.exposure, m=self.m)
+        if self.squares is not None:
+            own = self._frame(**{name: getattr(self, table) for name, table in AMOUNT_COLUMNS.items()})
+            frame = frame.join(own[list(AMOUNT_COLUMNS)])
         frame = frame.dropna(how="all", subset=["deaths", "exposure", "m"]).reset_index(drop=True)
         frame.attrs["conversion"] = self.conversion
         return frame

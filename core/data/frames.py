@@ -6,7 +6,7 @@ import pandas as pd
 from mortlab.core.base.arrays import Ints
 from mortlab.core.base.errors import InputError
 
-from .experience import Experience
+from .experience import AMOUNT_COLUMNS, Experience
 from .population import Population, parse_sex
 
 _NUMBERS = ("year", "age", "deaths", "exposure", "m", "q", "width")
@@ -66,7 +66,8 @@ def as_experience(data: Experience | pd.DataFrame) -> Experience:
             f"{populations[rows[row]]}, age {age[row]}, year {year[row]} stands twice in the frame. "
             "Remove one row, or add the text column that tells them apart."
         )
-    tables = {name: np.full((len(populations), len(ages), len(years)), np.nan) for name in columns}
+    further = [name for name in AMOUNT_COLUMNS if name in data]
+    tables = {name: np.full((len(populations), len(ages), len(years)), np.nan) for name in columns + further}
     for name, table in tables.items():
         table[cell] = data[name].to_numpy(float)
     return Experience(
@@ -76,5 +77,5 @@ def as_experience(data: Experience | pd.DataFrame) -> Experience:
         widths=None if widths is None else np.where(np.isinf(widths), 1, widths),
         open_ended=widths is not None and bool(np.isinf(widths[-1])),
         conversion=data.attrs.get("conversion", "constant-force"),
-        **tables,
-    )
+        **{name: tables[name] for name in columns},
+    )._by_amounts(tables)

@@ -63,15 +63,19 @@ def pool_keys(pool: Any) -> str | tuple[str, ...]:
     return "all" if "all" in folded else folded
 
 
-def misspelt_keys(populations: Sequence[Population], pool: Pool) -> list[Note]:
-    """A warning for each pooled key that the data lacks, where it has one that is spelt nearly so."""
+def absent_keys(populations: Sequence[Population], pool: Pool) -> list[Note]:
+    """A warning for each pooled key that the data lacks. A model that pools the sexes is let pass."""
     pooled, known = pool_keys(pool), {key.casefold() for each in populations for key, _ in each.keys}
     absent = [] if pooled == "all" else [key for key in pooled if key not in known]
-    return [
-        warning(f"the data has no key {key!r}, so it is not pooled. Did you mean {near!r}?", "base")
-        for key in absent
-        for near in get_close_matches(key, ["all", *known.difference(pooled)], n=1, cutoff=0.6)
-    ]
+    notes = []
+    for key in absent:
+        near = get_close_matches(key, ["all", *known.difference(pooled)], n=1, cutoff=0.6)
+        cure = (
+            f"Did you mean {near[0]!r}?" if near else f"Its keys are: {', '.join(sorted(known)) or 'none'}."
+        )
+        if near or key != "sex":
+            notes.append(warning(f"the data has no key {key!r}, so it is not pooled. {cure}", "base"))
+    return notes
 
 
 def pools(populations: Sequence[Population], pool: Pool) -> list[list[int]]:

@@ -355,7 +355,7 @@ class Registry:
 
         Deaths and exposure, or rates marked `observed`, are an Experience, which is cut at each origin.
         Other rates are a published table: a Surface, used whole, as is an improvement `scale`.
-        A registry's paths start at its folder.
+        A registry's paths start at its folder, and a path may be the name of one of its `[data.NAME]`.
         """
         from mortlab.core.io.reading import read, read_scale
         from mortlab.core.toolkit.matching import yearly_ratios
@@ -378,6 +378,7 @@ class Registry:
             if scale:
                 table = yearly_ratios(read_scale(paths[0], **options)).noted(named)
             else:
+                options["registry"] = None if self.path == SHIPPED else self.path
                 data: Experience = read(*paths, plugins=self.plugins, **options).noted(named)
                 if data.has_counts or observed:
                     return self._references.setdefault(key, data)

@@ -25,7 +25,7 @@ _APPLIES_TO = {
     "encoding": "text",
     "separator": "delimited text",
     "header": "text and workbooks",
-    **dict.fromkeys(("lines", "fields", "where"), "a table of rows and columns"),
+    **dict.fromkeys(("lines", "fields", "where", "columns", "group_by"), "a table of rows and columns"),
     **dict.fromkeys(("dates", "latest_year", "study_end"), f"{_RECORDS} with dates"),
     **dict.fromkeys(("weight", "drop_invalid", "invalid_rows"), _RECORDS),
     "duplicates": f"{_RECORDS}, and to a table that gives a cell twice",
@@ -38,7 +38,8 @@ def idle_options(given: Sequence[Options]) -> tuple[Note, ...]:
     for options in given:
         for name, use in _APPLIES_TO.items():
             if getattr(options, name) != getattr(default, name) and name not in options.applied:
-                found[name] = f"--{name.replace('_', '-')} had no effect: it applies to {use}."
+                flag = "column" if name == "columns" else name.replace("_", "-")
+                found[name] = f"--{flag} had no effect: it applies to {use}."
         for role in options.units:
             if f"units.{role}" not in options.applied:
                 found[f"units.{role}"] = f"--unit had no effect on {role}: no such figures were read."

@@ -228,6 +228,7 @@ class Source:
         for table in tables:
             table.check()
             for role, name in self.options.columns.items():
+                self.options.take("columns")
                 if role not in table.roles or not table.is_mapped(role):
                     raise MissingColumnError(f"{table.place}: --column {role}={name} {table.lacks(name)}")
         self.used = tables

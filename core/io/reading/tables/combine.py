@@ -8,8 +8,9 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import warning
 from mortlab.core.base.spans import format_runs
-from mortlab.core.data.experience import Experience
+from mortlab.core.data.experience import WEIGHT_TABLES, Experience
 from mortlab.core.data.population import Population
 
 from ..files.options import quoted
@@ -134,8 +135,11 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
     check_size(", ".join(names), len(populations), len(ages), len(years))
 
     measures = ["deaths", "exposure"] if counts else ["q" if all(part.given_as_q for part in parts) else "m"]
+    if counts:
+        parts = _one_weighting(parts, names, notes)
+    further = [name for name in WEIGHT_TABLES if counts and getattr(parts[0], name) is not None]
     tables: dict[str, Any] = {}
-    for measure in measures + ["a"] * any(part.a is not None for part in parts):
+    for measure in measures + further + ["a"] * any(part.a is not None for part in parts):
         table = tables[measure] = np.full((len(populations), len(ages), len(years)), np.nan)
         for part, own in zip(parts, keyed, strict=True):
             if (values := getattr(part, measure)) is not None:
@@ -143,6 +147,9 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
                 cells = np.ix_(rows, np.searchsorted(ages, part.ages), np.searchsorted(years, part.years))
                 table[cells] = np.where(np.isnan(values), table[cells], values)
     published = [part.published for part in parts]
+    weighting = {name: tables.pop(name) for name in further} | {
+        "weight": parts[0].weight if counts else "lives"
+    }
     return Experience(
         populations=populations,
         ages=ages,
@@ -153,7 +160,27 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
         published=None if None in published else max(filter(None, published)),
         notes=dict.fromkeys(notes),
         **tables,
-    )
+    )._with(**weighting)
+
+
+def _one_weighting(parts: Sequence[Experience], names: Sequence[str], notes: list[str]) -> list[Experience]:
+    """The parts with the same tables of weights. Beside data by amounts, a life is one unit of pension."""
+    by_lives = [name for part, name in zip(parts, names, strict=True) if part.weight == "lives"]
+    by_amounts = len(by_lives) < len(parts)
+    if by_amounts and by_lives:
+        doubt = f"the weights are lives in {', '.join(by_lives)}, and amounts in the other sources."
+        notes.append(warning(f"{doubt} Their rates do not compare like with like."))
+    filled = []
+    for part in parts:
+        deaths, exposure = np.asarray(part.deaths), np.asarray(part.exposure)
+        if by_amounts and part.squares is None:
+            part = part._with(
+                weight="amounts", other_deaths=deaths, other_exposure=exposure, squares=exposure
+            )
+        elif part.other_deaths is None and any(each.other_deaths is not None for each in parts):
+            part = part._with(other_deaths=0 * deaths, other_exposure=0 * exposure)  # no pension is known
+        filled.append(part)
+    return filled
 
 
 def _one_open_group(
@@ -196,7 +223,7 @@ def _added_up(part: Experience, age: int) -> Experience:
         conversion=part.conversion,
         deaths=added(part.deaths),
         exposure=added(part.exposure),
-    )
+    )._weighted_like(part, added)
 
 
 def _common_ages(parts: Sequence[Experience], names: Sequence[str]) -> tuple[Ints, Ints]:
@@ -251,7 +278,7 @@ def pool_years(data: Experience) -> Experience:
     """All years added up, and dated at the middle one."""
     deaths, exposure = data.counts("--pool-years")
     middle = (data.years[0] + data.years[-1]) // 2
-    return Experience(
+    pooled = Experience(
         populations=data.populations,
         ages=data.ages,
         widths=data.widths,
@@ -261,4 +288,7 @@ def pool_years(data: Experience) -> Experience:
         deaths=deaths.sum(-1, keepdims=True),
         exposure=exposure.sum(-1, keepdims=True),
         notes=data.notes,
-    ).noted(*[f"The years {format_runs(data.years)} were added up, and dated {middle}."] * data.dated)
+    )._weighted_like(data, lambda table: np.where(data.present, table, 0.0).sum(-1, keepdims=True))
+    return pooled.noted(
+        *[f"The years {format_runs(data.years)} were added up, and dated {middle}."] * data.dated
+    )

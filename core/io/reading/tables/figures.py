@@ -9,6 +9,7 @@ import numpy as np
 from mortlab.core.base.arrays import Bools
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import warning
+from mortlab.core.data.experience import AMOUNT_COLUMNS
 
 from ..files.column import Column
 from ..files.labels import AT_RISK, FIGURES, RATES, is_beside_the_point, measure_in
@@ -48,7 +49,19 @@ def figures_of(table: Table, default: str | None, file: str) -> list[Figure]:
     found = _across(table) if is_wide(table) else _selected(table) or _named(table) or _unnamed(table)
     found = _by_cell(table, found)
     found = _with_measures(table, found, default, file)
-    return _told_apart(table, _preferred(table, found, table.options.measure or default))
+    found = _told_apart(table, _preferred(table, found, table.options.measure or default))
+    return found + _weighting(table, found)
+
+
+def _weighting(table: Table, found: list[Figure]) -> list[Figure]:
+    """The further columns that mortlab writes for data by amounts."""
+    columns = {column.name: column for column in table.columns if column.name in AMOUNT_COLUMNS}
+    if len(columns) < len(AMOUNT_COLUMNS) or [f.role for f in found] != ["deaths", "exposure"]:
+        return []
+    table.note("weighted by amounts: deaths and exposure are in units of pension, and not in lives.")
+    if table.options.weight == "amounts":
+        table.options.take("weight")
+    return [Figure(column, name) for name, column in columns.items()]
 
 
 def _hinted(column: Column) -> str | None:

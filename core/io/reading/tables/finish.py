@@ -8,7 +8,7 @@ import numpy as np
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.spans import format_runs
-from mortlab.core.data.experience import Experience
+from mortlab.core.data.experience import AMOUNT_COLUMNS, Experience
 from mortlab.core.data.rates import to_q
 
 from ..files.options import Options
@@ -34,7 +34,7 @@ def finish(block: Block, options: Options) -> Experience:
     if block.cohorts:
         block = _by_calendar_year(block)
     block = _trimmed(block)
-    arguments: dict[str, Any] = {**block.tables, "conversion": conversion}
+    arguments: dict[str, Any] = {name: t for name, t in block.tables.items() if name not in AMOUNT_COLUMNS}
     return Experience(
         populations=block.populations,
         ages=block.ages,
@@ -43,8 +43,9 @@ def finish(block: Block, options: Options) -> Experience:
         years=block.years,
         published=block.published,
         notes=block.notes,
+        conversion=conversion,
         **arguments,
-    )
+    )._by_amounts(block.tables)
 
 
 def _counts(block: Block) -> Block:
@@ -102,7 +103,8 @@ def _counts(block: Block) -> Block:
         block = block.noted(
             f"{half.sum():,} cells lack their deaths or their exposure, and have no weight ({where})."
         )
-    return replace(block, tables={"deaths": deaths, "exposure": exposure})
+    further = {name: table for name, table in tables.items() if name in AMOUNT_COLUMNS}
+    return replace(block, tables={"deaths": deaths, "exposure": exposure, **further})
 
 
 def from_survivors(block: Block) -> Block:

@@ -81,7 +81,7 @@ def key_name(column: Column) -> str:
 def chosen_keys(table: Table) -> list[Column]:
     """The columns that --group-by names, and those that --bands makes."""
     columns = []
-    for name in table.options.group_by or ():
+    for name in table.options.take("group_by") or ():
         if (column := table.named(name)) is not None:
             columns.append(column)
         elif name.lower() not in ("sex", "none"):

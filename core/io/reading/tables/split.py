@@ -6,7 +6,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import Bools, Floats, Ints, ratio
 from mortlab.core.base.errors import InputError
-from mortlab.core.data.experience import Experience
+from mortlab.core.data.experience import WEIGHT_TABLES, Experience
 
 from ..files.options import SPLITS, quoted
 
@@ -77,6 +77,10 @@ def split(data: Experience, method: str, join_age: int = 15) -> Experience:
     result = Experience(**tables, **axes, open_ended=data.open_ended)
     if data.open_ended and not data.has_counts:
         result = Experience(m=np.concatenate([result.m[:, :-1], data.m[:, -1:]], 1), **axes, open_ended=True)
+    for name in (name for name in WEIGHT_TABLES if getattr(data, name) is not None):
+        base = "deaths" if name == "other_deaths" else "exposure"  # it is shared out as this was
+        share = np.repeat(ratio(getattr(data, name), getattr(data, base), 0.0), data.widths, axis=1)
+        result = result._with(weight=data.weight, **{name: share * tables[base]})
     how = f"lagrange below {join_age} and karup-king from there" if method == SPLITS[-1] else method
     notes = [f"The age groups were split into single ages by {how}."]
     if method in _PANELS and (other := (data.widths > 1) & (data.widths != 5)).any():
