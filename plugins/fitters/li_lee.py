@@ -45,7 +45,7 @@ class LiLee(Fitter):
                 )
             data = data.take(ages=kept)
         deaths, exposure = data.counts(self.name)
-        totals, group_of, notes = groups(self.name, data, self.reference)
+        totals, group_of, notes = groups(self.name, data, self.reference or None)
         common = [self._lee_carter(total, "the group") for total in totals]
         A, B, K = (_stacked(common, name)[group_of] for name in "abk")
         terms = [
@@ -53,7 +53,7 @@ class LiLee(Fitter):
             for number, fit in enumerate(common)
         ]
         params, own = {"A": A, "B": B, "K": K}, []
-        if self.reference is not None or len(data.populations) > 1:
+        if self.reference or len(data.populations) > 1:
             expected = exposure * np.exp(A[..., None] + B[..., None] * K[:, None])
             axes = {name: getattr(data, name) for name in ("populations", "ages", "widths", "years")}
             offset = Experience(deaths=deaths, exposure=expected, **axes)
@@ -67,7 +67,7 @@ class LiLee(Fitter):
             data,
             A + params.get("alpha", 0.0),
             terms,
-            n_params=sum(fit.n_params for fit in own + common * (self.reference is None)),
+            n_params=sum(fit.n_params for fit in own + common * (not self.reference)),
             converged=all(fit.converged for fit in own + common),
             params=params,
             notes=(*notes, *(note for fit in common + own for note in fit.notes)),

@@ -50,3 +50,13 @@ def test_it_serves_as_a_schemes_reference(name, calm):
     scheme = recent.with_rates(0.8 * table.on(recent).m)
     model = mortlab.model("smr", {"*.reference": national, "*.reference_model": name}).fit(scheme)
     assert model.project(2040).m == pytest.approx(0.8 * table.m)
+
+
+def test_the_protocols_enter_them_without_a_reference(registry):
+    from mortlab.backtest.entrants import gather
+
+    def entered(name):
+        return {each.name for each in gather(None, registry.protocol(name), {}, registry)[0]}
+
+    assert set(NAMES[:2]) <= entered("standard")
+    assert set(NAMES) <= entered("survey") == set(registry.protocol("survey").models)
