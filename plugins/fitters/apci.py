@@ -57,6 +57,11 @@ class APCI(AgePeriodCohort):
         self.window = window
         self.negative_binomial = negative_binomial
 
+    @property
+    def default_projector(self) -> str:
+        """A time series would carry each age's own slope on for ever."""
+        return "convergence"
+
     def terms(self, x: Floats) -> Terms:
         given = [
             ("a", 3, self.s_alpha),

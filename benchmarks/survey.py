@@ -1,0 +1,69 @@
+"""The protocol `survey` on eleven countries, as docs/survey.md gives it. Name parts to run only those."""
+
+import sys
+import warnings
+
+import pandas as pd
+from _harness import need_data
+
+import mortlab
+
+COUNTRIES = ("AUS", "CHE", "ESP", "FRATNP", "GBR_NP", "HUN", "JPN", "NLD", "POL", "SWE", "USA")
+DESIGN = {"years": (1970, 2019), "origins": (1994, 1999, 2004, 2009), "rank_by": "amape"}
+
+
+def read(*countries: str) -> mortlab.Experience:
+    return mortlab.read(*(need_data() / "hmd" / name for name in countries), years=DESIGN["years"])
+
+
+def contest(data: mortlab.Experience, **changes: object) -> None:
+    """Each model's scores, and the populations in which it is first."""
+    run = mortlab.tournament(data, protocol="survey", **DESIGN, **changes)
+    board, parts = run.leaderboard.set_index("model"), run.by("population").dropna(subset="amape")
+    first = parts.loc[parts.groupby("population")["amape"].idxmin()]
+    table = board.filter(["amape", "coverage", "in_set"]).round(3)
+    table["wins"] = first.groupby("model")["population"].agg(" ".join)
+    print(table.fillna({"wins": ""}).to_string())
+    print(run.by("origin").pivot(index="model", columns="origin", values="amape").round(2).to_string())
+    print(*board["reason"].dropna().loc[lambda each: each != ""].items(), sep="\n")
+
+
+def pension_ages() -> None:
+    contest(read(*COUNTRIES), level=0.95, paths=200)
+
+
+def whole_life() -> None:
+    contest(read(*COUNTRIES), ages=(0, 99), level=0.95, paths=200)
+
+
+def iceland() -> None:
+    contest(read("ISL"))
+
+
+def today() -> None:
+    """From ages 55-89 up to 2019: the annuity at 2% in 2026, and the cohort's e65 in the published years."""
+    data, rows = read(*COUNTRIES).select(ages=(55, 89)), {}
+    expectancy = {"name": "life-expectancy", "age": 65, "kind": "complete"}
+    wanted = {
+        "annuity": ("NLD", {"name": "annuity", "age": 65, "year": 2026, "rate": 0.02}),
+        "NLD e65": ("NLD", expectancy | {"year": 2021}),
+        "UK e65": ("GBR_NP", expectancy | {"year": 2019}),
+    }
+    for name in mortlab.Registry().protocol("survey").models:
+        model = mortlab.model(name).fit(data)
+        rows[name] = {
+            (title, sex): model.value(mortlab.valuer(**valuer)).set_index("population")["value"][
+                f"{country}/{sex}"
+            ]
+            for title, (country, valuer) in wanted.items()
+            for sex in ("male", "female")
+        }
+    print(pd.DataFrame(rows).T.round(2).to_string())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mortlab.MortlabWarning)
+    parts = {each.__name__: each for each in (pension_ages, whole_life, iceland, today)}
+    for part in sys.argv[1:] or parts:
+        print(f"\n{part}")
+        parts[part]()
