@@ -102,6 +102,7 @@ def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     os.environ.setdefault("COLUMNS", str(shutil.get_terminal_size().columns))  # before stdout is guarded
+    gc.set_threshold(100_000, 50)  # most objects are the libraries' own, and live to the end
     status = run(sys.argv[1:])
     with suppress(OSError, AttributeError):
         sys.stdout.flush()

@@ -4,7 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache, wraps
+from functools import wraps
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_type_hints
 
@@ -12,27 +12,8 @@ from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from mortlab.core.base.errors import InputError, expect
 
+from .estimator import Estimator, by_class, parameters
 from .hindsight import Hindsight
-
-if TYPE_CHECKING:
-
-    class Estimator:
-        """The part of scikit-learn's untyped BaseEstimator that mortlab uses."""
-
-        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
-
-        def set_params(self, **params: Any) -> Self: ...
-
-else:
-    from sklearn.base import BaseEstimator
-
-    class Estimator(BaseEstimator):
-        def __copy__(self):
-            # By default a copy goes through scikit-learn's slow __getstate__, many times in each fold.
-            twin = object.__new__(type(self))
-            vars(twin).update(vars(self))
-            return twin
-
 
 __all__ = ["Estimator", "Method", "Variation", "explain", "parameters"]
 
@@ -43,20 +24,7 @@ _T = TypeVar("_T")
 _CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 
 
-def _by_class(function: Callable[[Any], _T]) -> Callable[[type], _T]:
-    return cache(function)
-
-
-@_by_class
-def parameters(cls: Any) -> Mapping[str, inspect.Parameter]:
-    """The parameters of a class's constructor."""
-    found = inspect.signature(cls).parameters
-    return {
-        name: each for name, each in found.items() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
-    }
-
-
-@_by_class
+@by_class
 def _checks(cls: type["Method"]) -> dict[str, TypeAdapter[Any]]:
     checks = {}
     for name, each in parameters(cls).items():

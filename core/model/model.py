@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn import exceptions
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, UnsupportedError, expect
@@ -22,10 +21,10 @@ from mortlab.core.data.shocks import PANDEMIC
 from mortlab.core.data.surface import Surface
 from mortlab.core.data.training import Training, parse_weights
 from mortlab.core.interfaces.closer import Closer
+from mortlab.core.interfaces.estimator import Estimator, not_fitted_error
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fit_frames import parameter_frame
 from mortlab.core.interfaces.fitter import Fitter, fit_pool
-from mortlab.core.interfaces.method import Estimator
 from mortlab.core.interfaces.nesting import as_of
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.plugins import as_file
@@ -46,10 +45,6 @@ if TYPE_CHECKING:
 
 _FITTED = ("data_", "fits_", "fitter_", "projector_", "closer_")
 _MOVED = ("close", "future", "forecast", "checked", "finish", "past", "table_of", "assemble")
-
-
-class NotFittedError(InputError, exceptions.NotFittedError):  # type: ignore[misc]
-    """A model is used before its `fit`."""
 
 
 class Model(Estimator):
@@ -203,7 +198,7 @@ class Model(Estimator):
         def __getattr__(self, name):
             if name in _FITTED:
                 if "_refit_on" not in vars(self):
-                    raise NotFittedError("The model is not fitted yet. Call its fit(data) first.")
+                    raise not_fitted_error()("The model is not fitted yet. Call its fit(data) first.")
                 return vars(self.fit(self._refit_on))[name]
             if name in _MOVED:  # released as methods of the model
                 return getattr(self.steps, name)

@@ -1,6 +1,6 @@
 """Choose a mortality model by backtest, and use it.
 
-The names below are the public API. Each is imported when first used, since scikit-learn is slow to load.
+The names below are the public API. Each is imported when first used, so that a program starts quickly.
 """
 
 from importlib import import_module

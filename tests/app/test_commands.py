@@ -86,15 +86,20 @@ def test_every_help_has_an_example(cli, command):
     assert f"Example: mortlab {command}" in " ".join(cli(command, "--help").out.split())
 
 
-def test_help_imports_nothing_heavy():
-    code = "import sys, mortlab.app.main as m; m.run(['--help']); print(*sys.modules, file=sys.stderr)"
-    loaded = set(
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True
-        ).stderr.split()
+@pytest.mark.parametrize(
+    ("command", "spared"),
+    [
+        ("--help", "numpy pandas scipy sklearn pydantic matplotlib"),
+        ("value --model recommended --valuer annuity --age 65 --rate 0.02", "sklearn scipy.stats matplotlib"),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(command, spared):
+    code = "import sys, mortlab.app.main as m; assert not m.run(sys.argv[1:]); print(*sys.modules)"
+    ran = subprocess.run(
+        [sys.executable, "-c", code, *command.split()], capture_output=True, text=True, check=True
     )
-    assert "typer" in loaded
-    assert not loaded & {"numpy", "pandas", "scipy", "sklearn", "pydantic", "matplotlib"}
+    assert "typer" in ran.stdout.split()
+    assert not set(ran.stdout.split()) & set(spared.split())
 
 
 @pytest.mark.parametrize(

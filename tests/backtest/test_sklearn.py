@@ -1,6 +1,11 @@
+import pickle
+
 import pytest
 from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_validate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import mortlab
 
@@ -40,3 +45,18 @@ def test_no_training_row_is_after_a_test_row(data):
     for train, test in splits:
         origin = frame["year"].iloc[train].max()
         assert set(frame["year"].iloc[test]) == set(range(origin + 1, origin + 6))
+
+
+def test_a_model_ends_a_pipeline(denmark):
+    frame = denmark.select(ages=(60, 64), years=(2000, 2012)).to_frame()
+    model = mortlab.Model("cbd", mortlab.projector("random-walk"))
+    pipeline = make_pipeline(FunctionTransformer(), model)
+    search = GridSearchCV(pipeline, {"model__pool": [(), "all"]}, cv=mortlab.RollingOrigin(2, 10))
+    assert search.fit(frame).predict(frame).tolist() == clone(model).fit(frame).predict(frame).tolist()
+    assert "Model(fitter='cbd', projector=RandomWalk())" in repr(pipeline)
+    assert "RandomWalk" in model._repr_html_()
+    with pytest.raises(ValueError, match="Invalid parameter 'windw'"):
+        model.set_params(projector__windw=3)
+    with pytest.raises(NotFittedError) as error:
+        model.project(2020)
+    assert isinstance(pickle.loads(pickle.dumps(error.value)), mortlab.InputError)

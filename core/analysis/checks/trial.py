@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.interfaces.nesting import describe
@@ -110,6 +109,8 @@ class Trial(ABC):
         )
 
     def clone(self) -> None:
+        from sklearn.base import clone
+
         cure = "The constructor must store each parameter, unchanged, under its own name."
         try:
             twin = clone(self.original)

@@ -1,7 +1,8 @@
 """How far a value moves with the choices that the data cannot settle."""
 
+import copy
+
 import pandas as pd
-from sklearn.base import clone
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import MortlabError, reason
@@ -48,7 +49,7 @@ def _reaching(model: Model) -> Model:
     ):
         return model
     parts = {
-        "fitter": clone(fitter).set_params(to_age=omega),
+        "fitter": copy.copy(fitter).set_params(to_age=omega),
         "projector": model.projector_,
         "closer": model.closer_,
     }
