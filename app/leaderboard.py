@@ -1,7 +1,7 @@
 """A tournament's result, for people at a terminal."""
 
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mortlab.core.base.defaults import DEFAULTS
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from mortlab.backtest.result import Tournament
-    from mortlab.backtest.totals import By
 
 STANDARD_SCORES = DEFAULTS["scores"]
 _WHOLE = ("AIC", "BIC")
@@ -124,11 +123,53 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     _paragraph(text)
 
 
-def _breakdown(run: "Tournament", ok: "pd.DataFrame", by: "By") -> None:
-    score = run.rank_by if run.rank_by in run.totals.scores else run.plan.default_score  # AIC has no parts
-    wide = run.by(by).pivot(index="model", columns=by, values=score).loc[ok["model"]]
-    spec = _digits(score, ok[score]) if wide.max().max() < 1e5 else ""
-    _in_parts(wide.rename(columns=str), f"{_title(run, score)} by {by}", spec)
+def _breakdown(run: "Tournament", axes: Sequence[str], board: "pd.DataFrame") -> None:
+    """The last axis runs along the columns, and there is a table for each value of the others."""
+    from mortlab.backtest.plots import split_score
+
+    score, (*outer, last) = split_score(run, axes, board), axes
+    scored = set(board.dropna(subset=score)["model"])
+    names = [name for name in run.leaderboard["model"] if name in scored]
+    spec = (
+        _digits(_title(run, score), board[score])
+        if board[score].max() < 1e5 or score in ("aic", "bic")
+        else ""
+    )
+    means = run.by(outer) if outer and last == "population" and score in run.totals.scores else None
+    for values, rows in board.groupby(outer, sort=False) if outer else [((), board)]:
+        wide = rows.pivot(index="model", columns=last, values=score).loc[names, rows[last].unique()]
+        if means is not None:
+            wide.insert(
+                0, "all", means[(means[outer] == list(values)).all(axis=1)].set_index("model")[score], True
+            )
+        where = "".join(f", {axis} {value}" for axis, value in zip(outer, values, strict=True))
+        if names:
+            _in_parts(wide.rename(columns=str), f"{_title(run, score)} by {last}{where}", spec)
+
+
+def show_pairs(run: "Tournament") -> None:
+    """Each model against each one that is ranked below it."""
+    pairs, order = run.pairwise(), {name: place for place, name in enumerate(run.leaderboard["model"])}
+    pairs = pairs[pairs["model"].map(order) < pairs["other"].map(order)].rename(columns={"gap_se": "se"})
+    spec = _digits("", run.leaderboard[run.rank_by].dropna())
+    output.table(pairs, {"gap": spec, "se": spec, "wins": ".0%", "p_value": ".2g"})
+    _paragraph(
+        f"gap is the model's {_title(run, run.rank_by)} less the other's, and wins the share of origins and "
+        "populations in which it is better. Each p_value is of one pair: among many, some are "
+        "small by chance."
+    )
+
+
+def _tuning(run: "Tournament") -> Iterator[str]:
+    from collections import Counter
+
+    from mortlab.core.base.variants import variant_name
+
+    for record in run.entrants:
+        if record["status"] == "ok" and "choices" in record:
+            *folds, final = (variant_name("", each["values"])[1:-1] for each in record["choices"])
+            usual = ", ".join(f"{text} in {count}" for text, count in Counter(folds).most_common(3))
+            yield f"{record['model']}: {usual} of {len(folds)} folds; {final} on all years."
 
 
 def _gates_missed(run: "Tournament", names: Iterable[str]) -> Iterator[str]:
@@ -142,9 +183,11 @@ def _gates_missed(run: "Tournament", names: Iterable[str]) -> Iterator[str]:
             yield f"{name}, {gate}: {why}" + f" Also: {', '.join(dict(others))}." * bool(others)
 
 
-def _failures(failed: "pd.DataFrame") -> Iterator[str]:
+def _failures(run: "Tournament", failed: "pd.DataFrame") -> Iterator[str]:
     for why, names in failed.groupby("reason", sort=False)["model"]:
-        yield f"{', '.join(names)}: {why}"
+        lost = run.totals.failed[run.position(names.iloc[0])]
+        elsewhere = " Its other scores: --by population." * (len(lost) < len(run.plan.data.labels) > 1)
+        yield f"{', '.join(names)}: {why}{elsewhere}"
 
 
 def _so_far(run: "Tournament") -> None:
@@ -195,10 +238,11 @@ def _no_winner(run: "Tournament", leader: str, missed: str) -> str:
 
 def _outcome(run: "Tournament") -> tuple[str, str] | None:
     """Who won, and the command to run next."""
+    from mortlab.backtest.verdict import cautions, rests_on_hindsight
     from mortlab.core.data.shocks import pandemic_note
 
     ranked = run.leaderboard.dropna(subset="rank").set_index("model")
-    promote = f"mortlab promote {shlex.quote(str(run.folder))} --as "
+    promote = f"mortlab promote {shlex.quote(str(run.folder or 'DIR'))} --as "
     promote += run.champion["label"].rpartition("@")[0] if run.champion else "NAME"
     if ranked.empty:
         return None
@@ -223,9 +267,25 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     elif rivals:
         text += f" Its place may be chance: the confidence set holds {rivals} more."
     elif len(ranked) > 1:
-        text += " It is alone in the confidence set."
-    specification = run.specifications[run.winner]
-    if run.plan.cut is not None and specification["closer"]:
+        doubt = ", but that rests on flagged folds" * rests_on_hindsight(run, run.winner)
+        text += f" It is alone in the confidence set{doubt}."
+    text += "".join(f" It {each}" for each in cautions(run, run.winner)[bool(winner["flag"]) :])
+    if run.folder is None:
+        promote = f"repeat this with --out DIR, and then: {promote}"
+    specification = run.specifications.get(run.winner, {})
+    if not run.has_table(run.winner):
+        text += " It brought no table to age 120, so it cannot be promoted."
+        if run.suggested is None:
+            return (
+                text,
+                f"mortlab tournament --extend {shlex.quote(str(run.folder or 'RUN'))} --model "
+                f"{DEFAULTS['model']}",
+            )
+        return (
+            f"{text} The best that can is {run.suggested}.",
+            f"{promote} --model {shlex.quote(run.suggested)}",
+        )
+    if run.plan.cut is not None and specification.get("closer"):
         text += " This run tested no forecast, so try its closer after models that forecast."
         return text, f"mortlab tournament DATA --model '*+random-walk+{specification['closer']['name']}'"
     if run.suggested != run.winner:
@@ -261,8 +321,11 @@ def findings(run: "Tournament") -> list[str]:
     ]
 
 
-def show(run: "Tournament", by: "By | None") -> None:
-    """The leaderboard, the gates missed, the failures, the winner and what to do next."""
+def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame") -> None:
+    """The leaderboard, the gates missed, the failures, the winner and what to do next.
+
+    `groups` is the leaderboard by the `axes`.
+    """
     board, labels = run.leaderboard, run.plan.data.labels
     more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
     output.say(f"Protocol {run.protocol_name} on {', '.join(labels[:6])}{more}.")
@@ -270,11 +333,12 @@ def show(run: "Tournament", by: "By | None") -> None:
     ok, failed = board[board["status"] == "ok"], board[board["status"] != "ok"]
     if not ok.empty:
         _ranking(run, ok)
-        if by is not None:
-            _breakdown(run, ok, by)
+    if axes:
+        _breakdown(run, axes, groups)
+    _listing("Tuned inside each fold", _tuning(run))
     _listing("Gates missed", _gates_missed(run, ok["model"]))
     _listing("Flagged", (f"{name}: {why}" for name, why in ok[["model", "flag"]].to_numpy() if why))
-    _listing("Failed, and not ranked", _failures(failed))
+    _listing("Failed, and not ranked", _failures(run, failed))
     _so_far(run)
     _listing("The scheme's own level, whichever model wins", run.level_risk)
     if run.champion:

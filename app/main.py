@@ -24,7 +24,18 @@ from .groups import expand
 from .guarding import guarded
 from .sources import with_force
 
-_ORDER = ("tournament", "report", "promote", "data", "fit", "project", "value", "table", "list")
+_ORDER = (
+    "tournament",
+    "leaderboard",
+    "report",
+    "promote",
+    "data",
+    "fit",
+    "project",
+    "value",
+    "table",
+    "list",
+)
 
 
 def _version(asked: bool) -> None:

@@ -63,7 +63,7 @@ class Setting(Catalogue):
         typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter: fitter.clip=3, pool=all. Repeats."),
     ] = None
 
-    def _assignments(self) -> dict[str, Any]:
+    def assignments(self) -> dict[str, Any]:
         pairs = [text.partition("=") for text in self.set_ or ()]
         for key, sign, _ in pairs:
             if not sign:
@@ -72,18 +72,25 @@ class Setting(Catalogue):
 
     def parameters(self, part: str, *, alone: bool = False) -> dict[str, Any]:
         """What `--set part.NAME=…` gives, by name. With `alone`, nothing else may be set."""
-        for key in self._assignments():
+        for key in self.assignments():
             if alone and not key.startswith(f"{part}."):
                 raise InputError(f"--set {key} would change nothing here. Only {part}.NAME can be set.")
         return {
             key[len(part) + 1 :]: value
-            for key, value in self._assignments().items()
+            for key, value in self.assignments().items()
             if key.startswith(f"{part}.")
+        }
+
+    @property
+    def of_scores(self) -> dict[str, Any]:
+        """The settings of a tournament's scores, and of their valuers."""
+        return {
+            key: value for key, value in self.assignments().items() if key.startswith(("score.", "valuer."))
         }
 
     def warn_if_set(self, *parts: str) -> None:
         """For a command that has no such part: warn of each setting for one."""
-        idle = [key for key in self._assignments() if key.partition(".")[0] in parts]
+        idle = [key for key in self.assignments() if key.partition(".")[0] in parts]
         output.notes(warning(f"--set {key} has no effect in this command.", "no-effect") for key in idle)
 
 
@@ -115,7 +122,7 @@ class Modelling(Setting):
         """The changes to the model, as `Registry.model` takes them, apart from the years' weights."""
         given = {
             key: value
-            for key, value in self._assignments().items()
+            for key, value in self.assignments().items()
             if not key.startswith(("valuer.", "score."))
         }
         reference = self.reference[0] if self.reference and len(self.reference) == 1 else self.reference

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mortlab.core.base.defaults import DEFAULTS
-from mortlab.core.base.errors import MortlabError, reason
+from mortlab.core.base.errors import InputError, MortlabError, reason
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.interfaces.valuer import Valuer
@@ -18,9 +18,9 @@ from mortlab.core.registry.registry import Registry
 from .entrants import Entrant
 from .gates import pension_age
 from .production import Version
-from .production.promotion import same_model
+from .production.choice import entrant_of, fixed_specifications
 from .result import Tournament
-from .selection import Standing
+from .verdict import verdict
 
 
 def measures(age: int, year: int | None, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
@@ -42,75 +42,75 @@ def _measures(run: Tournament, rate: float | str | None, registry: Registry) -> 
 
 @dataclass(frozen=True)
 class Champion:
-    """A production version, and the entrant that stands for it."""
+    """A production version, the name of the entrant that stands for it, and that entrant if it is new."""
 
     version: Version
-    entrant: Entrant
+    name: str
+    entering: Sequence[Entrant] = ()
 
     @classmethod
     def among(
-        cls, version: Version, entrants: Sequence[Entrant], rules: Protocol, registry: Registry
+        cls,
+        version: Version,
+        entrants: Sequence[Entrant],
+        base: Tournament | None,
+        rules: Protocol,
+        registry: Registry,
     ) -> "Champion":
         """The entrant that is this model, as `promote` would find it, or else a new one."""
-        record = version.record
-        for each in sorted(entrants, key=lambda each: each.name != record["model"]):
-            if each.model is not None and same_model(record["specification"], describe(each.model)):
-                return cls(version, each)
+        fixed = {each.name: None if each.tuner else describe(each.model) for each in entrants}
+        if name := entrant_of(version, (fixed_specifications(base) if base else {}) | fixed):
+            return cls(version, name)
+        if "forecasts" in version.record["specification"]:
+            raise InputError(
+                f"{version.label} was made elsewhere, so it cannot be refitted. Enter its forecasts with "
+                f"--forecasts, under the name {version.record['model']}."
+            )
         model = version.model(registry).weighted(rules.exclude_years, rules.year_weights)
-        return cls(version, Entrant(version.label, model))
+        return cls(version, version.label, [Entrant(version.label, model)])
 
-    def challenge(
-        self, run: Tournament, standing: Standing, rate: float | str | None, registry: Registry
-    ) -> dict[str, Any]:
+    def challenge(self, run: Tournament, rate: float | str | None, registry: Registry) -> dict[str, Any]:
         """Whether the best other model that passes the gates should replace it, and what that would move."""
-        name = self.entrant.name
-        challenger = next((each for each in run.eligible if each != name), None)
-        found: dict[str, Any] = {"label": self.version.label, "model": name, "challenger": challenger}
-        found |= {"gap": None, "gap_se": None, "values": [], "notes": []}
+        decision, challenger, text, gap, se = verdict(run, self.name, self.version.label)
+        found: dict[str, Any] = {"label": self.version.label, "model": self.name, "challenger": challenger}
+        found |= {key: None if np.isnan(x) else x for key, x in {"gap": gap, "gap_se": se}.items()}
+        found |= {
+            "decision": decision,
+            "better": decision == "switch",
+            "verdict": text,
+            "values": [],
+            "notes": [],
+        }
         if challenger is None:
-            return found | {"better": False, "verdict": "No other model is ranked and passes the gates."}
-        own, other = run.totals.models.index(name), run.totals.models.index(challenger)
-        gap, se = standing.scores[own] - standing.scores[other], standing.se[own, other]
-        found |= {key: float(x) for key, x in {"gap": gap, "gap_se": se}.items() if not np.isnan(x)}
-        found["better"], found["verdict"] = self._verdict(run.entrants[own], challenger, gap, se)
+            return found
         try:
-            found["values"] = self._switch(run, challenger, _measures(run, rate, registry), found["notes"])
+            valuers = _measures(run, rate, registry)
+            found["values"] = self._switch(run, challenger, valuers, found["notes"], registry)
         except MortlabError as error:
             found["notes"].append(f"The switch cannot be valued: {reason(error)}")
         if rate is None:
             found["notes"].append("Give --rate to see what the switch does to an annuity.")
         return found
 
-    def _verdict(self, record: Mapping[str, Any], challenger: str, gap: float, se: float) -> tuple[bool, str]:
-        label = self.version.label
-        if record["gap"] is None:
-            return True, f"Switch to {challenger}: {label} could not be ranked on this data."
-        if record["gates"]:
-            return True, f"Switch to {challenger}: {label} misses a gate ({', '.join(record['gates'])})."
-        if gap <= 0:
-            return False, f"Keep {label}: no challenger that passes the gates scores better."
-        if np.isnan(se):
-            return (
-                False,
-                f"Keep {label}: {challenger} leads by {gap:.3g}, but the data cannot tell if that is real.",
-            )
-        lead = f"{challenger} leads by {gap:.3g} (standard error {se:.2g})"
-        if record["in_set"]:
-            return False, f"Keep {label}: {lead}, which may be chance. It is in the confidence set."
-        return True, f"Switch: {lead}, and {label} is outside the confidence set."
-
     def _switch(
-        self, run: Tournament, challenger: str, valuers: Mapping[str, Valuer], notes: list[str]
+        self,
+        run: Tournament,
+        challenger: str,
+        valuers: Mapping[str, Valuer],
+        notes: list[str],
+        registry: Registry,
     ) -> list[dict[str, Any]]:
         """Values on the stored table, on its model refitted to the run's data, and on the challenger."""
         stored, longest = self.version.table, valuers["life expectancy"]
 
         def refitted(name: str) -> Surface:
-            return run.model(name).fit(run.plan.final).table(longest)
+            if brought := run.record(name).get("forecasts", {}).get("table"):
+                return cast(Surface, run.tables[brought])
+            return run.model(name, registry).fit(run.plan.final).table(longest)
 
         tables = {"production": stored, "challenger": refitted(challenger)}
-        if run.entrants[run.totals.models.index(self.entrant.name)]["status"] == "ok":
-            tables["refitted"] = refitted(self.entrant.name)
+        if run.record(self.name)["status"] == "ok" and run.has_table(self.name):
+            tables["refitted"] = refitted(self.name)
         if lacking := [label for label in run.data.labels if label not in stored.labels]:
             notes.append(f"{self.version.label} has no table for {', '.join(lacking)}.")
         rows = []
@@ -136,7 +136,7 @@ def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) 
         return []
     measure, valuer = list(_measures(run, rate, registry).items())[-1]
     try:
-        frame = level_risk(run.model().fit(run.plan.final), valuer)
+        frame = level_risk(run.model(registry=registry).fit(run.plan.final), valuer)
     except MortlabError as error:
         return [f"The uncertainty of the scheme's level cannot be valued: {reason(error)}"]
     return [

@@ -65,10 +65,12 @@ class Forecasts:
         ends = (years * len(plan.data.populations) * len(plan.scored_ages)).tolist()
         return dict(zip(plan.folds, map(slice, ends, ends[1:]), strict=True))
 
-    def of(self, entrant: int, fold: Fold) -> Floats:
-        """A view [population, age, year] of one forecast."""
-        shape = len(self.plan.data.populations), len(self.plan.scored_ages), -1
-        return self.rates[entrant, self._cells[fold]].reshape(shape)
+    def of(self, entrant: int | slice, fold: Fold) -> Floats:
+        """A view [..., population, age, year] of one fold's forecast."""
+        cells = self.rates[entrant, self._cells[fold]]
+        return cells.reshape(
+            *cells.shape[:-1], len(self.plan.data.populations), len(self.plan.scored_ages), -1
+        )
 
     def to_frame(self, names: Sequence[str], entrants: Sequence[int]) -> pd.DataFrame:
         """A row for each cell that these entrants forecast."""

@@ -21,6 +21,8 @@ from mortlab.core.registry.protocol import Gates
 
 from .old_ages import Check, beyond, sentence
 
+LEAK = "leak"
+"""The gate that every protocol has: the entrant saw, or may have seen, what it was scored on."""
 BAND = 10
 DECADE = 10
 PENSION_AGE = 65
@@ -183,6 +185,20 @@ def year_earlier(model: Model) -> Experience | None:
     return data.take(years=np.flatnonzero(data.years < counted[-1])) if len(counted) > 1 else None
 
 
+def table_gates(table: Surface, gates: Gates) -> dict[str, str]:
+    """The gates that a closed table of future years misses, of those that need nothing else."""
+    missed = {}
+    if gates.rising is not None:
+        missed["rising"] = _rising(table, gates.rising)
+    if gates.crossing is not None:
+        missed["crossing"] = _crossing(table, gates.crossing)
+    if gates.sex_gap is not None:
+        missed["sex_gap"] = _sex_gap(table, gates.sex_gap)
+    if gates.improvement is not None:
+        missed["improvement"] = _improvement(table, *gates.improvement)
+    return {gate: why for gate, why in missed.items() if why}
+
+
 def check_gates(
     model: Model,
     gates: Gates,
@@ -207,14 +223,7 @@ def check_gates(
         table = _table(model, youngest)
     except Exception as error:
         return missed | {"table": f"Its closed table cannot be built: {reason(error)}"}
-    if gates.rising is not None:
-        missed["rising"] = _rising(table, gates.rising)
-    if gates.crossing is not None:
-        missed["crossing"] = _crossing(table, gates.crossing)
-    if gates.sex_gap is not None:
-        missed["sex_gap"] = _sex_gap(table, gates.sex_gap)
-    if gates.improvement is not None:
-        missed["improvement"] = _improvement(table, *gates.improvement)
+    missed |= table_gates(table, gates)
     if gates.stability is not None and (data := year_earlier(model)) is not None:
         try:
             earlier = (refit or model.weighted().fit)(data)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, ratio
-from mortlab.core.base.errors import MortlabError, NoResultError
+from mortlab.core.base.errors import NoResultError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold
 from mortlab.core.data.surface import Surface
@@ -15,8 +15,10 @@ from mortlab.core.interfaces.score import Score
 from mortlab.core.model.forecast_warnings import stands_still
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
-from mortlab.core.toolkit.scoring import PathScore, ValueScore, simulated_observations
+from mortlab.core.toolkit.scoring import PathScore, ValueScore, simulated_observations, with_chance_deaths
 
+from .criteria import pool_fits
+from .noise_floor import NoiseFloor
 from .old_ages import check_old_ages
 from .plan import Plan
 from .tasks import Outcome
@@ -40,24 +42,36 @@ class _Scored(NamedTuple):
 
 
 class Judge:
-    """Writes a fitted model's losses into an outcome."""
+    """Writes the losses of a fitted model, or of given forecasts, into an outcome.
+
+    `loss` is [score, population, each age and then each horizon]. So is `weight`, which is there only where a
+    score left cells out.
+    """
 
     def __init__(
         self, plan: Plan, scores: Sequence[Score], rules: Protocol, keep_forecasts: bool = False
     ) -> None:
         self.plan, self.scores, self.rules, self.keep_forecasts = plan, scores, rules, keep_forecasts
+        self.floor, self._longest = NoiseFloor(plan), set(plan.longest)
         self._simulated = [isinstance(each, PathScore) for each in scores]
+        self._from_below = [plan.cut is not None and isinstance(each, ValueScore) for each in scores]
         self._origin: int | None = None
         self._scored: dict[tuple[int, ...], _Scored] = {}
 
-    def held_out(self, model: Model, members: tuple[int, ...], fold: Fold, outcome: Outcome) -> None:
-        """`loss` is [score, population, each age and then each horizon], and so is `weight`.
+    def knows(self, paths: bool) -> list[bool]:
+        """Which scores follow from the rates in the held-out cells alone, with or without their paths."""
+        pairs = zip(self._simulated, self._from_below, strict=True)
+        return [(paths or not simulated) and not below for simulated, below in pairs]
 
-        There is a `weight` only where a score left cells out.
-        """
+    def held_out(self, model: Model, members: tuple[int, ...], fold: Fold, outcome: Outcome) -> None:
         scored, fit = self._cells(members, fold), model.fits_[0]
         observed = scored.observed
-        table = model.steps.future(fit, fold.end) if self.plan.cut is None else model.closed().steps.past(fit)
+        if len(model.fits_) > 1:
+            table = model.steps.table(model.fits_, fold.end, fold.origin + 1)
+        else:
+            table = (
+                model.steps.future(fit, fold.end) if self.plan.cut is None else model.closed().steps.past(fit)
+            )
         # Most forecasts are at the very ages, and in the very years, that are scored.
         exact = (table.ages.tobytes(), table.years.tobytes()) == scored.axes
         forecast, paths = table if exact else table.on(observed), None
@@ -66,15 +80,51 @@ class Judge:
                 f"It must forecast one table for {', '.join(observed.labels)}, in that order. "
                 "Return Surface.like(fit.data, rates, years), without paths."
             )
+        if any(self._simulated):
+            paths = simulated_observations(model.simulation(self.rules.paths, self._seed(fold)), observed)
+        self._write(
+            self._losses(observed, members, forecast, paths, table), forecast.m, members, fold, outcome
+        )
+
+    def given(
+        self, m: Floats, paths: Floats | None, members: tuple[int, ...], fold: Fold, outcome: Outcome
+    ) -> None:
+        """The same for rates [population, age, year], which may have paths."""
+        self._write(self.losses(m, paths, members, fold), m, members, fold, outcome)
+
+    def losses(self, m: Floats, paths: Floats | None, members: tuple[int, ...], fold: Fold) -> Floats:
+        """Of given rates, as [score, population, age, year]. A score that it does not `know` is NaN."""
+        observed, drawn = self._cells(members, fold).observed, None
+        if paths is not None and any(self._simulated):
+            drawn = Surface.like(
+                observed, with_chance_deaths(paths, observed, np.random.default_rng(self._seed(fold)))
+            )
+        return self._losses(observed, members, Surface.like(observed, m), drawn, None)
+
+    def _losses(
+        self,
+        observed: Experience,
+        members: tuple[int, ...],
+        forecast: Surface,
+        paths: Surface | None,
+        table: Surface | None,
+    ) -> Floats:
         cells = np.empty((len(self.scores), *observed.m.shape))
         for position, score in enumerate(self.scores):
             if self._simulated[position]:
-                paths = paths or self._paths(model, observed, fold)
-                cells[position] = score.cells(observed, paths)
-            elif self.plan.cut is not None and isinstance(score, ValueScore):
-                cells[position] = self._valued_from_below(score, members, observed, table)
+                cells[position] = np.nan if paths is None else score.cells(observed, paths)
+            elif self._from_below[position]:
+                cells[position] = (
+                    np.nan if table is None else self._valued_from_below(score, members, observed, table)
+                )
             else:
                 cells[position] = score.cells(observed, forecast)
+        return cells
+
+    def _write(
+        self, cells: Floats, m: Floats, members: tuple[int, ...], fold: Fold, outcome: Outcome
+    ) -> None:
+        scored = self._cells(members, fold)
         loss = scored.sums(cells)
         if not math.isfinite(loss.sum()):
             counted = ~np.isnan(cells)
@@ -89,31 +139,20 @@ class Judge:
                 )
         outcome.arrays["loss"] = loss
         if self.keep_forecasts:
-            outcome.arrays["forecast"] = forecast.m
+            outcome.arrays["forecast"] = m
+        if fold in self._longest:
+            outcome.arrays["noise"] = self.floor.sums(scored.observed, members, m)
 
     def in_sample(self, model: Model, outcome: Outcome) -> None:
-        """`fitted` holds the rates on the plan's visible cells, NaN where the fit gave no weight."""
+        """The facts of a model that is fitted to all the years."""
         outcome.facts["notes"] = [note for fit in model.fits_ for note in fit.notes]
         outcome.facts["old_ages"] = check_old_ages(model, self.plan.older)
         outcome.facts["improves"] = _improves(model)
-        if not model.projector_.uses_fit:
-            return
-        data = self.plan.final
-        fitted = np.full(data.shape, np.nan)
-        row_of = {each: position for position, each in enumerate(data.populations)}
-        for fit in model.fits_:
-            rows = np.isin(fit.data.ages, data.ages)
-            positions = np.array([row_of[each] for each in fit.data.populations])
-            where = np.ix_(
-                positions,
-                data.ages.searchsorted(fit.data.ages[rows]),
-                data.years.searchsorted(fit.data.years),
-            )
-            if not np.isfinite(fit.m[fit.cells]).all():
-                raise NoResultError(f"{model.fitter_.name} gave a non-finite fitted rate.")
-            fitted[where] = np.where(fit.cells, fit.m, np.nan)[:, rows]
-        outcome.arrays["fitted"] = fitted
-        outcome.facts["n_params"] = float(sum(fit.n_params for fit in model.fits_))
+        if model.projector_.uses_fit:
+            fits = pool_fits(model, self.plan.final, self.plan.training)
+            outcome.facts["pool_fits"] = [each for each in fits if each and math.isfinite(each["misfit"])]
+            outcome.facts["partial_fit"] = None in fits
+            outcome.facts["n_params"] = float(sum(fit.n_params for fit in model.fits_))
 
     def _cells(self, members: tuple[int, ...], fold: Fold) -> _Scored:
         if fold.origin != self._origin:  # tasks come origin by origin
@@ -125,13 +164,12 @@ class Judge:
             self._scored[members] = _Scored(observed, weights.sum(1), weights, ones, axes)
         return self._scored[members]
 
-    def _paths(self, model: Model, observed: Experience, fold: Fold) -> Surface:
-        """Seeded by the fold's years alone: the same in any process, and beside any other entrants."""
-        seed = np.random.SeedSequence([self.rules.seed, fold.start, fold.origin]).generate_state(1)[0]
-        return simulated_observations(model.simulation(self.rules.paths, int(seed)), observed)
+    def _seed(self, fold: Fold) -> int:
+        """By the fold's years alone: the same in any process, and beside any other entrants."""
+        return int(np.random.SeedSequence([self.rules.seed, fold.start, fold.origin]).generate_state(1)[0])
 
     def _valued_from_below(
-        self, score: ValueScore, members: tuple[int, ...], hidden: Experience, table: Surface
+        self, score: Score, members: tuple[int, ...], hidden: Experience, table: Surface
     ) -> Floats:
         """A value needs the ages under the cut too. Its loss there counts at the first hidden age."""
         data = self.plan.data
@@ -146,5 +184,5 @@ def _improves(model: Model) -> bool | None:
     """Whether its rates change in the years to come. None if it gives no forecast from all the years."""
     try:
         return not stands_still(model.steps.trend(model.fits_[0], model.origin + 10))
-    except MortlabError:
+    except Exception:  # only a gate may hold that against it
         return None

@@ -129,12 +129,16 @@ class Plan:
         return float(ratio((cells.present / deaths).sum((1, 2)), cells.present.sum((1, 2)), 0.0).max())
 
     @property
-    def default_score(self) -> str:
+    def default_role(self) -> str:
+        """The key, under [defaults] in registry.toml, of the score that ranks unless another is named."""
         if self.percentage_bias <= NEGLIGIBLE:
-            return str(DEFAULTS["rank_by"])
+            return "rank_by"
         deaths = self.scored.counts("")[0].sum((1, 2))
-        uneven = deaths.max() > _UNEVEN * deaths.min()
-        return str(DEFAULTS["rank_by_where_uneven" if uneven else "rank_by_where_sparse"])
+        return "rank_by_where_uneven" if deaths.max() > _UNEVEN * deaths.min() else "rank_by_where_sparse"
+
+    @property
+    def default_score(self) -> str:
+        return str(DEFAULTS[self.default_role])
 
     def describe(self) -> str:
         """The ages, years and folds, in a sentence."""

@@ -1,16 +1,20 @@
 """Charts of a tournament, for `Tournament.plot` and the report."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mortlab.core.analysis.plots.card import card
-from mortlab.core.analysis.plots.chart import GREY, PALETTE, Chart, Dots, Lines, Row, Series
+from mortlab.core.analysis.plots.chart import GREY, INK, PALETTE, Chart, Dots, Lines, Row, Series
 from mortlab.core.analysis.plots.rates import AGE
-from mortlab.core.base.errors import NoResultError, unknown
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.errors import InputError, NoResultError, unknown
 
+from .breakdown import known_axes
 from .scores import STANDARD_SCORES
 from .totals import By
 
@@ -22,7 +26,14 @@ if TYPE_CHECKING:
 COLOURED = 5
 MOST_ROWS = 15
 _MOST_FAINT = 25
-_AXES = {"horizon": "Years ahead", "age": AGE, "origin": "Last fitted year"}
+_AXES = {
+    "horizon": "Years ahead",
+    "age": AGE,
+    "origin": "Last fitted year",
+    "start": "First fitted year",
+    "year": "Forecast year",
+}
+_MOST_CHARTS = 24
 
 
 def score_label(run: "Tournament", score: str) -> str:
@@ -70,14 +81,37 @@ def breakdown(run: "Tournament", by: By) -> tuple[pd.DataFrame, str]:
     return pd.DataFrame(values, index=names, columns=np.array(groups)).dropna(axis=1, how="all"), score
 
 
-def error_chart(run: "Tournament", by: By) -> Lines:
-    """The score along horizons, ages or origins. Models far worse than the coloured ones leave the frame."""
-    (table, score), own = breakdown(run, by), colours(run)
-    x, others = table.columns.to_numpy(), [name for name in table.index if name not in own]
+def _lines(run: "Tournament", table: pd.DataFrame, title: str, along: str, score: str) -> Lines:
+    """A line for each model. Those far worse than the coloured ones leave the frame."""
+    own = {name: colour for name, colour in colours(run).items() if name in table.index}
+    x, others = (
+        table.columns.to_numpy(),
+        [name for name in ranked(run) if name in table.index and name not in own],
+    )
     series = [Series(name, x, table.loc[name].to_numpy(), GREY, "faint") for name in others[:_MOST_FAINT]]
     series += [Series(name, x, table.loc[name].to_numpy(), colour) for name, colour in own.items()]
     top = 1.5 * float(np.nanmax(table.loc[list(own)].to_numpy()))
-    return Lines(f"By {by}", _AXES[by], score_label(run, score), series, top=top if top > 0 else None)
+    return Lines(title, _AXES[along], score_label(run, score), series, top=top if top > 0 else None)
+
+
+def error_chart(run: "Tournament", by: By) -> Lines:
+    """The score along horizons, ages or origins."""
+    table, score = breakdown(run, by)
+    return _lines(run, table, f"By {by}", by, score)
+
+
+def coverage_chart(run: "Tournament") -> Lines:
+    """The share of held-out rates inside each model's interval, by horizon, beside the level."""
+    score, level = DEFAULTS["coverage"], 100 * float(run.protocol.level or 0)
+    means, horizons = run.totals.means("horizon")
+    table = pd.DataFrame(
+        100 * means[:, run.totals.scores.index(score)], list(run.totals.models), np.array(horizons)
+    )
+    chart = _lines(run, table.dropna(how="all"), "Coverage by horizon", "horizon", score)
+    aim = Series(f"the level, {level:g}%", table.columns, np.full(len(horizons), level), INK, "dashed")
+    return replace(
+        chart, y_label="Held-out rates inside the interval (%)", series=[*chart.series, aim], top=None
+    )
 
 
 def leaderboard_chart(run: "Tournament") -> Dots:
@@ -93,29 +127,49 @@ def leaderboard_chart(run: "Tournament") -> Dots:
     return Dots(title, score_label(run, run.rank_by), rows, rows[0].value, digits(run))
 
 
-def _population_charts(run: "Tournament") -> list[Chart]:
-    table, score = breakdown(run, "population")
-    values: dict[Any, Any] = table.to_dict()
-    return [
-        Dots(
-            label,
-            score_label(run, score),
-            [Row(name, own[name], colour) for name, colour in colours(run).items()],
+def split_score(run: "Tournament", axes: Sequence[str], board: pd.DataFrame) -> str:
+    """The score to show along these axes: the ranking's, unless that is AIC or BIC and cannot vary."""
+    varies = run.rank_by in run.totals.scores or not set(axes) & set(_AXES)
+    return run.rank_by if varies and board[run.rank_by].notna().any() else run.plan.default_score
+
+
+def breakdown_charts(run: "Tournament", axes: Sequence[str], board: pd.DataFrame) -> list[Chart]:
+    """The leaderboard along the last axis that is a number, with a chart for each value of the others."""
+    if not axes:
+        return [leaderboard_chart(run)]
+    score, own = split_score(run, axes, board), colours(run)
+    along = next((axis for axis in reversed(axes) if axis in _AXES), None)
+    others, label = [axis for axis in axes if axis != along], score_label(run, score)
+    board = board[board["model"].isin(ranked(run))].dropna(subset=score)
+    parts = list(board.groupby(others, sort=False)) if others else [((), board)]
+    if len(parts) > _MOST_CHARTS:
+        raise InputError(
+            f"That makes {len(parts)} charts, and {_MOST_CHARTS} fit a page. Give --by fewer times."
         )
-        for label, own in values.items()
-    ]
+    charts: list[Chart] = []
+    for values, rows in parts:
+        title = ", ".join(
+            f"{axis} {x}" if axis in _AXES else str(x) for axis, x in zip(others, values, strict=True)
+        )
+        if along is None:
+            best = rows.head(MOST_ROWS)[["model", score]].to_numpy()
+            charts.append(Dots(title, label, [Row(name, x, own.get(name, GREY)) for name, x in best]))
+        else:
+            table = rows.pivot(index="model", columns=along, values=score)
+            charts.append(_lines(run, table, title or f"By {along}", along, score))
+    return charts
 
 
 def plot(run: "Tournament", kind: Any, axes: Any = None) -> "Figure":
     from mortlab.core.analysis.plots.figure import draw
 
-    if kind not in (kinds := ("leaderboard", *get_args(By))):
-        raise unknown("plot", kind, kinds)
+    named = [] if kind == "leaderboard" else list(kind) if isinstance(kind, list | tuple) else [kind]
+    kinds = "leaderboard", *known_axes(run.data.populations)
+    if wrong := [each for each in named if each not in kinds]:
+        raise unknown("plot", str(wrong[0]), kinds)
     if not ranked(run):
         raise NoResultError("No model is ranked, so there is nothing to plot. See the leaderboard's reasons.")
-    if kind == "population":
-        return draw(_population_charts(run), "", axes)
-    return draw([leaderboard_chart(run) if kind == "leaderboard" else error_chart(run, kind)], "", axes)
+    return draw(breakdown_charts(run, named, run.by(named)), "", axes)
 
 
 def _digest(run: "Tournament", columns: list[str]) -> tuple[pd.DataFrame, list[str]]:

@@ -2,8 +2,10 @@
 
 import hashlib
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
+from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note, warning
 from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.nesting import walk
@@ -34,3 +36,12 @@ def unfiled(models: Any) -> list[Note]:
     cure = "Its table and values stay, but verify cannot refit it. To allow that, move it to a plugin file."
     names = sorted(cls.name for cls in foreign_classes(models) if cls.__module__ == "__main__")
     return [warning(f"{name} is not defined in a plugin file. {cure}", "base") for name in names]
+
+
+def with_code(known: Mapping[str, str], more: Mapping[str, str]) -> dict[str, str]:
+    """The hashes of a run's plugins and of further ones, of which none may be another version of the same."""
+    if changed := [name for name in more if known.get(name, more[name]) != more[name]]:
+        raise InputError(
+            f"The code of {changed[0]} changed since the run. Restore it, or run the tournament again."
+        )
+    return {**known, **more}

@@ -1,33 +1,37 @@
 """A finished tournament."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.errors import InputError, NoResultError, unknown
+from mortlab.core.base.arrays import Bools
+from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, unknown
+from mortlab.core.base.notes import warns
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
+from mortlab.core.interfaces.score import Score
 from mortlab.core.io import storage
 from mortlab.core.model.model import Model
+from mortlab.core.registry.api import checked_settings
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
+from .breakdown import leaderboard
 from .forecasts import Forecasts
+from .gates import LEAK
 from .migration import migrated
 from .plan import Plan
-from .scores import STANDARD_SCORES
-from .selection import winner_so_far
-from .totals import By, Totals
+from .scores import take_objects
+from .selection import Standing, pairwise, winner_so_far
+from .totals import Totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-NOT_KEPT = "This run has no forecasts: it is from an earlier release, or did not keep them. Run it again."
 
 
 def with_tables(spec: Any, tables: Mapping[str, Grid]) -> Any:
@@ -58,8 +62,9 @@ class Tournament:
         tables: the reference tables that those name, by fingerprint.
         provenance: when and how the run was made: `created`, `command`, `rate`, `versions`, `plugins`.
         folder: where the run is stored, if it is.
-        champion: if one was named: its `label` and entrant (`model`), the `challenger`, whether that is
-            `better`, the `gap` and `gap_se`, the `verdict`, the `values` that a switch moves, and `notes`.
+        champion: if one was named: its `label` and entrant (`model`), the `challenger`, the `decision`
+            (`switch`, `keep` or `cannot tell`), whether it is to switch (`better`), the `gap` and `gap_se`,
+            the `verdict` in words, the `values` that a switch moves, and `notes`.
         level_risk: if the protocol asks for it, what each population's few deaths leave uncertain in a value.
 
     >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
@@ -83,11 +88,12 @@ class Tournament:
     level_risk: Sequence[str] = ()
     kept: Forecasts | None = None
     _models: Mapping[str, Model] = field(default_factory=dict)
+    _scores: Mapping[str, Score] = field(default_factory=dict)
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
         """A row a model, best first. Failed models come last, with their reason and no rank."""
-        return self.by(None)
+        return self.by()
 
     @property
     def eligible(self) -> list[str]:
@@ -104,63 +110,130 @@ class Tournament:
         """One entrant's record."""
         return self.entrants[self.position(name)]
 
+    def has_table(self, name: str) -> bool:
+        """Whether an entrant could be promoted: it is a model, or forecasts that brought a closed table."""
+        return self.record(name).get("forecasts", {}).get("table", True) is not None
+
     @property
     def suggested(self) -> str | None:
         """The model to suggest for promotion: the best that passes the gates, and has an improvement."""
-        return next((name for name in self.eligible if self.record(name).get("improves") is not False), None)
+        usable = filter(self.has_table, self.eligible)
+        return next((name for name in usable if self.record(name).get("improves") is not False), None)
+
+    def standing(self, within: Bools | None = None, aside: Collection[int] = ()) -> Standing:
+        """How the entrants compare: on all the folds, or `within` some [origin, population].
+
+        Those that are set `aside`, and those with a leak, cannot put another out of the confidence set.
+        """
+        whole = (within is None or within.all()) and not aside
+        if whole and "_standing" in vars(self):
+            return cast(Standing, vars(self)["_standing"])
+        totals, score = self.totals if within is None else self.totals.within(within), self.rank_by
+        if score in totals.scores:
+            values = totals.distance(score, totals.means()[0][:, totals.scores.index(score), 0])
+        else:
+            values = np.array([each[score] for each in self.entrants], float)
+        aside = {*aside, *(at for at, each in enumerate(self.entrants) if LEAK in each.get("gates", ()))}
+        found = Standing.of(totals, score, values, self.protocol.confidence, self.protocol.seed, aside)
+        return cast(Standing, vars(self).setdefault("_standing", found)) if whole else found
+
+    def pairwise(self) -> pd.DataFrame:
+        """Each ranked `model` against each `other`: the `gap` and `gap_se`, the share of origins and
+        populations that it `wins`, and the `p_value` of the gap, which allows for no other comparison.
+        """
+        return pairwise(self.totals, self.rank_by, self.standing())
+
+    def choices(self) -> pd.DataFrame:
+        """What each tuned entrant chose: `model, origin, start, parameter, value`.
+
+        A row without an origin is the choice on all the years, which is the one that is promoted.
+        """
+        rows = [
+            (record["model"], each["origin"], each["start"], *pair)
+            for record in self.entrants
+            for each in record.get("choices", ())
+            for pair in each["values"].items()
+        ]
+        frame = pd.DataFrame(rows, columns=["model", "origin", "start", "parameter", "value"], dtype=object)
+        return frame.astype({"origin": "Int64", "start": "Int64"})
 
     @cached_property
     def winner_so_far(self) -> pd.DataFrame:
         """How taking the leader would have fared: a row an origin, with the `model` that led on the years
         observed by then, and from that origin its `score`, rank 1's (`hindsight`) and the `median` model's.
         """
-        names = self.leaderboard.dropna(subset="rank")["model"]
+        ranked = self.leaderboard.dropna(subset="rank")["model"]
+        names = [name for name in ranked if LEAK not in self.record(name).get("gates", ())]
         positions = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
         # In the order of entry, so that a tie is not settled by the final ranks.
         return winner_so_far(
             self.totals, self.rank_by, np.sort(positions), positions[0] if len(positions) else 0
         )
 
-    def by(self, axis: By | None) -> pd.DataFrame:
-        """The leaderboard within each `origin`, `horizon`, `population` or `age`.
+    def by(
+        self, axis: str | Sequence[str] | None = None, *more: str, registry: Registry | None = None
+    ) -> pd.DataFrame:
+        """The leaderboard within each group of one or more axes.
 
-        `gates` and `in_set` are always those of the whole run.
+        They are `origin`, `start`, `horizon`, `year`, `age`, `population`, and keys such as `sex`.
+        `registry` supplies the plugin files of scores.
+
+        `gates`, `in_set` and `p_value` are always those of the whole run.
         """
-        if axis is not None and axis not in get_args(By):
-            raise unknown("axis", axis, get_args(By))
-        means, groups = self.totals.means(axis)
-        records = pd.DataFrame(self.entrants)
-        ok = (records["status"] == "ok").to_numpy()
-        boards = []
-        for position, group in enumerate(groups):
-            if axis is not None and np.isnan(means[..., position]).all() and ok.any():
-                continue
-            board = pd.DataFrame({"model": records["model"], **({} if axis is None else {str(axis): group})})
-            scores = dict(zip(self.totals.scores, means[..., position].T, strict=True))
-            for name in dict.fromkeys((*STANDARD_SCORES, *scores)):
-                board[name] = np.where(ok, scores.get(name, np.nan), np.nan)
-            board[["aic", "bic"]] = records[["aic", "bic"]].astype(float)
-            board["folds"] = ok * sum(axis != "origin" or fold.origin == group for fold in self.plan.folds)
-            board[["status", "reason", "flag"]] = records[["status", "reason", "flag"]]
-            board["gates"] = [",".join(each.get("gates", ())) for each in self.entrants]
-            if axis is None and any(each.get("old_ages") for each in self.entrants):
-                ratios = ([check["ratio"] for check in each.get("old_ages", ())] for each in self.entrants)
-                board["old_ages"] = [max(each, key=lambda x: abs(x - 1), default=np.nan) for each in ratios]
-            if axis is None:
-                board[["gap", "gap_se"]] = records.reindex(columns=["gap", "gap_se"]).astype(float)
-            board["in_set"] = pd.array([each.get("in_set") for each in self.entrants], dtype="boolean")
-            order = pd.Series(self.totals.distance(self.rank_by, board[self.rank_by].to_numpy()))
-            board.insert(0, "rank", order.rank(method="first").astype("Int64"))
-            boards.append(board.sort_values(["rank", "status"], ascending=[True, False], kind="stable"))
-        return pd.concat(boards, ignore_index=True)
+        axes: list[Any] = [] if axis is None else list(axis) if isinstance(axis, list | tuple) else [axis]
+        return leaderboard(self, [*axes, *more], registry)
+
+    @warns
+    def rescored(
+        self,
+        scores: Any = None,
+        *,
+        rank_by: Any = None,
+        confidence: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+        rate: float | str | None = None,
+        registry: Registry | None = None,
+    ) -> "Tournament":
+        """The run with further scores, or in another order, without fitting. Its folder is not changed.
+
+        The arguments are those of `mortlab.tournament`.
+        """
+        from .rescoring import scored_again
+        from .settling import settled
+
+        registry, changes = (
+            registry or Registry(),
+            {"scores": scores, "rank_by": rank_by, "confidence": confidence},
+        )
+        objects, rate = take_objects(changes, registry), self.provenance.get("rate") if rate is None else rate
+        run = settled(scored_again(self, changes, checked_settings(settings), rate, registry, objects))
+        same = (run.rank_by, run.protocol.confidence) == (self.rank_by, self.protocol.confidence)
+        return replace(run, folder=None) if same else replace(run, folder=None, champion=None, level_risk=())
+
+    def kept_forecasts(self) -> Forecasts:
+        if self.kept is None:
+            raise NoResultError(
+                "This run has no forecasts: it is from an earlier release, or did not keep them. "
+                "Run it again."
+            )
+        return self.kept
+
+    def score_methods(self, registry: Registry | None = None) -> dict[str, Score]:
+        """The scores as they ran, by column. `registry` supplies plugin files."""
+        found = {}
+        for label, spec in self.provenance["score_specifications"].items():
+            if (score := self._scores.get(label)) is None:
+                plugins = [each for each in self.provenance["plugins"] if f"'{each}'" in str(spec)]
+                known = (registry or Registry.shipped()).as_recorded(plugins)
+                score = known.method("score", with_tables(spec, self.tables))
+            found[label] = score
+        return found
 
     def forecasts(self, models: str | Sequence[str] | None = None) -> pd.DataFrame:
         """What all the entrants, or these, forecast: `model, origin, start, population, age, year, m`."""
-        if self.kept is None:
-            raise NoResultError(NOT_KEPT)
         known = self.totals.models
         names = known if models is None else [models] if isinstance(models, str) else models
-        return self.kept.to_frame(known, [self.position(name) for name in names])
+        return self.kept_forecasts().to_frame(known, [self.position(name) for name in names])
 
     def position(self, name: str) -> int:
         """An entrant's place in the order of entry."""
@@ -169,10 +242,15 @@ class Tournament:
         return self.totals.models.index(name)
 
     def model(self, name: str | None = None, registry: Registry | None = None) -> Model:
-        """An entrant as it ran, unfitted: by default the winner. `registry` supplies plugin files."""
+        """An entrant as it ran, unfitted: by default the winner. `registry` supplies plugin files.
+
+        One that tunes has the values that it chose on all the years.
+        """
         name = name or self.winner
         if name is None:
             raise NoResultError("No model is ranked and passes every gate. Name the one that you want.")
+        if "forecasts" in self.record(name):
+            raise UnsupportedError(f"{name} was made elsewhere, so the run has its forecasts and no model.")
         if name not in self.specifications:
             raise unknown("model", name, self.specifications, "Choose one of the run's entrants.")
         if name in self._models:
@@ -186,8 +264,8 @@ class Tournament:
         spec, made = self.specifications[name], self.provenance.get("made_in_format", storage.FORMAT)
         return known.model(with_tables(migrated(spec, made, known), self.tables))
 
-    def plot(self, kind: str = "leaderboard", axes: Any = None) -> "Figure":
-        """A matplotlib figure: `leaderboard`, or the error by `horizon`, `age`, `origin` or `population`."""
+    def plot(self, kind: str | Sequence[str] = "leaderboard", axes: Any = None) -> "Figure":
+        """A matplotlib figure: `leaderboard`, or the error by one axis of `by`, or by a list of them."""
         from .plots import plot
 
         return plot(self, kind, axes)

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, reason
@@ -22,6 +23,7 @@ from mortlab.core.registry.protocol import Protocol
 from .execution.journal import UNFINISHED
 from .forecasts import Forecasts
 from .plan import Plan, older_ages
+from .production.checksums import CHECKSUMS, changed_files, write_checksums
 from .result import Tournament
 from .totals import ScoreFacts, Totals
 
@@ -73,9 +75,36 @@ def save_run(run: Tournament, folder: Path) -> None:
         "specifications": run.specifications,
         "data": run.data.fingerprint(),
         "tables": list(run.tables),
+        "checksums": True,
     }
     with storage.writing(folder / RECORD) as draft:
         storage.write_json(draft, record)
+        names = [*(f"{name}.parquet" for name in grids), "losses.parquet", "leaderboard.csv"]
+        names += [FORECASTS] * (run.kept is not None)
+        write_checksums(folder, {name: folder / name for name in names} | {RECORD: draft})
+
+
+def _check_files(folder: Path, record: dict[str, Any]) -> None:
+    """Refuse a run whose files have changed. Its forecasts may have been deleted, to make room."""
+    if record.pop("checksums", False) or (folder / CHECKSUMS).exists():
+        changed = [name for name in changed_files(folder) if name != FORECASTS or (folder / name).exists()]
+        if changed:
+            raise InputError(
+                f"{folder}: the run is damaged ({', '.join(changed)} changed or went missing "
+                "after it was saved). "
+                "Restore it from a copy."
+            )
+
+
+def _check_against_leaderboard(folder: Path, totals: Totals) -> None:
+    """A run of format 1 has no checksums, but it has its scores twice."""
+    if (folder / "leaderboard.csv").exists():
+        board = pd.read_csv(folder / "leaderboard.csv")
+        for score, means in zip(totals.scores, totals.means()[0][..., 0].T, strict=True):
+            if not np.allclose(
+                np.sort(board[score].to_numpy(float)), np.sort(means), rtol=1e-6, equal_nan=True
+            ):
+                raise ValueError(f"losses.parquet and leaderboard.csv differ in {score}")
 
 
 def _score_facts(record: dict[str, Any], scores: Sequence[str]) -> dict[str, ScoreFacts]:
@@ -107,6 +136,7 @@ def open_run(folder: str | Path) -> Tournament:
             f"{folder}: this run is unfinished. Repeat its command with --out {folder} --resume."
         )
     record = storage.read_json(folder / RECORD, "run")
+    _check_files(folder, record)
     data = storage.read_grid(folder / "data.parquet")
     try:
         if data.fingerprint() != record.pop("data"):
@@ -128,7 +158,15 @@ def open_run(folder: str | Path) -> Tournament:
         totals = Totals.from_frame(
             pd.read_parquet(folder / "losses.parquet"), names, record.pop("scores"), plan
         )
-        totals = replace(totals, facts=_score_facts(record, totals.scores))
+        labels = plan.data.labels
+        failed = {
+            position: [labels.index(label) for label in each.get("failed_in", labels)]
+            for position, each in enumerate(record["entrants"])
+            if each["status"] != "ok"
+        }
+        totals = replace(totals, facts=_score_facts(record, totals.scores), failed=failed)
+        if record["format"] == 1:
+            _check_against_leaderboard(folder, totals)
         tables = {
             name: storage.read_grid(folder / "tables" / f"{name}.parquet") for name in record.pop("tables")
         }

@@ -1,6 +1,6 @@
 """Which scores a tournament computes, and which it ranks by."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.notes import warning
+from mortlab.core.base.notes import Note, warning
 from mortlab.core.base.variants import parse_variant, variant_name
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import parameters
@@ -99,11 +99,19 @@ def _labelled(listed: Iterable[Any]) -> dict[str, Spec]:
 
 
 def _named(
-    listed: Iterable[Any], rank_by: str, objects: Mapping[str, Any], registry: Registry
+    listed: Iterable[Any],
+    rank_by: str | None,
+    held: Collection[str],
+    objects: Mapping[str, Any],
+    registry: Registry,
 ) -> dict[str, Spec]:
     specs = _labelled(listed)
-    if rank_by not in specs:
-        known = [*registry.plugins.all("score"), *objects, *specs, *IN_SAMPLE]
+    for label in [each for each in held if each in specs]:
+        spec = specs.pop(label)
+        if "label" not in spec and (own := {key: spec[key] for key in spec if key != "name"}):
+            specs[variant_name(label, own)] = spec | {"label": variant_name(label, own)}
+    if rank_by is not None and rank_by not in (*specs, *held):
+        known = [*registry.plugins.all("score"), *objects, *specs, *held, *IN_SAMPLE]
         if parse_variant(rank_by)[0] not in known:
             raise unknown("score", rank_by, known)
         if twins := [label for label, spec in specs.items() if spec["name"] == rank_by]:
@@ -172,15 +180,35 @@ def choose_scores(
     objects: Mapping[str, Any],
 ) -> Scoring:
     """The protocol's scores. Each of the `settings`, and the `rate`, changes those that have it."""
-    rank_by, notes = protocol.rank_by or plan.default_score, []
-    intervals = INTERVAL_SCORES if protocol.level else ()
-    specs = _named((*STANDARD_SCORES, *intervals, *protocol.scores), rank_by, objects, registry)
-    if plan.percentage_bias > NEGLIGIBLE:
-        cause = "deaths are too few for AMAPE, which then favours forecasts that are too low"
-        if protocol.rank_by is None:
-            notes.append(f"The ranking is by {rank_by}, as {cause}.")
-        elif rank_by == DEFAULTS["rank_by"]:
-            notes.append(warning(f"{cause}. Compare with --rank-by {plan.default_score}.", "ranking"))
+    listed = *STANDARD_SCORES, *(INTERVAL_SCORES if protocol.level else ()), *protocol.scores
+    rank_by = protocol.rank_by or plan.default_score
+    return more_scores(protocol, plan, listed, rank_by, (), settings, rate, registry, objects)
+
+
+def _ranking_notes(protocol: Protocol, plan: Plan, rank_by: str | None) -> list[str]:
+    cause = "deaths are too few for AMAPE, which then favours forecasts that are too low"
+    if rank_by is None or plan.percentage_bias <= NEGLIGIBLE:
+        return []
+    if protocol.rank_by is None:
+        return [Note(f"The ranking is by {rank_by}, as {cause}.", "ranking")]
+    return [warning(f"{cause}. Compare with --rank-by {plan.default_score}.", "ranking")] * (
+        rank_by == DEFAULTS["rank_by"]
+    )
+
+
+def more_scores(
+    protocol: Protocol,
+    plan: Plan,
+    listed: Iterable[Any],
+    rank_by: str | None,
+    held: Collection[str],
+    settings: Mapping[str, Any],
+    rate: float | str | None,
+    registry: Registry,
+    objects: Mapping[str, Any],
+) -> Scoring:
+    """Those `listed`, and the one to rank by, but for the columns that a run has `held` already."""
+    specs, notes = _named(listed, rank_by, held, objects, registry), _ranking_notes(protocol, plan, rank_by)
 
     def apply(key: str, value: Any) -> bool:
         return sum(_apply(spec, key, value, registry) for spec in specs.values()) > 0
@@ -212,4 +240,4 @@ def choose_scores(
         if protocol.level is not None:
             notes.append("The data has no exposure, so the intervals that are scored have no Poisson noise.")
     notes += [note for each in scores.values() if isinstance(each, ValueScore) for note in _tried(each, plan)]
-    return Scoring(scores, rank_by, notes, discounts)
+    return Scoring(scores, rank_by or "", notes, discounts)

@@ -1,6 +1,7 @@
 """Is the lead real? Each model's gap to the best, the confidence set, and how choosing would have fared."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,14 @@ def evidence(totals: Totals, score: str, models: Ints) -> Evidence:
     return Evidence(target, ahead, parts[:, scored], shares[scored])
 
 
+def contests(totals: Totals, score: str) -> Floats:
+    """[model, origin, population]: the score as it is ranked."""
+    means = totals.cell_means()[:, :, totals.scores.index(score)]
+    return totals.distance(score, means ** totals.about(score).mean_power)
+
+
 def _too_little(totals: Totals, found: Evidence) -> str:
-    origins, years = len(totals.plan.origins), len(np.unique(found.years))
+    origins, years = len(np.unique(found.years - found.horizons)), len(np.unique(found.years))
     needed = found.years_needed
     if totals.plan.cut is None and origins < LEAST_ORIGINS:
         return f"it has {origins} origin{'s' * (origins > 1)}, and needs {LEAST_ORIGINS}. Use more origins"
@@ -55,32 +62,49 @@ def _too_little(totals: Totals, found: Evidence) -> str:
 
 @dataclass(frozen=True)
 class Standing:
-    """How the entrants compare, in their order of entry. NaN stands for what is unranked or unknown."""
+    """How the entrants compare, in their order of entry. NaN stands for what is unranked or unknown.
+
+    `se` and `pairs` are of each difference. Those that are set `aside` take no part in the confidence set.
+    """
 
     scores: Floats
     se: Floats
+    pairs: Floats
     p_values: Floats
     confidence: float
+    aside: Collection[int] = ()
     note: str = ""
 
     @classmethod
-    def of(cls, totals: Totals, score: str, scores: Floats, confidence: float, seed: int) -> "Standing":
+    def of(
+        cls,
+        totals: Totals,
+        score: str,
+        scores: Floats,
+        confidence: float,
+        seed: int,
+        aside: Collection[int] = (),
+    ) -> "Standing":
         """`scores` are what the entrants are ranked by, lowest first."""
         ranked = np.flatnonzero(~np.isnan(scores))
-        se, p_values = np.full((len(scores),) * 2, np.nan), np.full(len(scores), np.nan)
+        (se, pairs), p_values = np.full((2, len(scores), len(scores)), np.nan), np.full(len(scores), np.nan)
+        standing = cls(scores, se, pairs, p_values, confidence, aside)
         if len(ranked) < 2:
-            return cls(scores, se, p_values, confidence)
+            return standing
         if score not in totals.scores:
             why = f"{score} is in-sample, and has no folds to resample. Rank by a held-out score"
         elif not (why := _too_little(totals, found := evidence(totals, score, ranked))):
-            comparison = compare(found, confidence, seed)
-            se[np.ix_(ranked, ranked)], p_values[ranked] = comparison.se, comparison.p_values
+            comparison, fair = compare(found, confidence, seed), ~np.isin(ranked, list(aside))
+            se[np.ix_(ranked, ranked)], pairs[np.ix_(ranked, ranked)] = comparison.se, comparison.pairs
+            if fair.any() and not fair.all():
+                comparison = compare(replace(found, parts=found.parts[fair]), confidence, seed)
+            p_values[ranked[fair]] = comparison.p_values if fair.any() else []
             if (power := totals.about(score).mean_power) != 1:  # the test is on the means: the delta method
                 values = totals.means()[0][:, totals.scores.index(score), 0]
                 se *= power * ratio(1.0, ((values[:, None] + values) / 2) ** (1 / power - 1), 0.0)
-            return cls(scores, se, p_values, confidence)
+            return standing
         note = f"The data cannot tell the models apart, so all are in the confidence set: {why}."
-        return cls(scores, se, p_values, confidence, note)
+        return replace(standing, note=note)
 
     def record(self, position: int) -> dict[str, Any]:
         """An entrant's `gap`, `gap_se`, `p_value` and `in_set`."""
@@ -91,7 +115,26 @@ class Standing:
         known = {
             key: None if np.isnan(x) else float(x) for key, x in (figures | {"p_value": p_value}).items()
         }
-        return known | {"in_set": not p_value <= 1 - self.confidence}
+        return known | {"in_set": position not in self.aside and not p_value <= 1 - self.confidence}
+
+
+def pairwise(totals: Totals, score: str, standing: Standing) -> pd.DataFrame:
+    """Each ranked model against each other one, best first."""
+    order = np.argsort(standing.scores, kind="stable")[: np.count_nonzero(~np.isnan(standing.scores))]
+    own, other = (each[~np.eye(len(order), dtype=bool)] for each in np.meshgrid(order, order, indexing="ij"))
+    wins = np.full(len(own), np.nan)
+    if score in totals.scores and len(own):
+        values = contests(totals, score)
+        wins = mean_of_known(mean_of_known((1 + np.sign(values[other] - values[own])) / 2, 1), 1)
+    names = np.array(totals.models, dtype=object)
+    columns = {
+        "model": names[own],
+        "other": names[other],
+        "gap": standing.scores[own] - standing.scores[other],
+    }
+    return pd.DataFrame(
+        columns | {"gap_se": standing.se[own, other], "wins": wins, "p_value": standing.pairs[own, other]}
+    )
 
 
 def winner_so_far(totals: Totals, score: str, models: Ints, overall: int) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from mortlab.core.base.arrays import Ints
 from mortlab.core.base.errors import InputError, expect
 from mortlab.core.data import losses
+from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold, rolling_origin, shrunk
 from mortlab.core.interfaces.score import Score
 from mortlab.core.model.model import Model
@@ -30,6 +31,7 @@ class RollingOrigin:
         min_years: the shortest training window. By default 20, or fewer where the data is short.
         origins: the last training years. By default every one that fits.
         starts: `first` trains from the first year, and `all` from each that leaves `min_years`.
+        window: train on only the last so many years up to each origin.
 
     >>> mortlab.RollingOrigin(horizon=10, min_years=25).get_n_splits(data.to_frame())
     5
@@ -39,6 +41,7 @@ class RollingOrigin:
     min_years: int | None = None
     origins: Sequence[int] | None = None
     starts: Literal["first", "all"] = "first"
+    window: int | None = None
 
     def _folds(self, frame: Any) -> list[Fold]:
         if not isinstance(frame, pd.DataFrame) or "year" not in frame:
@@ -50,7 +53,9 @@ class RollingOrigin:
         min_years = rules.min_years
         if self.min_years is None and self.origins is None:
             min_years = shrunk(len(years), self.horizon or 1, _MIN_YEARS, keep_horizon=True)[1]
-        return rolling_origin(years, rules.horizon, min_years, rules.origins, rules.starts == "all")
+        return rolling_origin(
+            years, rules.horizon, min_years, rules.origins, rules.starts == "all", rules.window
+        )
 
     def split(self, X: pd.DataFrame, y: None = None, groups: None = None) -> Iterator[tuple[Ints, Ints]]:
         for start, origin, end in self._folds(X):
@@ -65,10 +70,10 @@ class RollingOrigin:
 
 
 @dataclass(frozen=True)
-class _Scorer:
+class Scorer:
     score: Score
 
-    def __call__(self, model: Model, X: pd.DataFrame, y: None = None) -> float:
+    def __call__(self, model: Model, X: pd.DataFrame | Experience, y: None = None) -> float:
         (observed, forecast), score = expect("model", model, Model).held_out(X), self.score
         if isinstance(score, PathScore):
             forecast = simulated_observations(model.simulation(seed=abs(model.origin)), observed)
@@ -77,7 +82,7 @@ class _Scorer:
         return -(value if score.best_at is None else abs(value - score.best_at))
 
 
-def scorer(name: Any, /, **parameters: Any) -> _Scorer:
+def scorer(name: Any, /, **parameters: Any) -> Scorer:
     """A score as scikit-learn's `scoring`. It is negated, since scikit-learn takes the highest.
 
     Give its name, class, instance or plugin file. A score with a target gives minus its distance from it.
@@ -86,4 +91,4 @@ def scorer(name: Any, /, **parameters: Any) -> _Scorer:
     >>> round(mortlab.scorer("amape")(model, data.select(years=(2003, 2012)).to_frame()))
     -14
     """
-    return _Scorer(method("score", name, parameters))
+    return Scorer(method("score", name, parameters))

@@ -1,6 +1,6 @@
 """A tournament cut into tasks, and what comes back from each."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,14 +36,17 @@ class Outcome:
     facts: dict[str, Any] = field(default_factory=dict)
 
 
-def plan_tasks(plan: Plan, models: Mapping[int, Model]) -> list[Task]:
-    """Fold by fold, so that the first few tell how long the rest will take."""
+def plan_tasks(plan: Plan, models: Mapping[int, Model], tuned: Collection[int] = ()) -> list[Task]:
+    """Fold by fold, so that the first few tell how long the rest will take.
+
+    An entrant that is `tuned` makes one choice for all the populations, and shares no fit.
+    """
     populations = plan.data.populations
     by_pool: dict[tuple[Any, ...], list[int]] = {}
     whole: dict[tuple[Any, ...], list[int]] = {}
     for position, model in models.items():
-        fitter = cache_key(model.fitting()), model.training
-        groups = tuple(map(tuple, pools(populations, model.pool)))
+        fitter = position if position in tuned else cache_key(model.fitting()), model.training
+        groups = tuple(map(tuple, pools(populations, "all" if position in tuned else model.pool)))
         whole.setdefault((*fitter, groups), []).append(position)
         for members in groups:
             by_pool.setdefault((*fitter, members), []).append(position)

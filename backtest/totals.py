@@ -1,13 +1,13 @@
 """The held-out losses of a tournament, summed so that they can be averaged by any axis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.arrays import Bools, Floats, ratio
 from mortlab.core.interfaces.score import Score
 
 from .plan import Plan
@@ -46,7 +46,8 @@ class Totals:
     """Sums over the cells and windows of each origin and population.
 
     `loss` and `weight` are [model, origin, score, population, each age and then each horizon]: the first
-    part of the last axis is summed over years, and the second over ages.
+    part of the last axis is summed over years, and the second over ages. `failed` has each failed model's
+    position, with those of the populations in which it has no scores.
     """
 
     models: Sequence[str]
@@ -55,6 +56,12 @@ class Totals:
     loss: Floats
     weight: Floats
     facts: Mapping[str, ScoreFacts] = field(default_factory=dict)
+    failed: Mapping[int, Sequence[int]] = field(default_factory=dict)
+
+    def within(self, kept: Bools) -> "Totals":
+        """The totals of only these [origin, population]."""
+        mask = kept[:, None, :, None]
+        return self if kept.all() else replace(self, loss=self.loss * mask, weight=self.weight * mask)
 
     def about(self, score: str) -> ScoreFacts:
         """The facts of any column that can rank: a score, `aic` or `bic`."""
@@ -83,6 +90,7 @@ class Totals:
         means, groups = self._means(by)
         for position, score in enumerate(self.scores):
             means[:, position] **= self.about(score).mean_power
+        means[list(self.failed)] = np.nan
         return means, groups
 
     def _means(self, by: By | None) -> tuple[Floats, Sequence[object]]:

@@ -8,8 +8,9 @@ from ..options import Catalogue, Format, KeepShockYears, OverlayFlag, Verbose
 
 _CHOICES = {
     "best": "the best model that passes the gates",
-    "kept": "kept and refreshed: it passes the gates, and no challenger is really better",
-    "improving": "the best model with an improvement that passes the gates",
+    "kept": "the same model, refreshed",
+    "improving": "the best model with an improvement and a table that passes the gates",
+    "by-population": "each group's best model that passes the gates",
     "chosen": "your choice",
 }
 
@@ -22,6 +23,10 @@ def promote(
         str, typer.Option("--as", metavar="NAME", help="The production model to add a version to.")
     ],
     model: Annotated[str | None, typer.Option(help="Another entrant than the run's own choice.")] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="KEY", help="Take each group's own winner: population, or a key such as sex."),
+    ] = None,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is recorded.")] = "",
     exclude_years: Annotated[
         str | None, typer.Option(metavar="YEARS", help="Leave these out of the refit.")
@@ -49,6 +54,7 @@ def promote(
         run,
         name,
         model=model,
+        by=by,
         reason=reason,
         exclude_years=exclude_years,
         year_weights=year_weights,
@@ -64,6 +70,8 @@ def promote(
         output.records(history[history["version"] == version.number], format)
         return
     output.say(f"{version.label} is now in production: {facts['model']}, {_CHOICES[facts['choice']]}.")
+    if facts["verdict"]:
+        output.say(facts["verdict"])
     output.say(
         f"Its table has ages {table.age_range} and years {table.year_range}, and is in {version.folder}."
     )

@@ -1,20 +1,19 @@
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from mortlab.core.base.defaults import DEFAULTS
-from mortlab.core.base.errors import InputError, NoResultError
+from mortlab.core.base.errors import InputError
 
-from .. import leaderboard, output
+from .. import output
+from ..choosing import Folding, Ranking, Showing, read_for_folds, require_ranking
 from ..guarding import import_deadline, stdout_to_stderr
-from ..options import MODEL_HELP, Format, Modelling
+from ..options import MODEL_HELP, Modelling
 from ..sources import DataOptions
 
 
@@ -50,41 +49,35 @@ def _folder(out: Path | None, resume: bool) -> Iterator[Path | None]:
 def tournament(
     context: typer.Context,
     source: DataOptions,
+    folding: Folding,
+    ranking: Ranking,
+    showing: Showing,
     modelling: Modelling,
     model: Annotated[list[str] | None, typer.Option(help=f"{MODEL_HELP} Repeats, and takes globs.")] = None,
-    protocol: Annotated[str, typer.Option(help="The rules: see `mortlab list protocols`.")] = DEFAULTS[
-        "protocol"
-    ],
-    rank_by: Annotated[str | None, typer.Option(metavar="SCORE", help="A score, aic or bic.")] = None,
-    score: Annotated[
-        list[str] | None, typer.Option(help="Add a score: see `mortlab list scores`. Repeats.")
+    forecasts: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Enter forecasts made elsewhere: see `mortlab folds`. Repeats."),
+    ] = None,
+    grid: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="An entrant for each combination. Repeats.")
+    ] = None,
+    tune: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V1,V2", help="Choose among these inside each fold's training years. Repeats."
+        ),
+    ] = None,
+    extend: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="Add entrants to a copy of this run, without refitting its own."),
     ] = None,
     level: Annotated[
         float | None, typer.Option(help="Score intervals of this level too, as in 0.95. Slower.")
     ] = None,
     paths: Annotated[int | None, typer.Option(help="Paths a fold, with --level. By default 500.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the paths and of the confidence set.")] = None,
-    confidence: Annotated[
-        float | None, typer.Option(help="The level of the model confidence set. By default 0.9.")
-    ] = None,
     champion: Annotated[
         str | None, typer.Option(metavar="NAME", help="Test the challengers against this production model.")
-    ] = None,
-    rate: Annotated[
-        str | None, typer.Option(metavar="R", help="The interest rate of annuities: 0.0225 or 2.25%.")
-    ] = None,
-    by: Annotated[
-        Literal["origin", "horizon", "population", "age"] | None, typer.Option(help="Break the scores down.")
-    ] = None,
-    horizon: Annotated[int | None, typer.Option(help="The years scored after each origin.")] = None,
-    origins: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="The last fitted years: 1993,2000-2002.")
-    ] = None,
-    window: Annotated[
-        int | None, typer.Option(metavar="N", help="Fit each fold to its last N years.")
-    ] = None,
-    cut: Annotated[
-        int | None, typer.Option(metavar="AGE", help="Hide the ages above this, and score closing.")
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(help="Processes. By default one for short runs, else all cores.")
@@ -99,75 +92,68 @@ def tournament(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the unfinished run in --out.")] = False,
     keep_forecasts: Annotated[bool, typer.Option(help="Keep the forecasts, at 8 bytes a rate.")] = True,
     report: Annotated[bool, typer.Option(help="Write report.html in the run's folder.")] = True,
-    format: Format = "table",
 ) -> None:
     """Backtest models on the same cells and folds, and rank them.
 
     Example: mortlab tournament denmark --model recommended --model '*+random-walk'
     """
+    from mortlab.backtest.run_folder import open_run
     from mortlab.backtest.tournament import tournament as play
 
+    if extend is not None and source != DataOptions():
+        raise InputError(
+            "An extended run keeps its data. Leave out DATA, and the options that read or select it."
+        )
     with stdout_to_stderr():
         with import_deadline(timeout):
             registry = modelling.registry
-        data = replace(source, years=None if source.years == "all" else source.years).read_all_ages(registry)
-    settings = modelling.settings | {
-        f"{part}.{key}": value
-        for part in ("score", "valuer")
-        for key, value in modelling.parameters(part).items()
-    }
+        base = None if extend is None else open_run(extend)
+        data = read_for_folds(source, registry) if base is None else base.data
+    showing.check(data)
     folder = out
     try:
         with _folder(out, resume) as folder, stdout_to_stderr(), output.progress("Backtesting") as progress:
             run = play(
-                data,
+                None if base else data,
                 model or None,
-                protocol,
-                settings=settings,
+                folding.protocol,
+                forecasts=forecasts,
+                grid=grid,
+                tune=tune,
+                extend=base,
+                settings=modelling.settings | modelling.of_scores,
                 champion=champion,
-                rate=rate,
+                rate=ranking.rate,
                 registry=registry,
                 jobs=jobs,
                 dask=dask,
                 timeout=timeout,
                 out=folder,
                 resume=resume,
+                keep_forecasts=keep_forecasts,
                 progress=progress,
                 command=["mortlab", *(context.obj or ())],
-                ages=source.ages,
-                years=source.years,
-                rank_by=rank_by,
-                scores=[*registry.protocol(protocol).scores, *(score or ())],
+                rank_by=ranking.rank_by,
+                scores=[
+                    *(() if base else registry.protocol(folding.protocol).scores),
+                    *(ranking.score or ()),
+                ],
                 level=level,
                 paths=paths,
                 seed=seed,
-                confidence=confidence,
-                horizon=horizon,
-                origins=origins,
-                window=window,
-                cut=cut,
-                keep_forecasts=keep_forecasts,
+                confidence=ranking.confidence,
                 exclude_years=modelling.exclude_years,
                 year_weights=modelling.year_weights,
+                **folding.changes(source),
             )
     except KeyboardInterrupt:
         again = f"--out {shlex.quote(str(folder))} --resume"
         output.say(f"Stopped. To go on, repeat the command with {again}", err=True)
         raise typer.Exit(130) from None
     modelling.note_failures()
-    output.notes(run.notes)
-    if format == "table":
-        leaderboard.show(run, by)
-    else:
-        output.notes([run.plan.describe(), *leaderboard.findings(run), f"The run is in {folder}."])
-        output.records(run.by(by), format)
+    showing.show(run, registry)
     if report:
         from ..report import after_tournament
 
-        after_tournament(run, registry, quiet=format != "table")
-    if run.leaderboard["rank"].isna().all():
-        failed = (run.leaderboard["status"] == "failed").all()
-        cure = (
-            "See each one's reason on the leaderboard." if failed else "None has that score: give --rank-by."
-        )
-        raise NoResultError(f"No model could be ranked by {run.rank_by}. {cure}")
+        after_tournament(run, registry, quiet=showing.format != "table")
+    require_ranking(run)

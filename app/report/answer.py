@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlab.backtest.gates import LEAK
 from mortlab.backtest.old_ages import old_age_notes
 from mortlab.backtest.plots import margins
 from mortlab.backtest.result import Tournament
+from mortlab.backtest.verdict import cautions, rests_on_hindsight
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
 from mortlab.core.base.errors import NoResultError, reason
 from mortlab.core.data.shocks import pandemic_note
 
-from .blocks import Block, TableBlock, Text, attempt, listed
+from .blocks import Block, TableBlock, Text, attempt, counted, listed
 from .study import LEVEL, Study
 
 
@@ -77,11 +79,26 @@ def _how_sure(study: Study) -> str:
     if margins(run).iloc[1:].isna().all():
         return "The backtest is too short to tell the models apart, so the order may be luck."
     inside = list(board.loc[board["in_set"].fillna(False), "model"])
+    if LEAK in run.record(name).get("gates", ()):
+        return "It may have seen the years that it was scored on, so its score shows nothing."
     if name not in inside:
         return f"{level} it forecasts worse than the best of the models that miss a gate."
+    if len(inside) == 1 and rests_on_hindsight(run, name):
+        return (
+            f"{level} the backtest sets it apart from every other model, but only with folds of "
+            "which it knew "
+            "something in advance. So the run does not show that it forecasts better."
+        )
     if len(inside) == 1:
-        return f"{level} the lead is real: the backtest sets it apart from every other model."
+        without = ", without its flagged folds too" * bool(run.record(name)["flag"])
+        return f"{level} the lead is real: the backtest sets it apart from every other model{without}."
     others, count = [each for each in inside if each != name], len(board) - 1
+    if len(others) < count and run.record(name)["flag"]:
+        return (
+            f"{level} the backtest cannot tell it from {counted(len(others), 'other model')}, so "
+            "its lead may be "
+            "luck, or what it knew in advance."
+        )
     if len(others) == count:
         rivals = f"“{others[0]}”" if count == 1 else f"any of the other {count} models"
         return f"{level} the backtest cannot tell it from {rivals}, so its lead may be luck."
@@ -155,9 +172,9 @@ def _with_interval(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _cautions(study: Study) -> Iterator[Block]:
     """What could overturn the answer belongs beside it."""
-    flags = {each["model"]: each["flag"] for each in study.run.entrants}
-    if flag := flags[study.leaders[0]]:
-        yield Text(f"“{study.leaders[0]}” {flag}.", "caution")
+    yield from (
+        Text(f"“{study.leaders[0]}” {each}", "caution") for each in cautions(study.run, study.leaders[0])
+    )
     yield from (
         Text(note, "caution") for note in pandemic_note(study.data.years, study.run.plan.training.weights)
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mortlab.backtest import plots
+from mortlab.core.base.variants import format_value
 
 from .answer import figures
 from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, counted
@@ -46,7 +47,10 @@ def _ranking(study: Study) -> Iterator[Block]:
     if run.rank_by in scores:
         frame[plots.score_label(run, run.rank_by)] = board[run.rank_by]
     frame["Gap"], frame["±"], frame["In the set"] = board["gap"], board["margin"], board["in_set"]
-    gated = bool(run.protocol.gates.model_dump(exclude_defaults=True))
+    if len(study.ranked) > 1:
+        frame["p-value"], frame["Mean rank"] = board["p_value"], board["mean_rank"]
+        frame["Wins (%)"] = 100 * board["wins"]
+    gated = bool(run.protocol.gates.model_dump(exclude_defaults=True)) or board["gates"].any()
     if gated:
         frame["Gates"] = [
             f"misses: {each.replace(',', ', ')}" if each else "passes" for each in board["gates"]
@@ -56,9 +60,18 @@ def _ranking(study: Study) -> Iterator[Block]:
     if "old_ages" in board:
         frame["Old ages (A/E)"] = board["old_ages"]
     frame = frame.dropna(axis=1, how="all").rename(columns=_stacked)
-    digits = dict.fromkeys(("AIC", "BIC"), ",.0f")
+    digits = dict.fromkeys(("AIC", "BIC", _stacked("Wins (%)")), ",.0f") | {
+        "Mean rank": ".1f",
+        "p-value": ".3f",
+    }
     digits |= dict.fromkeys((_stacked(plots.score_label(run, run.rank_by)), "Gap", "±"), plots.digits(run))
     said = ["Gap is the distance from the first" + f", and ± its margin at {level}" * ("±" in frame) + "."]
+    said += [f"A model is in the set while its p-value is above {1 - run.protocol.confidence:.2g}."] * (
+        "p-value" in frame
+    )
+    said += ["Mean rank and wins count each origin in each population as one contest."] * (
+        "Mean rank" in frame
+    )
     said += [
         f"{each.title[0].upper()}{each.title[1:]}: {each.meaning}"
         for each in run.totals.facts.values()
@@ -73,6 +86,19 @@ def _ranking(study: Study) -> Iterator[Block]:
         "Gates check that a model's table stays plausible." if gated else "This protocol has no gates."
     )
     yield TableBlock("All the scores", frame, digits, " ".join(said), fold=25, sortable=True)
+    yield Sheet("Pairs", run.pairwise)
+    if not (choices := run.choices()).empty:
+        yield Sheet("Tuning", lambda: choices)
+        choices = choices.assign(value=choices["value"].map(format_value), final=choices["origin"].isna())
+        rows = [
+            (name, parameter, value, int((~own["final"]).sum()), bool(own["final"].any()))
+            for (name, parameter, value), own in choices.groupby(["model", "parameter", "value"], sort=False)
+        ]
+        frame = pd.DataFrame(rows, columns=["Model", "Parameter", "Value", "Folds", "On all years"])
+        caption = (
+            "Each fold chose on its own training years. The choice on all years is the one that is promoted."
+        )
+        yield TableBlock("What the tuned models chose", frame, caption=caption)
 
 
 def _so_far(study: Study) -> Iterator[Block]:
@@ -92,9 +118,7 @@ def _setbacks(study: Study) -> Iterator[Block]:
     order = [records[name] for name in study.run.leaderboard["model"]]
     ok = [each for each in order if each["status"] == "ok"]
     if missed := [(each["model"], *gate) for each in ok for gate in each.get("gates", {}).items()]:
-        caption = (
-            "A model that misses a gate keeps its rank, but cannot win: its table is not fit for long use."
-        )
+        caption = "A model that misses a gate keeps its rank, but cannot win."
         frame = pd.DataFrame(missed, columns=["Model", "Gate", "Finding"])
         yield TableBlock("Gates missed", frame, caption=caption, sheet="Gates")
     if flagged := [(each["model"], each["flag"]) for each in ok if each["flag"]]:

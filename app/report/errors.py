@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortlab.backtest import plots
 from mortlab.backtest.totals import By
+from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import INK, Lines, Series
 from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
 from mortlab.core.base.arrays import Floats, ratio
@@ -17,6 +18,7 @@ from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, listed
 from .study import Study
 
 _BAND = 5
+_MOST_COLUMNS = 8
 
 
 def _best(study: Study, by: By) -> "pd.Series[str]":
@@ -48,8 +50,59 @@ def _breakdowns(study: Study) -> Iterator[Block]:
         yield TableBlock(
             f"{plots.score_label(study.run, score)} by population", frame, digits, sortable=len(frame) > 3
         )
+        yield from _ranks(study)
     for by in (*axes, "population"):
         yield Sheet(f"By {by}", lambda by=by: _scores(study, by))  # type: ignore[misc]
+
+
+def _ranks(study: Study) -> Iterator[Block]:
+    """Populations run along the columns while they are few, and else down the rows."""
+    board = study.run.by("population").dropna(subset="rank")
+    if len(study.ranked) < 2 or board.empty:
+        return
+    table = board.pivot(index="model", columns="population", values="rank").astype(float)
+    table = table.reindex(index=study.ranked[: plots.MOST_ROWS], columns=study.data.labels)
+    wide = len(study.data.labels) <= _MOST_COLUMNS
+    frame = table if wide else table.reindex(list(study.colours)).T
+    digits = dict.fromkeys(map(str, frame.columns), ".0f")
+    frame = frame.reset_index(names="Model" if wide else "Population", allow_duplicates=True)
+    caption = f"Each model's rank among the {len(study.ranked)}, on that population's own errors."
+    yield TableBlock("Rank by population", frame, digits, caption, fold=plots.MOST_ROWS, sortable=True)
+
+
+def _by_start(study: Study) -> Iterator[Block]:
+    run, axes = study.run, ["origin", "start"]
+    if len(run.plan.folds) > len(run.plan.origins) <= _MOST_COLUMNS and run.kept is not None:
+        charts = plots.breakdown_charts(run, axes, run.by(axes, registry=study.registry))
+        caption = "Each point is one training window. It is shorter towards the right."
+        yield Figure("Held-out error by first fitted year", charts, caption, "By start")
+
+
+def _coverage(study: Study) -> Iterator[Block]:
+    if study.run.protocol.level is not None:
+        caption = "Below the dashed line the intervals are too narrow, and above it they are too wide."
+        yield Figure("Do the intervals hold?", [plots.coverage_chart(study.run)], caption, "Coverage")
+
+
+def _by_age_and_year(study: Study) -> Iterator[Block]:
+    run, name = study.run, study.leaders[0]
+    if run.kept is None:
+        yield Text("The errors by age and year need the forecasts, which this run did not keep.", "note")
+        return
+    cells = run.plan.scored
+    total, count = np.zeros(cells.shape), np.zeros(len(cells.years))
+    for fold in run.plan.longest:
+        years = cells.years.searchsorted(run.plan.scored_years[fold.origin])
+        total[..., years] += run.kept.of(run.position(name), fold)
+        count[years] += 1
+    caption = (
+        "Each cell compares the deaths with the mean of that year's forecasts from all the "
+        "origins. Red had more "
+        "deaths than forecast, and blue fewer. Scattered colour is chance. A patch is an age, a period or a "
+        "cohort that the model misses."
+    )
+    charts = fits.heat_maps(cells, total / count, study.shown)
+    yield Figure(f"Errors of “{name}” by age and year", charts, caption, "Errors by age and year")
 
 
 def _scores(study: Study, by: By) -> pd.DataFrame:
@@ -121,6 +174,8 @@ def _hindsight(study: Study) -> Iterator[Block]:
 
 def blocks(study: Study) -> Iterator[Block]:
     yield from attempt("The errors", _breakdowns, study)
+    yield from attempt("The errors by first fitted year", _by_start, study)
+    yield from attempt("The coverage", _coverage, study)
     if len(study.shown) < len(study.data.labels):
         yield Text(
             f"From here on the charts are of {listed(study.shown)}, out of {len(study.data.labels)} "
@@ -128,3 +183,4 @@ def blocks(study: Study) -> Iterator[Block]:
             "note",
         )
     yield from attempt("The forecasts", _hindsight, study)
+    yield from attempt("The errors by age and year", _by_age_and_year, study)

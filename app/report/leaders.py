@@ -24,7 +24,7 @@ _STYLES: tuple[Style, ...] = ("line", "dashed", "dots")
 
 
 def introduction(study: Study) -> Iterator[Block]:
-    data, count = study.data, len(study.leaders)
+    data, count = study.run.plan.final, len(study.leaders)
     which = "The best model" if count == 1 else f"The best {count} models"
     which += f" that pass{'es' * (count == 1)} the gates" * (0 < len(study.run.eligible) < len(study.ranked))
     yield Text(f"{which}, refitted to ages {data.age_range}" + f" over {data.year_range}" * data.dated + ".")
@@ -171,6 +171,11 @@ def _life_tables(study: Study, name: str) -> Iterator[Block]:
 
 
 def blocks(study: Study, name: str) -> Iterator[Block]:
+    if study.is_external(name):
+        source = study.run.record(name)["forecasts"]["source"]
+        yield Text(f"Its forecasts were made elsewhere, and come from {source}. It has no fit to show here.")
+        yield from _life_tables(study, name) if study.run.has_table(name) else ()
+        return
     yield from _described(study, name)
     yield from attempt("The fan charts", _fans, study, name)
     yield from attempt("The parameters", _parameters, study, name)

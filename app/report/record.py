@@ -22,6 +22,8 @@ _WORDS = {
     "exclude_years": "years left out",
     "year_weights": "weights of years",
     "cut": "oldest age fitted",
+    "window": "years in each fit",
+    "open_age": "first age of the open group",
     "rank_by": "ranked by",
 }
 

@@ -28,21 +28,26 @@ def _range(spread: "pd.Series[float]") -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def _chosen(study: Study) -> str:
+    """The best leader that has a table to value."""
+    return next(filter(study.run.has_table, study.leaders), study.leaders[0])
+
+
 def _charts(study: Study, values: pd.DataFrame, inside: list[str], unit: str) -> list[Dots]:
     """The best ranked, and whichever of the set give the lowest and the highest value."""
     ends = values.loc[inside, study.shown]
-    kept = {*values.index[:MOST_ROWS], *ends.idxmin(), *ends.idxmax(), study.leaders[0]}
+    kept = {*values.index[:MOST_ROWS], *ends.idxmin(), *ends.idxmax(), _chosen(study)}
     charts = []
     for label in study.shown:
         own = {str(name): value for name, value in values[label].items()}
         rows = [Row(name, own[name], study.colours.get(name, GREY)) for name in own if name in kept]
         rows = [replace(row, filled=row.label in inside) for row in rows]
-        charts.append(Dots(label, unit, rows, own[study.leaders[0]]))
+        charts.append(Dots(label, unit, rows, own[_chosen(study)]))
     return charts
 
 
 def _across_models(study: Study) -> Iterator[Block]:
-    board, chosen = study.run.leaderboard.dropna(subset="rank"), study.leaders[0]
+    board, chosen = study.run.leaderboard.dropna(subset="rank"), _chosen(study)
     inside = list(board.loc[board["in_set"].fillna(True) | (board["model"] == chosen), "model"])
     valuer, what, unit = (
         study.annuity,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -78,7 +78,9 @@ class Study:
         self.age = int(ages[np.abs(ages - PENSION_AGE).argmin()]) if age is None else age
         self.ages = some_ages(ages[:-1] if self.data.open_ended and len(ages) > 1 else ages)
         self.year = int(self.data.years[-1]) + 1
-        self.national = national or (next(iter(run.tables.values())) if len(run.tables) == 1 else None)
+        brought = [each["forecasts"]["table"] for each in run.entrants if "forecasts" in each]
+        references = [table for key, table in run.tables.items() if key not in brought]
+        self.national = national or (references[0] if len(references) == 1 else None)
         rate = next(each for each in (rate, run.provenance.get("rate"), _ILLUSTRATION) if each is not None)
         self.annuity: Valuer = registry.built_in_first().method(
             "valuer", {"name": DEFAULTS["annuity"], "age": self.age, "rate": rate}
@@ -107,9 +109,14 @@ class Study:
             raise made
         return made  # type: ignore[no-any-return]
 
+    def is_external(self, name: str) -> bool:
+        return "forecasts" in self.run.record(name)
+
     def _entrant(self, name: str) -> Model:
         if name not in self.ranked:  # it may hang or crash again
             raise NoResultError(f"{name} is not ranked, and is not refitted.")
+        if self.is_external(name):
+            raise NoResultError(f"{name} was made elsewhere, so there is no model to refit.")
         try:
             model = self.run.model(name, self.registry)
         except InputError as error:
@@ -145,6 +152,12 @@ class Study:
         """That fold's held-out cells in the shown populations, and the entrant's rates for them."""
 
         def make() -> tuple[Experience, Surface]:
+            run, rows = self.run, np.isin(self.data.labels, self.shown)
+            if run.kept is not None:
+                cells = run.plan.held_out(self.fold).take(populations=rows)
+                return cells, Surface.like(cells, run.kept.of(run.position(name), self.fold)[rows])
+            if "choices" in run.record(name):
+                raise NoResultError(f"{name} was tuned in each fold, and the run did not keep its forecasts.")
             if self.run.plan.cut is not None:
                 model = self.in_view(name).closed()
             else:
@@ -158,6 +171,10 @@ class Study:
         """The entrant's closed table, as far as the valued lives and the fan charts need."""
 
         def make() -> Surface:
+            if not self.run.has_table(name):
+                raise NoResultError(f"{name} was made elsewhere, and brought no table to age 120.")
+            if self.is_external(name):
+                return cast(Surface, self.run.tables[self.run.record(name)["forecasts"]["table"]])
             model = _closed(self.fitted(name))
             if not self.data.dated:
                 return model.project(model.origin)

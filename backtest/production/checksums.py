@@ -1,6 +1,7 @@
 """Folders whose files are listed with their hashes, so that any later change shows."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 
 from mortlab.core.base.errors import InputError
@@ -14,10 +15,15 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def write_checksums(folder: Path) -> None:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
-    hashes = {path.relative_to(folder).as_posix(): file_hash(path) for path in files}
-    storage.write_json(folder / CHECKSUMS, {"sha256": hashes})
+def write_checksums(folder: Path, files: Mapping[str, Path] | None = None) -> None:
+    """Of all the folder's files, or of these, each under the name that it will have."""
+    if files is None:
+        files = {
+            path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()
+        }
+    storage.write_json(
+        folder / CHECKSUMS, {"sha256": {name: file_hash(path) for name, path in files.items()}}
+    )
 
 
 def changed_files(folder: Path) -> list[str]:

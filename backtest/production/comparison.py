@@ -57,8 +57,8 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
         raise InputError(f"{old.label} and {new.label} have no population in common. Compare others.")
     model, origin = old.model(registry), max(int(each.data.years[-1]) for each in (old, new))
     # How years that the old version never saw are weighted comes with those years.
-    weights = {int(year): w for year, w in (new.record["specification"]["year_weights"] or {}).items()}
-    weights |= dict.fromkeys(new.record["specification"]["exclude_years"], 0.0)
+    weights = {int(year): w for year, w in (new.record["specification"].get("year_weights") or {}).items()}
+    weights |= dict.fromkeys(new.record["specification"].get("exclude_years", ()), 0.0)
     later = model.weighted(year_weights={year: w for year, w in weights.items() if year > old.data.years[-1]})
     for key in ("overlay", "keep_shock_years") if old.data.years[-1] < PANDEMIC[0] else ():
         later.set_params(**{key: new.record["specification"].get(key, getattr(later, key))})

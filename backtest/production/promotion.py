@@ -4,15 +4,17 @@ import json
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from mortlab.core.base.errors import InputError, NoResultError
-from mortlab.core.base.notes import warning, warns
+from mortlab.core.base.notes import basis, warning, warns
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import to_csv
+from mortlab.core.base.variants import variant_name
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.shocks import pandemic_years
+from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.io import storage
 from mortlab.core.model.model import Model
@@ -22,65 +24,25 @@ from mortlab.core.registry.registry import Registry
 from ..gates import check_gates
 from ..migration import outdated
 from ..old_ages import check_old_ages, old_age_notes
-from ..provenance import code_hashes, unfiled
+from ..provenance import code_hashes, unfiled, with_code
 from ..result import Tournament
 from ..run_folder import open_run
+from .choice import Choice, choose, choose_by, composed, scores_of
 from .completion import Completed
 from .store import Store, check_name
 from .version import RECORD, Version
 
 SEED = 0
 """The seed of a version's intervals, unless the user gives another."""
-_REFRESHED = ("exclude_years", "year_weights", "overlay", "keep_shock_years", "fingerprint")
-"""Keys that change with new data while the model stays the same."""
 
 
-def same_model(old: Any, new: Any) -> bool:
-    """Whether two specifications are one model. A parameter added to a method since is no difference."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return all(
-            key in _REFRESHED or (key in new and same_model(value, new[key])) for key, value in old.items()
-        )
-    if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(same_model, old, new))
-    return bool(old == new)
+class _Made(NamedTuple):
+    """A version's table, the specification and the tables behind it, and the rest of its record."""
 
-
-def _default_choice(run: Tournament, incumbent: Version | None) -> tuple[str, str] | None:
-    """The model to promote, and the rule that chose it."""
-    if incumbent is not None:
-        in_set = set(run.leaderboard.loc[run.leaderboard["in_set"].fillna(False), "model"])
-        same = [
-            name
-            for name in run.eligible
-            if same_model(incumbent.record["specification"], run.specifications[name])
-        ]
-        for name in sorted(same, key=lambda name: name != incumbent.record["model"]):
-            if name in in_set:
-                return name, "kept"
-    return (run.eligible[0], "best") if run.eligible else None
-
-
-def _choose(run: Tournament, incumbent: Version | None, model: str | None, reason: str) -> tuple[str, str]:
-    default = _default_choice(run, incumbent)
-    if model is None or (default and model == default[0]):
-        if default is None:
-            raise NoResultError(
-                "No model in the run is ranked and passes every gate, so nothing was promoted. "
-                "Run other models, or overrule the gates with --model and --reason."
-            )
-        return default
-    if model == run.suggested and not reason.strip():
-        return model, "improving"
-    entrant = next((each for each in run.entrants if each["model"] == model), None)
-    if entrant is None:
-        run.model(model)  # raises, with the nearest name
-    elif entrant["status"] != "ok":
-        raise NoResultError(f"{model} failed in the run, so it cannot be promoted: {entrant['reason']}")
-    if not reason.strip():
-        instead = f"The run's own choice is {default[0]}" if default else "No model passes the gates"
-        raise InputError(f"{instead}. To promote {model}, say why with --reason: it is recorded.")
-    return model, "chosen"
+    table: Surface
+    specification: dict[str, Any]
+    tables: dict[str, Grid]
+    facts: dict[str, Any]
 
 
 def _check_shock_years(run: Tournament, model: Model) -> None:
@@ -93,12 +55,97 @@ def _check_shock_years(run: Tournament, model: Model) -> None:
         )
 
 
+def _with_shock_choice(tested: Model, shocks: Mapping[str, Any]) -> Model:
+    final = tested.weighted(shocks["exclude_years"], shocks["year_weights"])
+    if overlay := shocks["overlay"]:  # the run's own settings of it stay, unless they are given again
+        parts = [each for each in (final.overlay, overlay) if isinstance(each, Mapping)]
+        final.set_params(overlay={key: value for each in parts for key, value in each.items()} or True)
+    return final
+
+
+def _refitted(
+    run: Tournament, choice: Choice, reason: str, shocks: Mapping[str, Any], registry: Registry
+) -> _Made:
+    chosen = choice.name
+    tested = composed(run, choice.parts, registry) if choice.parts else run.model(chosen, registry)
+    code = code_hashes(tested)
+    with_code(dict.fromkeys(code, "") | run.provenance["plugins"], code)
+    final = _with_shock_choice(tested, shocks)
+    changed_years = final.training != tested.training
+    final.set_params(keep_shock_years=shocks["keep_shock_years"] or final.keep_shock_years)
+    _check_shock_years(run, final)
+
+    fitted = Completed.of(final, run.plan.windowed(run.data), _ages(run))
+    if not all(fit.converged for fit in fitted.fits_):
+        raise NoResultError(
+            f"{chosen} did not converge when refitted, so nothing was promoted. Choose another model."
+        )
+    old_ages = check_old_ages(fitted, run.plan.older)
+    table = fitted.whole_table().noted(*old_age_notes(old_ages, chosen))
+    table = table.noted(*outdated(final), *lives_warning(table), *unfiled(final))
+    missed = {} if choice.parts else dict(run.record(chosen).get("gates", {}))
+    if changed_years:
+        table = table.noted("The years were weighted differently in the run that chose this model.")
+    if changed_years or choice.parts:
+        missed |= check_gates(
+            final.fit(run.plan.final), run.protocol.gates, youngest=run.plan.youngest, old_ages=old_ages
+        )
+        if missed and not reason.strip():
+            how, cure = ("With these years", "Run the tournament with the same years")
+            how, cure = (how, cure) if changed_years else ("As one model,", "Promote a single model")
+            raise NoResultError(
+                f"{how} {chosen} misses a gate: {' '.join(missed.values())} "
+                f"{cure}, or overrule the gate with --reason."
+            )
+    tables: dict[str, Grid] = {}
+    specification = describe(final, tables)
+    if '{"repr": ' in json.dumps(specification):
+        raise InputError(
+            f"{chosen} has a Python object among its parameters, which cannot be stored. Make it a plugin."
+        )
+    facts = {
+        "gates_missed": missed,
+        "closer": describe(fitted.closer_),
+        "old_ages": old_ages,
+        "plugins": code,
+    }
+    if not choice.parts and (choices := run.record(chosen).get("choices")):
+        facts["tuned"] = choices[-1]["values"]
+        table = table.noted(
+            basis(f"Tuning on all the years chose {variant_name('', facts['tuned'])[1:-1]}.", "base")
+        )
+    return _Made(table, specification, tables, facts)
+
+
+def _brought(run: Tournament, name: str, shocks: Mapping[str, Any]) -> _Made:
+    """The table that came with forecasts made elsewhere."""
+    if given := [key for key, value in shocks.items() if value and key != "keep_shock_years"]:
+        option = given[0].replace("_", "-")
+        raise InputError(
+            f"The table of {name} was made elsewhere, so --{option} cannot change it. Leave it out."
+        )
+    record = run.record(name)
+    table = run.tables[fingerprint := record["forecasts"]["table"]]
+    facts: dict[str, Any] = {
+        "gates_missed": dict(record["gates"]),
+        "closer": None,
+        "old_ages": [],
+        "plugins": {},
+    }
+    return _Made(cast(Surface, table), {"forecasts": record["forecasts"]}, {fingerprint: table}, facts)
+
+
+def _ages(run: Tournament) -> tuple[int, int]:
+    return int(run.plan.visible.ages[0]), run.plan.visible.last_age
+
+
 @warns
 def promote(
     run: Tournament | str | Path,
     name: str,
     *,
     model: str | None = None,
+    by: str | None = None,
     reason: str = "",
     exclude_years: Any = None,
     year_weights: Any = None,
@@ -109,90 +156,53 @@ def promote(
 ) -> Version:
     """Refit a run's best model that passes the gates, and record its table as a new version of `name`.
 
-    The model now in production is kept, and refreshed, if it is in the run, passes the gates and is in the
-    confidence set. Any other `model` needs a `reason`. Where 2020-22 are in the data, exclude or weight them
-    here or in the run, or pass `overlay` or `keep_shock_years`.
+    If the model now in production is in the run, it is replaced only where the verdict is to switch.
+    Otherwise it is refreshed, with a warning if the run cannot tell. Any other `model` needs a `reason`. With
+    `by`, which is `population` or a key such as `sex`, each group gets its own winner. Where 2020-22 are in
+    the data, exclude or weight them here or in the run, or pass `overlay` or `keep_shock_years`.
 
     >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
     >>> mortlab.promote(run, "pensioners").label
     'pensioners@1'
     """
     check_name(name)
+    if by is not None and model is not None:
+        raise InputError("--by and --model both say what to promote. Give one of them.")
     run = run if isinstance(run, Tournament) else open_run(run)
     store = Store(registry)
     known = registry if isinstance(registry, Registry) else Registry.shipped(plugins)
     incumbent = None if store.in_use(name) is None else store.open(name)
-    chosen, choice = _choose(run, incumbent, model, reason)
-    tested = run.model(chosen, known)
-    code = code_hashes(tested)
-    if changed := [
-        method for method, digest in code.items() if run.provenance["plugins"].get(method) != digest
-    ]:
-        raise InputError(
-            f"The code of {changed[0]} changed since the run. Restore it, or run the tournament again."
-        )
-    final = tested.weighted(exclude_years, year_weights)
-    if overlay:  # the run's own settings of it stay, unless they are given again
-        parts = [each for each in (final.overlay, overlay) if isinstance(each, Mapping)]
-        final.set_params(overlay={key: value for each in parts for key, value in each.items()} or True)
-    changed_years = final.training != tested.training
-    final.set_params(keep_shock_years=keep_shock_years or final.keep_shock_years)
-    _check_shock_years(run, final)
-
-    ages = int(run.plan.visible.ages[0]), run.plan.visible.last_age
-    data = run.plan.windowed(run.data)
-    fitted = Completed.of(final, data, ages)
-    if not all(fit.converged for fit in fitted.fits_):
-        raise NoResultError(
-            f"{chosen} did not converge when refitted, so nothing was promoted. Choose another model."
-        )
-    old_ages = check_old_ages(fitted, run.plan.older)
-    table = fitted.whole_table().noted(*old_age_notes(old_ages, chosen))
-    table = table.noted(*outdated(final), *lives_warning(table), *unfiled(final))
-    entrant = next(each for each in run.entrants if each["model"] == chosen)
-    missed = dict(entrant.get("gates", {}))
-    if changed_years:
-        table = table.noted("The years were weighted differently in the run that chose this model.")
-        missed |= check_gates(
-            final.fit(run.plan.final), run.protocol.gates, youngest=run.plan.youngest, old_ages=old_ages
-        )
-        if missed and not reason.strip():
-            raise NoResultError(
-                f"With these years {chosen} misses a gate: {' '.join(missed.values())} "
-                "Run the tournament with the same years, or overrule the gate with --reason."
-            )
-    table = table.noted(
-        *(warning(f"it misses the gate {gate}: {why}", "gates") for gate, why in missed.items())
+    choice = choose(run, incumbent, model, reason) if by is None else choose_by(run, by)
+    shocks = {"exclude_years": exclude_years, "year_weights": year_weights}
+    shocks |= {"overlay": overlay, "keep_shock_years": keep_shock_years}
+    if not choice.parts and "forecasts" in run.record(choice.name):
+        table, specification, tables, facts = _brought(run, choice.name, shocks)
+    else:
+        table, specification, tables, facts = _refitted(run, choice, reason, shocks, known)
+    missed = (
+        warning(f"it misses the gate {gate}: {why}", "gates") for gate, why in facts["gates_missed"].items()
     )
-    tables: dict[str, Grid] = {}
-    specification = describe(final, tables)
-    if '{"repr": ' in json.dumps(specification):
-        raise InputError(
-            f"{chosen} has a Python object among its parameters, which cannot be stored. Make it a plugin."
-        )
-    scores = run.leaderboard[run.leaderboard["model"] == chosen]
+    table, data = table.noted(*missed, *choice.notes), run.plan.windowed(run.data)
     record = {
-        "model": chosen,
+        "model": choice.name,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "choice": choice,
+        "choice": choice.rule,
+        "verdict": choice.verdict,
         "reason": reason.strip(),
-        "gates_missed": missed,
         "specification": specification,
-        "ages": ages,
+        "ages": _ages(run),
         "years": data.year_range,
         "keep_shock_years": keep_shock_years,
-        "closer": describe(fitted.closer_),
+        **facts,
         "basis": by_subject(table.notes),
-        "old_ages": old_ages,
         "defaults": list(table.notes),
         "data": data.fingerprint(),
         "tables": list(tables),
         "rank_by": run.rank_by,
-        "scores": json.loads(scores.to_json(orient="records", double_precision=15))[0],
+        "scores": scores_of(run, choice),
         "run": {key: run.provenance[key] for key in ("created", "command")}
         | {"protocol": run.protocol.model_dump(mode="json"), "folds": run.plan.describe()},
         "versions": storage.versions(),
-        "plugins": code,
         "seed": SEED,
     }
 

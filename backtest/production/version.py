@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import ratio
-from mortlab.core.base.errors import InputError, MortlabError, NoResultError, reason
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError, UnsupportedError, reason
 from mortlab.core.base.notes import Note, basis, warning
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
@@ -132,6 +132,10 @@ class Version:
 
     def model(self, registry: Registry | None = None) -> Model:
         """The model, unfitted. `registry` supplies plugin files."""
+        if "forecasts" in self.record["specification"]:
+            raise UnsupportedError(
+                f"{self.label} is a table that was made elsewhere. It has no model to refit or simulate."
+            )
         tables: dict[str, Grid] = {name: self._read(f"tables/{name}") for name in self.record["tables"]}
         known = (registry or Registry.shipped()).as_recorded(self.record["plugins"])
         return known.model(with_tables(self.specification(known), tables))
@@ -149,8 +153,12 @@ class Version:
     def verify(self, registry: Registry | None = None) -> pd.DataFrame:
         """Two checks, each `ok` or not: that the files are as they were, and that a refit gives the table."""
         rows = [check_files(self.folder)]
+        brought = self.record["specification"].get("forecasts", {}).get("table")
         try:
-            again = self.completed(self.model(registry), self._read("data")).whole_table()
+            if brought:  # nothing was fitted, so the table must be the one that was given
+                again = self._read(f"tables/{brought}")
+            else:
+                again = self.completed(self.model(registry), self._read("data")).whole_table()
             gap = difference(self._read("table"), again)
         except (MortlabError, KeyError) as error:
             rows.append(("refit", "not run", reason(error)))
@@ -166,7 +174,9 @@ class Version:
                     if then.get(name, now[name]) != now[name]
                 ]
                 detail = "; ".join([detail if gap < np.inf else "the table has other cells", *moved])
-            rows.append(("refit", "different" if gap > TOLERANCE else "ok", detail))
+            rows.append(
+                ("as given" if brought else "refit", "different" if gap > TOLERANCE else "ok", detail)
+            )
         return pd.DataFrame(rows, columns=["check", "status", "detail"])
 
     def __repr__(self) -> str:

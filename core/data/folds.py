@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.spans import format_runs
+
+from .experience import Experience
+
+INTERPOLATION = (
+    "These rows are not after the years that were fitted, so their score is of interpolation and not of a "
+    "forecast. In scikit-learn, give cv=mortlab.RollingOrigin()."
+)
 
 
 class Fold(NamedTuple):
@@ -69,3 +78,15 @@ def rolling_origin(
         for origin in sorted(origins or usable)
         for start in starts(origin)
     ]
+
+
+def fills_gaps(fitted: Experience, tested: Experience) -> bool:
+    """Whether cells that were held out lie at the fitted ages, and no later than the last fitted year."""
+    ages, years = np.isin(tested.ages, fitted.ages), tested.years <= fitted.years[-1]
+    if not (ages.any() and years.any()):
+        return False
+    seen = np.zeros(tested.shape, bool)
+    axes = (tested.labels, fitted.labels), (tested.ages, fitted.ages), (tested.years, fitted.years)
+    here, there = zip(*(np.intersect1d(*pair, return_indices=True)[1:] for pair in axes), strict=True)
+    seen[np.ix_(*here)] = fitted.present[np.ix_(*there)]
+    return bool((tested.present & ~seen & ages[:, None] & years).any())

@@ -1,6 +1,7 @@
 """A fitter, a projector and a closer, used as one estimator."""
 
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, UnsupportedError, expect
+from mortlab.core.base.errors import InputError, MortlabWarning, UnsupportedError, expect
 from mortlab.core.base.notes import Note, as_notes, warns
 from mortlab.core.base.spans import check_years
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.folds import INTERPOLATION, fills_gaps
 from mortlab.core.data.frames import as_experience, populations_of
 from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.population import Pool, pools
@@ -382,6 +384,8 @@ class Model(Estimator):
     def held_out(self, data: Experience | pd.DataFrame) -> tuple[Experience, Surface]:
         """The years of `data` that count, and the model's rates in the same cells."""
         observed = as_experience(data).select(exclude_years=self.training.excluded)
+        if fills_gaps(self.data_, observed):
+            warnings.warn(INTERPOLATION, MortlabWarning, stacklevel=2)
         surface = self.project(int(observed.years[-1]), int(observed.years[0]))
         if lacking := [each for each in observed.labels if each not in surface.labels]:
             raise InputError(f"The model has no rates for population {lacking[0]}. Fit it on data that has.")

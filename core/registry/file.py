@@ -1,13 +1,25 @@
 """The schema of registry.toml, and the reading of one such file."""
 
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from mortlab.core.base.errors import InputError, reason, unknown
 from mortlab.core.base.spans import Years
+from mortlab.core.base.variants import parse_value, split_list
 from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.rates import Conversion
 from mortlab.core.data.training import parse_weights
@@ -40,6 +52,30 @@ def _overlay(value: Any) -> Any:
     return value
 
 
+def parse_choices(value: Any, within: str = "") -> dict[str, list[Any]]:
+    """The values to try by dotted key, from a table of lists, or texts such as `projector.window=10,20`."""
+    if isinstance(value, str | list | tuple):
+        pairs = [str(each).partition("=") for each in ([value] if isinstance(value, str) else value)]
+        if len({key.strip() for key, _, _ in pairs}) < len(pairs):
+            raise InputError("A key is given twice. List its values once, as in projector.window=10,20.")
+        value = {
+            key.strip(): [parse_value(each) for each in split_list(text) if each] for key, _, text in pairs
+        }
+    if not isinstance(value, Mapping | None):
+        raise InputError(f'{value!r} are not values to try. Write as in {{"projector.window": [10, 20]}}.')
+    choices: dict[str, list[Any]] = {}
+    for key, values in (value or {}).items():
+        name = within + str(key).replace("__", ".")
+        if isinstance(values, Mapping):  # TOML nests a dotted key
+            choices |= parse_choices(values, f"{name}.")
+            continue
+        choices[name] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        if not choices[name] or len(set(map(repr, choices[name]))) < len(choices[name]):
+            raise InputError(f"{name} needs a list of different values, as in projector.window=10,20.")
+    return choices
+
+
+Choices = Annotated[dict[str, list[Any]], BeforeValidator(lambda value: parse_choices(value))]
 MethodSpec = Annotated[dict[str, Any], BeforeValidator(_method)]
 
 
@@ -47,7 +83,9 @@ class ModelEntry(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     summary: str = ""
-    fitter: MethodSpec
+    forecasts: str | None = None
+    """A file of forecasts made elsewhere, in place of all the keys below."""
+    fitter: MethodSpec | None = Field(None, validate_default=True)
     projector: MethodSpec | None = None
     closer: MethodSpec | None = None
     pool: Annotated[str | tuple[str, ...], BeforeValidator(_pool)] = ()
@@ -56,6 +94,23 @@ class ModelEntry(BaseModel):
     conversion: Conversion | None = None
     overlay: Annotated[bool | dict[str, Any] | None, AfterValidator(_overlay)] = None
     keep_shock_years: bool = False
+    grid: Choices = {}
+    """In a tournament, an entrant for each combination of these values."""
+    tune: Choices = {}
+    """In a tournament, one entrant that chooses among these values in each fold."""
+
+    @field_validator("fitter")
+    @classmethod
+    def _has_fitter(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None and not info.data.get("forecasts"):
+            raise ValueError("required")
+        return value
+
+    @model_validator(mode="after")
+    def _forecasts_alone(self) -> Self:
+        if self.forecasts and (others := self.model_fields_set - {"summary", "forecasts"}):
+            raise ValueError(f"forecasts are scored as given, so remove {min(others)}")
+        return self
 
 
 class ProductionEntry(BaseModel):
@@ -99,7 +154,7 @@ def checked(schema: Any, values: Any, place: str) -> Any:
             known = owner.model_fields if owner is not schema or len(keys) == 1 else ()
             cure = "" if known else "Remove it, or correct its spelling."
             raise InputError(f"{place}: {unknown('key', keys[-1], known, cure)}") from None
-        if first["type"] == "missing":
+        if first["type"] == "missing" or (keys[-1:] == ["fitter"] and first["input"] is None):
             raise InputError(f"{place}: this key is required. Add it.") from None
         cause = first["msg"].removeprefix("Value error, ").rstrip(".")
         raise InputError(

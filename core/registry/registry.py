@@ -11,6 +11,7 @@ from typing import Any
 from mortlab.core.base.defaults import DEFAULTS, SHIPPED
 from mortlab.core.base.errors import InputError, unknown
 from mortlab.core.base.notes import basis, warning
+from mortlab.core.base.variants import parse_variant, variant_name
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.method import Method, parameters
@@ -103,10 +104,11 @@ class Registry:
         """Model names, with each glob replaced by the names or combinations that it matches."""
         names = []
         for pattern in patterns:
-            if pattern in self.models or not set(pattern) & set("*?["):
+            stem, values = parse_variant(pattern)
+            if pattern in self.models or not set(stem) & set("*?["):
                 names.append(pattern)
                 continue
-            parts = pattern.split("+")
+            parts = stem.split("+")
             choices = [self.models] if len(parts) == 1 else [self.plugins.all(kind) for kind in PARTS]
             matches = [
                 [name for name in known if fnmatchcase(name, part)]
@@ -114,7 +116,8 @@ class Registry:
             ]
             if len(parts) > len(PARTS) or not all(matches):
                 raise InputError(f"No model matches {pattern!r}. See `mortlab list`.")
-            names += ["+".join(each) for each in product(*matches) if not self._repeats(each, matches[0])]
+            found = ["+".join(each) for each in product(*matches) if not self._repeats(each, matches[0])]
+            names += [variant_name(name, values) for name in found]
         return list(dict.fromkeys(names))
 
     def _repeats(self, combination: tuple[str, ...], fitters: list[str]) -> bool:
@@ -129,6 +132,7 @@ class Registry:
         self, spec: str | Mapping[str, Any], fitter_changes: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         """A model's entry as plain values, from a registry name, `fitter+projector+closer` or a table."""
+        spec = self._variant(spec)[0]
         if isinstance(spec, str) and spec in self.models and spec not in self._hidden:
             entry = self.models[spec]
         elif isinstance(spec, str):
@@ -146,13 +150,59 @@ class Registry:
             entry = checked(ModelEntry, dict(zip(PARTS, parts, strict=False)), "model")
         else:
             entry = checked(ModelEntry, dict(spec), "model")
-        values = {key: copy.copy(value) for key, value in entry if key != "summary"}
+        if entry.forecasts:
+            raise InputError(
+                f"{entry.forecasts} holds forecasts made elsewhere, which only a tournament takes."
+            )
+        values = {key: copy.copy(value) for key, value in entry if key in parameters(Model)}
         values["fitter"] |= fitter_changes or {}
         if values["projector"] is None:  # the default can depend on the fitter's parameters
             fitter = self.class_of("fitter", values["fitter"]["name"])
             own = {key: values["fitter"].get(key, each.default) for key, each in parameters(fitter).items()}
             values["projector"] = {"name": fitter(**own).default_projector}
         return values
+
+    def _variant(self, spec: Any) -> tuple[Any, dict[str, Any]]:
+        return parse_variant(spec) if isinstance(spec, str) and spec not in self.models else (spec, {})
+
+    def _entry(self, spec: Any) -> ModelEntry | None:
+        name = self._variant(spec)[0]
+        return self.models.get(name) if isinstance(name, str) and name not in self._hidden else None
+
+    def forecasts(self, spec: Any) -> Path | None:
+        """The file of forecasts that a name stands for, if it does."""
+        entry = self._entry(spec)
+        return self.path.parent / Path(entry.forecasts).expanduser() if entry and entry.forecasts else None
+
+    def choices(self, spec: Any, kind: str) -> dict[str, list[Any]]:
+        """The `grid` or the `tune` of a model's entry, by full key, but for what its name has settled."""
+        entry = self._entry(spec)
+        found = self._in_full(spec, getattr(entry, kind) if entry else {})
+        return {key: found[key] for key in found if key not in self._in_full(spec, self._variant(spec)[1])}
+
+    def _keys(self, spec: Any, key: str) -> list[str]:
+        def has(key: str) -> bool:
+            if isinstance(spec, Model):
+                return key.replace(".", "__") in spec.get_params()
+            return bool(self.targets(spec, key))
+
+        return [key] if has(key) else [f"{part}.{key}" for part in PARTS if has(f"{part}.{key}")]
+
+    def full_key(self, spec: Any, key: str) -> str | None:
+        """The model's setting that `key` means, if it has one: `window` may be `projector.window`."""
+        if len(found := self._keys(spec, key)) > 1:
+            raise InputError(f"{key} could mean {' or '.join(found)}. Write the one that you mean.")
+        return next(iter(found), None)
+
+    def short_key(self, spec: Any, key: str) -> str:
+        """The inverse of `full_key`."""
+        short = key.partition(".")[2]
+        return short if short and self._keys(spec, short) == [key] else key
+
+    def _in_full(self, spec: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+        if lacking := [key for key in values if self.full_key(spec, key) is None]:
+            raise InputError(f"{spec} has no setting {lacking[0]}. See `mortlab list NAME` for its methods.")
+        return {str(self.full_key(spec, key)): value for key, value in values.items()}
 
     def targets(self, spec: str | Mapping[str, Any], key: str) -> list[str]:
         """The settings of a model that `key` names: `pool`, `fitter.clip`, or `*.reference` in any part."""
@@ -209,6 +259,15 @@ class Registry:
             changes = {key.replace(".", "__"): value for key, value in (settings or {}).items()}
             spec = self.resolved(spec)
             return self.resolved(copy.deepcopy(spec).set_params(**changes)) if changes else spec
+        for key, values in (self.choices(spec, "grid") | self.choices(spec, "tune")).items():
+            if key not in (settings or {}):
+                one = variant_name(str(spec), {self.short_key(spec, key): values[0]})
+                raise InputError(
+                    f"{spec} has several values of {key}, for a tournament. Name one, as in '{one}'."
+                )
+        spec, own = self._variant(spec)
+        if own:
+            settings = {**(settings or {}), **self._in_full(spec, own)}
         registry = self
         if isinstance(spec, str) and spec in self._shipped and spec not in self._hidden:
             registry = self.built_in_first(

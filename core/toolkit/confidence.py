@@ -1,11 +1,11 @@
-"""The model confidence set of Hansen, Lunde and Nason (2011), for overlapping forecasts.
+"""A variant of the model confidence set of Hansen, Lunde and Nason (2011), for overlapping forecasts.
 
 The evidence is one series a model: its losses by target year, summed over ages and populations.
 A backtest holds only two or three independent stretches of that series. A plain block bootstrap then
 separates equal models two to three times as often as its level says, for it takes the variance as known
 and cuts the dependence at each block's end. So here every resample draws on the blocks of target years
 with random multipliers, passes them through the overlap of the run's own windows, and estimates its
-standard errors afresh.
+standard errors afresh. The constants of that scheme are tuned on simulations, and have no theorem.
 """
 
 from dataclasses import dataclass
@@ -37,6 +37,11 @@ def _spans(ends: Ints, lengths: Ints | int) -> Bools:
     return (before[:, None] < years) & (years <= ends[:, None])
 
 
+def years_needed(horizon: int) -> int:
+    """The fewest target years that can tell models apart at this horizon."""
+    return max(LEAST_YEARS, int(np.ceil(_LEAST_WINDOWS * horizon)))
+
+
 @dataclass(frozen=True)
 class Evidence:
     """Scores taken apart by cell: an origin and a horizon.
@@ -61,7 +66,7 @@ class Evidence:
     @property
     def years_needed(self) -> int:
         """The fewest target years that can tell models apart."""
-        return max(LEAST_YEARS, int(np.ceil(_LEAST_WINDOWS * self.block)))
+        return years_needed(self.block)
 
     def exposure(self) -> Floats:
         """[cell, shock]: how far a difference between two models in a cell follows each independent shock.
@@ -93,6 +98,8 @@ class Comparison:
 
     se: Floats
     p_values: Floats
+    pairs: Floats
+    """[model, model]: the p-value of each difference, taken alone."""
 
 
 def _pair_variances(sums: Floats, floor: float) -> Floats:
@@ -130,7 +137,8 @@ def compare(evidence: Evidence, level: float, seed: int = 0, resamples: int = RE
     sums = (evidence.parts - evidence.parts[scores.argmin()]) @ blocks.T
     se = np.sqrt(_pair_variances(sums, floor))
     gaps = scores[:, None] - scores
-    order, observed = _elimination(np.where(np.abs(gaps) > _ROUNDING * np.abs(scores), gaps / se, 0.0))
+    t = np.where(np.abs(gaps) > _ROUNDING * np.abs(scores), gaps / se, 0.0)
+    order, observed = _elimination(t)
 
     # From independent shocks to a resample's score (the first row) and its block sums.
     exposure = evidence.exposure()
@@ -151,10 +159,11 @@ def compare(evidence: Evidence, level: float, seed: int = 0, resamples: int = RE
 
     # Widened, so that the usual normal quantile gives an interval of this level for one difference.
     alone = multipliers.reshape(-1, len(through))
-    critical = np.quantile(np.abs(alone[:, 0]) / np.linalg.norm(alone[:, 1:], axis=1), level)
-    se *= critical / NormalDist().inv_cdf((1 + level) / 2)
+    chance = np.sort(np.abs(alone[:, 0]) / np.linalg.norm(alone[:, 1:], axis=1))
+    pairs = (len(chance) + 1 - chance.searchsorted(np.abs(t))) / (len(chance) + 1)
+    se *= np.quantile(chance, level) / NormalDist().inv_cdf((1 + level) / 2)
     np.fill_diagonal(se, 0.0)
-    return Comparison(se, p_values)
+    return Comparison(se, p_values, pairs)
 
 
 def confidence_set(user: str, losses: Floats, origins: Ints, years: Ints, level: float = 0.9) -> Bools:

@@ -20,21 +20,22 @@ _MOST_DEATHS = 1e15
 _LEAST_OPEN_RATE = 0.01
 
 
-def simulated_observations(simulation: "Simulation", observed: Experience) -> Surface:
-    """Paths of the rates that might be observed in these cells: the model's, with the deaths' Poisson noise.
+def with_chance_deaths(m: Floats, observed: Experience, rng: np.random.Generator) -> Floats:
+    """Paths of rates as they might be observed, with the deaths' Poisson noise. Rates alone get none."""
+    if not observed.has_counts:
+        return m
+    exposure = observed.counts("Poisson noise")[1]
+    return ratio(observed.draw_deaths(np.minimum(m * exposure, _MOST_DEATHS), rng), exposure, 0.0)
 
-    Rates alone have no exposure, and so get no such noise.
-    """
+
+def simulated_observations(simulation: "Simulation", observed: Experience) -> Surface:
+    """The model's paths in these cells, `with_chance_deaths`."""
     from mortlab.core.model.simulation.paths import DEATHS
 
     model, blocks = simulation.model, []
-    exposure = observed.counts("Poisson noise")[1] if observed.has_counts else None
     for position, block in enumerate(simulation.blocks(int(observed.years[-1]), int(observed.years[0]))):
         m = block.take(populations=[block.labels.index(label) for label in observed.labels]).on(observed).m
-        if exposure is not None:
-            rng = simulation.rng(model.fits_[0], DEATHS, position)
-            m = ratio(observed.draw_deaths(np.minimum(m * exposure, _MOST_DEATHS), rng), exposure, 0.0)
-        blocks.append(m)
+        blocks.append(with_chance_deaths(m, observed, simulation.rng(model.fits_[0], DEATHS, position)))
     return Surface.like(observed, np.concatenate(blocks))
 
 

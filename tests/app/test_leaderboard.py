@@ -97,7 +97,11 @@ def test_a_champion_is_challenged_and_the_switch_valued(cli, data):
     assert list(rows["change"]) == pytest.approx(list(100 * (new / old - 1)))
 
     few = cli(*QUICK, *MODELS, "--champion", "book", "--origins", "2005", "--format", "csv")
-    assert len(few.frame) == 2 and "Keep book@1" in few.err and "Give --rate" in few.err
+    assert (
+        len(few.frame) == 2
+        and "cannot tell whether to replace book@1" in few.err
+        and "Give --rate" in few.err
+    )
     assert cli(*QUICK, *MODELS, "--champion", "boko").status == 2
 
 

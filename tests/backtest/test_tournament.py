@@ -99,7 +99,7 @@ def test_thin_data_is_ranked_by_deviance_and_says_so(thin):
     assert any("left out of AMAPE" in note for note in run.notes)
 
 
-def test_aic_is_poisson_on_the_cells_that_all_fitted(england, registry):
+def test_aic_is_poisson_on_all_the_cells_even_those_that_a_model_clips(england, registry):
     data = england.select(ages=(55, 89))
     clipped = registry.model("apc", {"fitter.clip": 3})
     logit = registry.model("cbd", {"fitter.link": "logit"})
@@ -107,11 +107,14 @@ def test_aic_is_poisson_on_the_cells_that_all_fitted(england, registry):
         data, {"apc": clipped, "cbd": logit}, years=(1961, 2011), origins=[2001]
     ).leaderboard
     board = board.set_index("model")
-    assert board.loc["apc", "aic"] == pytest.approx(2 * 12436.7456 + 2 * 162, abs=0.02)
+    apc, cbd = (
+        poisson.logpmf(data.deaths, each.fit(data).fits_[0].m * data.exposure)[0] for each in (clipped, logit)
+    )
     born = data.years - data.ages[:, None]
-    cells = (born >= born.min() + 3) & (born <= born.max() - 3)
-    loglik = poisson.logpmf(data.deaths, logit.fit(data).fits_[0].m * data.exposure)[0][cells].sum()
-    assert board.loc["cbd", "bic"] == pytest.approx(-2 * loglik + 102 * np.log(1773))
+    weighed = (born >= born.min() + 3) & (born <= born.max() - 3)
+    assert apc[weighed].sum() == pytest.approx(-12436.7456, abs=0.01)
+    assert board.loc["apc", "aic"] == pytest.approx(-2 * apc.sum() + 2 * 162)
+    assert board.loc["cbd", "bic"] == pytest.approx(-2 * cbd.sum() + 102 * np.log(35 * 51))
 
 
 def test_rates_alone_take_the_least_squares_criteria(simulated):
@@ -167,7 +170,7 @@ def test_iceland_gives_a_finite_leaderboard(cli, shared):
     board = result.frame.set_index("model")
     assert set(board["status"]) == {"ok"}, board["reason"].dropna().to_dict()
     assert np.isfinite(board[["amape", "chi2", "deviance"]]).all(axis=None)
-    assert np.isfinite(board.drop("recommended")[["aic", "bic"]]).all(axis=None)
+    assert np.isfinite(board.drop(["recommended", "cmi-style"])[["aic", "bic"]]).all(axis=None)
     assert "deviance" in result.err
 
 

@@ -15,6 +15,8 @@ from mortlab.core.registry.registry import Registry
 
 SHIPPED = Registry.shipped()
 FITTERS, PROJECTORS, CLOSERS = (SHIPPED.plugins.all(kind) for kind in ("fitter", "projector", "closer"))
+PAIRED = {name: cls.needs_fitter.name for name, cls in PROJECTORS.items() if cls.needs_fitter}
+FREE = [name for name in PROJECTORS if name not in PAIRED]
 BEFORE_CLOSING = ("observed", "lee-carter", "cbd", "apc", "gompertz", "p-spline")
 FIRST, LAST = 2013, 2042
 PAGE = """\
@@ -41,6 +43,7 @@ lists those that decline as failed.
 {projected}
 
 {own} read the data, so the fitter plays no part in their forecast.
+{paired}
 
 ## Closers
 
@@ -121,7 +124,8 @@ def markdown(corner, rows, columns, cell):
 def page():
     own = [f"`{name}`" for name, cls in PROJECTORS.items() if not cls.uses_fit]
     return PAGE.format(
-        projected=markdown("Fitter", FITTERS, PROJECTORS, projected),
+        projected=markdown("Fitter", FITTERS, FREE, projected),
+        paired=" ".join(f"`{name}` follows only `{fitter}`." for name, fitter in PAIRED.items()),
         own=f"{', '.join(own[:-1])} and {own[-1]}",
         closed=markdown("Closer", CLOSERS, BEFORE_CLOSING, lambda closer, fitter: closed(fitter, closer)),
     )
@@ -130,7 +134,14 @@ def page():
 @pytest.mark.parametrize("fitter", FITTERS)
 def test_a_fitter_goes_with_every_projector(fitter):
     assert fits(fitter)[0].converged
-    assert "✓" in [projected(fitter, projector) for projector in PROJECTORS]
+    assert "✓" in [projected(fitter, projector) for projector in FREE]
+
+
+@pytest.mark.parametrize(("projector", "fitter"), PAIRED.items())
+def test_a_paired_projector_follows_its_own_fitter_alone(projector, fitter):
+    assert projected(fitter, projector) == "✓"
+    with pytest.raises(UnsupportedError, match=f"Use the fitter {fitter}"):
+        model("cbd", projector)
 
 
 @pytest.mark.parametrize("closer", CLOSERS)

@@ -37,7 +37,7 @@ def test_the_sections_come_in_a_readers_order_and_none_is_missing(folder):
 def test_the_answer_gives_the_winner_its_lead_and_its_values(folder, run, sheets, words):
     text, board = words(folder, "answer"), run.leaderboard
     assert f"{run.winner} forecast the held-out years best" in text
-    assert f"of {board['amape'][0]:.2f}%, against {board['amape'][1]:.2f}%" in text
+    assert f"of {board['deviance'][0]:.2f} per cell, against {board['deviance'][1]:.2f} per cell" in text
     assert "illustrative 2.25%" in text
     for _, years, annuity in sheets["Values"].iloc[:, :3].to_numpy():
         assert f"{years:.1f} years" in text and f"{annuity:.2f}" in text

@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from .. import output
+
+
+def forecasts(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a tournament.")],
+    model: Annotated[list[str] | None, typer.Option(help="Only this entrant. Repeats.")] = None,
+    format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the records.")] = "csv",
+) -> None:
+    """Print every rate that a run's entrants forecast, as records.
+
+    Example: mortlab forecasts runs/2025 --model cbd > cbd.csv
+    """
+    from mortlab.backtest.run_folder import open_run
+
+    output.records(open_run(run).forecasts(model or None), format)
