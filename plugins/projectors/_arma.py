@@ -18,6 +18,7 @@ from ._autoregression import PERSISTENCE
 _FREQUENCIES = 1024  # beyond the longest lag: what wraps round is under PERSISTENCE ** 1024
 _ITERATIONS = 200
 _TOLERANCE = 1e-5  # on −2 log-likelihood
+_CLEARLY_BETTER = 1e-3  # than the first start, so that rounding never chooses
 _BOUND = 6.0  # tanh is flat beyond it
 _CELLS = 2_000_000  # of covariance matrices in memory at once
 
@@ -38,6 +39,17 @@ def _polynomial(free: Floats, radius: float) -> Floats:
     for k in range(1, c.shape[1]):  # Durbin-Levinson
         c[:, :k] -= c[:, k, None] * c[:, k - 1 :: -1]
     return np.hstack([np.ones((len(c), 1)), -c * radius ** np.arange(1, c.shape[1] + 1)])
+
+
+def _other_starts(p: int, q: int) -> Floats:
+    """[start, p + q]: both polynomials with the same roots, real or at frequencies from low to high."""
+    shared = [[-1.5], [1.5]] if p and q else []
+    if min(p, q) > 1:
+        shared += [[first, -1.2] for first in np.arctanh(np.cos(np.linspace(0.05, 0.95, 12) * np.pi))]
+    starts = np.zeros((len(shared), p + q))
+    for start, values in zip(starts, shared, strict=True):
+        start[: len(values)] = start[p : p + len(values)] = values
+    return starts
 
 
 def _transfer(free: Floats, p: int, lags: int) -> np.ndarray:
@@ -63,7 +75,7 @@ def _integration(length: int, d: int) -> Floats:
 class Differenced:
     """Series `values` [series, year] in the years `at`, differenced `d` times, with or without `constant`."""
 
-    def __init__(self, at: Floats, values: Floats, d: int, constant: bool) -> None:
+    def __init__(self, at: Floats, values: Floats, d: int, constant: bool, restarts: bool) -> None:
         self.t, self.values, self.d, self.constant = (at - at[0]).astype(int), values, d, constant
         contrasts = np.eye(len(at))
         for order in range(1, d + 1):  # divided differences, which ignore that polynomial
@@ -74,6 +86,7 @@ class Differenced:
         self.scale = np.maximum(np.abs(z).max(-1, keepdims=True), 1e-150)
         self.z, self.x = z / self.scale, self.merge.sum(-1) * constant
         self.lag = np.abs(np.arange(self.length) - np.arange(self.length)[:, None])
+        self.restarts = restarts
         self._fitted: dict[tuple[int, int], Arma] = {}
 
     def _covariance(self, gamma: Floats) -> Floats:
@@ -107,7 +120,11 @@ class Differenced:
         return np.asarray(self.n * np.log(np.vecdot(residuals, residuals) / self.n + 1e-24))
 
     def fit(self, p: int, q: int) -> Arma:
-        """Levenberg-Marquardt on all series together, from the better of the orders just below."""
+        """Levenberg-Marquardt on all series together, from the better of the orders just below.
+
+        Where the two polynomials can nearly cancel, the likelihood has several peaks. The `restarts` find
+        them.
+        """
         if (p, q) not in self._fitted:
             free, best = np.zeros((len(self.z), p + q)), np.full(len(self.z), np.inf)
             for lower, position in (((p - 1, q), p - 1), ((p, q - 1), p + q - 1)):
@@ -116,18 +133,24 @@ class Differenced:
                     better = nested.misfit < best
                     free[better] = np.insert(nested.free, position, 0.0, axis=1)[better]
                     best = np.minimum(best, nested.misfit)
-            self._fitted[p, q] = self._descend(p, np.clip(free, -2, 2))
+            others = _other_starts(p, q) if self.restarts else np.empty((0, p + q))
+            starts = np.concatenate([np.clip(free, -2, 2), others.repeat(len(free), 0)])
+            found = self._descend(p, starts, np.tile(self.z, (1 + len(others), 1)))
+            misfit = np.where(found.converged, found.misfit, np.inf).reshape(-1, len(free))
+            misfit[1:] += _CLEARLY_BETTER
+            top = misfit.argmin(0) * len(free) + np.arange(len(free))
+            self._fitted[p, q] = Arma(p, found.free[top], found.misfit[top], found.converged[top])
         return self._fitted[p, q]
 
-    def _descend(self, p: int, free: Floats) -> Arma:
+    def _descend(self, p: int, free: Floats, series: Floats) -> Arma:
         size, step = free.shape[1], 1e-6
-        residuals = self._residuals(free, p, self.z)
+        residuals = self._residuals(free, p, series)
         misfit, damping = self._misfit(residuals), np.full(len(free), 1e-2)
         active = np.arange(len(free) if size else 0)
         for _ in range(_ITERATIONS):
             if not active.size:
                 break
-            now, z = residuals[active], self.z[active]
+            now, z = residuals[active], series[active]
             nudged = (free[active, None] + step * np.eye(size)).reshape(-1, size)
             moved = self._residuals(nudged, p, z.repeat(size, 0)).reshape(len(z), size, -1)
             slopes = (moved - now[:, None]) / step

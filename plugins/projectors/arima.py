@@ -1,5 +1,5 @@
 from collections import Counter
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -40,9 +40,11 @@ class Arima(IndexProjector):
         exclude_years: years left out, and treated as missing.
         window: estimate on this many of the latest years. The fit is unchanged.
         jump_off: start from the last year's `fitted` rates or its `observed` ones.
+        restarts: search from several starts where p and q are both above 0, and take the highest likelihood.
     """
 
     name = "arima"
+    in_format: ClassVar = {1: {"restarts": False}}
 
     def __init__(
         self,
@@ -53,18 +55,20 @@ class Arima(IndexProjector):
         exclude_years: Years = (),
         window: Window | None = None,
         jump_off: JumpOff = "fitted",
+        restarts: bool = True,
     ) -> None:
         super().__init__(exclude_years, window, jump_off)
         self.order = order
         self.d = d
         self.max_terms = max_terms
         self.constant = constant
+        self.restarts = restarts
 
     def trend(self, history: History, horizon: int) -> Trend:
         d = self.d if self.order is None else self.order[1]
         constant = d < 2 if self.constant is None else self.constant
         orders = self._orders(len(history.at), d, constant)
-        series = Differenced(history.at, history.values, d, constant)
+        series = Differenced(history.at, history.values, d, constant, self.restarts)
         fits = [series.fit(p, q) for p, q in orders]
         sizes = np.array([p + q + constant + 1 for p, q in orders])
         penalties = 2 * sizes * series.n / np.maximum(series.n - sizes - 1, 1)

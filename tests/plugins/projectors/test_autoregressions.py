@@ -1,10 +1,12 @@
 """Flici's (2016) index models, and `arima`, against plain least squares and statsmodels."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
 
+import mortlab
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
@@ -145,3 +147,26 @@ def test_arima_chooses_the_order_that_statsmodels_aicc_does(extend):
 def test_arima_declines_an_order_that_the_years_cannot_hold(extend):
     with pytest.raises(UnsupportedError, match=r"more than 6 years for ARIMA\(2,1,2\)"):
         extend("arima", series(-1, 0, 0, years=6), order=(2, 1, 2))
+
+
+def test_arima_finds_the_highest_of_several_peaks(shared):
+    """statsmodels gives the likelihood of both results, and its own search does no better."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    from mortlab.plugins.projectors._arma import Differenced, _polynomial
+    from mortlab.plugins.projectors._autoregression import PERSISTENCE
+
+    data = mortlab.read(shared / "hmd" / "HUN").select(ages=(55, 89), years=(1965, 2014), sex="male")
+    k = mortlab.fitter("poisson-lee-carter").fit(data).indices[0].values
+    peer = ARIMA(np.diff(k[0]), order=(2, 0, 2), trend="c", concentrate_scale=True)
+
+    def likelihood(restarts):
+        series = Differenced(data.years.astype(float), k, 1, True, restarts)
+        free = series.fit(2, 2).free
+        mean = series.whitened(free, 2, series.z)[2] * series.scale[0]
+        ar, ma = _polynomial(free[:, :2], PERSISTENCE), _polynomial(free[:, 2:], 1.0)
+        return peer.loglike(np.r_[mean, -ar[0, 1:], ma[0, 1:]])
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert likelihood(True) > max(likelihood(False) + 0.5, peer.fit().llf - 0.01)
