@@ -38,7 +38,7 @@ def open_version(
     }
     given |= {
         key: getattr(modelling, key)
-        for key in ("overlay", "keep_shock_years", "reference", "reference_model")
+        for key in ("overlay", "keep_shock_years", "recalibrate", "reference", "reference_model")
     }
     given |= {"set": modelling.settings, **others}
     given |= {"exclude_years": modelling.exclude_years, "year_weights": modelling.year_weights}

@@ -107,6 +107,9 @@ class Modelling(Setting):
     ] = None
     overlay: OverlayFlag = False
     keep_shock_years: KeepShockYears = False
+    recalibrate: Annotated[
+        bool, typer.Option("--recalibrate", help="Widen intervals to match the model's past errors.")
+    ] = False
     reference: Annotated[
         list[str] | None,
         typer.Option(
@@ -128,6 +131,7 @@ class Modelling(Setting):
         reference = self.reference[0] if self.reference and len(self.reference) == 1 else self.reference
         wide: dict[str, Any] = {"*.reference": reference or None, "*.reference_model": self.reference_model}
         wide |= {"overlay": self.overlay or None, "keep_shock_years": self.keep_shock_years or None}
+        wide["recalibrate"] = self.recalibrate or None
         return {key: value for key, value in wide.items() if value is not None} | given
 
     def model(self, spec: str) -> "Model":

@@ -30,12 +30,16 @@ class Simulating:
     drift_error: Annotated[bool, typer.Option(help="The drift's error.", rich_help_panel=_PANEL)] = True
     bootstrap: Annotated[bool, typer.Option(help="The fit's error.", rich_help_panel=_PANEL)] = True
     refits: Annotated[int, typer.Option(metavar="N", help="Bootstrap refits.", rich_help_panel=_PANEL)] = 50
+    residual_error: Annotated[
+        bool | None,
+        typer.Option(help="The fit's misfit. By default it follows --bootstrap.", rich_help_panel=_PANEL),
+    ] = None
 
     @property
     def noise(self) -> "Noise":
         from mortlab.core.interfaces.noise import Noise
 
-        return Noise(self.process_noise, self.drift_error, self.bootstrap, self.refits)
+        return Noise(self.process_noise, self.drift_error, self.bootstrap, self.refits, self.residual_error)
 
     def note_if_idle(self) -> None:
         """For a command that simulates."""
@@ -48,7 +52,7 @@ class Simulating:
         self.note_if_idle()
         return {"n": self.paths, "seed": self.seed, "noise": self.noise}
 
-    def note_if_unused(self) -> None:
+    def note_if_unused(self, recalibrate: bool) -> None:
         """For a command that simulates nothing: say so if an option asked otherwise."""
-        if self != Simulating():
+        if recalibrate or self != Simulating():
             output.notes([warning("without --level, the options for paths have no effect.", "no-effect")])

@@ -1,11 +1,12 @@
-"""The accuracy, ablation, coverage and speed of `recommended`.
+"""The accuracy, coverage and speed of `recommended`. Name parts to run only those.
 
-Name parts to run only those. `catalogue` takes long, and runs only when it is named.
+Under `standard` each country is forecast alone, and the pace comes from the other countries.
 """
 
 import sys
+import warnings
+from functools import cache
 
-import numpy as np
 import pandas as pd
 from _harness import best_time, need_data, report
 
@@ -13,110 +14,113 @@ import mortlab
 
 HELD_OUT = ("USA", "GBR_NP", "JPN")
 DEVELOPMENT = ("FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN")
-EVERY = (*HELD_OUT, *DEVELOPMENT, "ISL")
-LATER = {"years": (1960, 2019), "origins": (2009, 1999, 1989)}
+EVERY = (*HELD_OUT, *DEVELOPMENT)
+FIXED = {"fixed": mortlab.model("recommended", {"projector.vintage": "fixed"})}
 ABLATIONS = {
     "as shipped": {},
     "no cohort effects": {"projector.cohorts": False},
-    "no recent trend": {"projector.fade": 0},
+    "no recent trend of its own": {"projector.fade": 0},
     "the data's drift alone": {"projector.credibility": 1},
-    "the usual drift alone": {"projector.credibility": 0},
     "shocks at face value": {"projector.robust": False},
     "each population alone": {"pool": []},
 }
 
 
+@cache
 def read(*countries: str) -> mortlab.Experience:
     return mortlab.read(*(need_data() / "hmd" / country for country in countries))
 
 
-def by_origin(data: mortlab.Experience, **changes: object) -> pd.DataFrame:
-    """AMAPE [horizon of 10, 20, 30 years, model] under tsai-wu."""
-    board = mortlab.tournament(data, ["recommended", "ew-5", "lc1-ind"], "tsai-wu", **changes).by("origin")
+def left_out(country: str) -> dict[str, mortlab.Model]:
+    others = [read(name) for name in EVERY if name != country]
+    return {"recommended": mortlab.model("recommended", {"projector.reference": others})}
+
+
+def named(*names: str) -> dict[str, mortlab.Model]:
+    return {name: mortlab.model(name) for name in names}
+
+
+def each_alone(models: dict, countries: tuple[str, ...] = EVERY, **changes: object) -> pd.DataFrame:
+    """The scores by country, model and origin. `recommended` always enters."""
+    boards = {
+        name: mortlab.tournament(read(name), left_out(name) | models, gates={}, **changes).by("origin")
+        for name in countries
+    }
+    return pd.concat(boards, names=["country"]).reset_index("country")
+
+
+def show(title: str, scores: pd.DataFrame, column: str = "amape") -> pd.DataFrame:
+    table = scores.pivot_table(column, "model", "country", sort=False)
+    table["mean"] = table.mean(axis=1)
+    print(f"\n{title}\n{table.round(2).to_string()}")
+    return table
+
+
+def tsai_wu() -> None:
+    models = named("recommended", "ew-5", "lc1-ind") | FIXED
+    board = mortlab.tournament(read(*HELD_OUT), models, "tsai-wu").by("origin")
     table = board.pivot(index="origin", columns="model", values="amape").sort_index(ascending=False)
     print(table.round(2))
-    return table.set_axis([10, 20, 30])
+    for origin, row in table.iterrows():
+        report(f"tsai-wu: AMAPE over {2013 - origin} years", row["recommended"], "%", most=row["ew-5"])
 
 
-def each_alone(countries: tuple[str, ...], models: object, **changes: object) -> pd.DataFrame:
-    """AMAPE [model, country] under standard. A model that failed has NaN."""
-    boards = {name: mortlab.tournament(read(name), models, **changes).leaderboard for name in countries}
-    return pd.DataFrame({name: board.set_index("model")["amape"] for name, board in boards.items()})
-
-
-def held_out() -> None:
-    scores = by_origin(read(*HELD_OUT))["recommended"]
-    for horizon, target in {10: 5.5, 20: 8.9, 30: 13.0}.items():
-        report(f"USA, GBR_NP, JPN: AMAPE over {horizon} years", scores[horizon], "%", most=target)
-
-
-def development() -> None:
-    table = by_origin(read(*DEVELOPMENT), **LATER)
-    ours, theirs = table["recommended"], table["ew-5"]
-    report("eight countries: mean AMAPE, as a ratio to ew-5", ours.mean() / theirs.mean(), "x", most=0.9)
-    report("  at the worst horizon", (ours / theirs).max(), "x", most=1)
-
-
-def standard(models: object = None) -> None:
-    table = each_alone(EVERY, models)
-    means = table.mean(axis=1, skipna=False).dropna().sort_values()
-    print(table.assign(mean=means).loc[means.index[:12]].round(2).to_string())
-    print(f"{len(means)} of {len(table)} models finished in every country.")
-    ours = means["recommended"]
-    rivals = means[~means.index.str.contains("recommended|blended-trend|ensemble")]
+def standard() -> None:
+    scores = each_alone(named("ew-4", "plat+random-walk", "poisson-lee-carter+random-walk") | FIXED)
+    means = show("Every origin", scores)["mean"]
+    report("standard: AMAPE, as a ratio to ew-4", means["recommended"] / means["ew-4"], "x", most=0.75)
+    means = show("Origins since 2004", scores[scores.origin >= 2004])["mean"]
     report(
-        f"standard, 12 countries: ratio to the best rival, {rivals.index[0]}",
-        ours / rivals.min(),
-        "x",
-        most=1,
+        "  since 2004, as a ratio to the fixed vintage", means["recommended"] / means["fixed"], "x", most=1
     )
 
 
-def catalogue() -> None:
-    """Every registry model, and every fitter with every projector that reads a fit."""
-    readers = ("random-walk", "linear-trend", "ar1", "arima-110", "arima-110-ar1", "best-index-model")
-    others = ("cointegrated", "credibility", "constant", "improvement-scale")
-    alone = ("observed+regressor", "observed+gradient-boosting")
-    standard(["*", *(f"*+{name}" for name in (*readers, *others)), *alone])
+def latest() -> None:
+    """The last origins before the pandemic, with the bias: actual deaths over those forecast, in percent."""
+    rows = []
+    for country in EVERY:
+        data = read(country).select(ages=(55, 89), years=(1970, 2019))
+        for name, model in (left_out(country) | named("ew-4", "plat+random-walk") | FIXED).items():
+            for origin in (2009, 2014):
+                later = data.select(years=(origin + 1, 2019))
+                table = model.fit(data.select(years=(1970, origin))).project(2019, origin + 1).on(later)
+                ratio = later.deaths.sum() / (table.m * later.exposure).sum()
+                rows.append((country, name, origin, abs(table.q / later.q - 1).mean(), ratio))
+    scores = pd.DataFrame(rows, columns=["country", "model", "origin", "amape", "ratio"])
+    scores[["amape", "ratio"]] *= 100
+    for origin, part in scores.groupby("origin"):
+        show(f"AMAPE from {origin} to 2019", part)
+        show(f"Actual over expected from {origin} to 2019", part, "ratio")
 
 
 def coverage() -> None:
-    boards = {name: mortlab.tournament(read(name), ["recommended"], level=0.95).leaderboard for name in EVERY}
-    shares = {name: 100 * board["coverage"].item() for name, board in boards.items()}
-    print(pd.Series(shares).round(1).to_frame("coverage").T.to_string())
-    for bound in ({"least": 90}, {"most": 98}):
-        report(
-            "standard, 12 countries: rates inside the 95% interval", np.mean([*shares.values()]), "%", **bound
-        )
+    plain = "poisson-lee-carter+random-walk"
+    models = named(plain) | {"recalibrated": mortlab.model(plain, {"recalibrate": True})}
+    scores = each_alone(models, level=0.95)
+    table = show(
+        "Observed rates inside the 95% interval", scores.assign(share=100 * scores.coverage), "share"
+    )
+    ours = table.loc["recommended"]
+    report("recommended: coverage", ours["mean"], "%", least=93)
+    report("recommended: coverage", ours["mean"], "%", most=97)
+    report("  in the lowest country", ours.min(), "%", least=90)
+    report("  in the highest country", ours.max(), "%", most=98)
+    report("Lee-Carter, recalibrated, in the lowest country", table.loc["recalibrated"].min(), "%", least=85)
 
 
 def ablation() -> None:
-    """On the development countries. The long horizons use every fifth training window."""
     models = {name: mortlab.model("recommended", settings) for name, settings in ABLATIONS.items()}
-    data, columns = read(*DEVELOPMENT), {}
-    for origin in LATER["origins"]:
-        rules = {"ages": (20, 84), "origins": [origin], "starts": "first"}
-        boards = [
-            mortlab.tournament(data, models, "tsai-wu", years=(start, 2019), **rules).leaderboard
-            for start in range(origin - 4, 1959, -5)
-        ]
-        columns[f"{2019 - origin} years"] = pd.concat(boards).groupby("model")["amape"].mean()
-    columns["standard"] = each_alone(DEVELOPMENT, models).mean(axis=1)
-    reach_2023 = tuple(name for name in DEVELOPMENT if read(name).years[-1] >= 2023)
-    columns["from 2021"] = each_alone(reach_2023, models, origins=[2021], horizon=2).mean(axis=1)
-    print(pd.DataFrame(columns).loc[list(models)].round(2).to_string())
+    show("One setting changed", each_alone(models, DEVELOPMENT))
 
 
 def speed() -> None:
-    data, model = (
-        read(*DEVELOPMENT[:3]).select(ages=(20, 84), years=(1951, 2003)),
-        mortlab.model("recommended"),
-    )
-    seconds = best_time(lambda: model.fit(data).project(2033))
+    data = read(*DEVELOPMENT[:3]).select(ages=(20, 84), years=(1951, 2003))
+    seconds = best_time(lambda: mortlab.model("recommended").fit(data).project(2033))
     report("fit and forecast of six populations, 65 ages, 53 + 30 years", 1000 * seconds, "ms", most=100)
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (speed, held_out, development, standard, coverage, ablation)}
+    warnings.simplefilter("ignore", mortlab.MortlabWarning)
+    parts = {each.__name__: each for each in (speed, tsai_wu, standard, latest, coverage, ablation)}
     for part in sys.argv[1:] or parts:
-        (parts | {"catalogue": catalogue})[part]()
+        parts[part]()

@@ -59,7 +59,7 @@ def project(
         )
     start = origin + 1 if start is None else start
     if simulating.level is None:
-        simulating.note_if_unused()
+        simulating.note_if_unused(modelling.recalibrate)
         surface = (version or fitted).project(to, start)
         frame, notes = surface.to_frame(), surface.notes
     else:

@@ -60,7 +60,7 @@ def value(
     valuer = valuing.build(modelling, source)
     simulated = simulating.level is not None or bool(set(capital or ()) - {"shock"})
     if not simulated:
-        simulating.note_if_unused()
+        simulating.note_if_unused(modelling.recalibrate)
     version = basis.version(source, modelling, uses=_MEMBER_OPTIONS if valuing.members else ())
     subject: Model | Surface
     if version is None:

@@ -14,6 +14,7 @@ class Noise:
         drift: the error in the estimated pace of the trend.
         fit: the sampling error of the fit, by bootstrap.
         refits: the number of resamples in that bootstrap.
+        residual: how far the true rates stand from the fitted ones. By default it is on if `fit` is.
 
     >>> model = mortlab.model("cbd").fit(data)
     >>> model.simulate(2020, n=10, noise=mortlab.Noise(fit=False)).n_paths
@@ -24,10 +25,15 @@ class Noise:
     drift: bool = True
     fit: bool = True
     refits: int = 50
+    residual: bool | None = None
 
     def __post_init__(self) -> None:
         if not 10 <= self.refits <= 10_000:
             raise InputError(f"A bootstrap cannot have {self.refits} refits. Choose from 10 to 10,000.")
+
+    @property
+    def with_residual(self) -> bool:
+        return self.fit if self.residual is None else self.residual
 
 
 class SharedNoise(Noise):

@@ -62,15 +62,15 @@ def past_errors(
     noise, shortest = projector.noise_, record.horizons == record.horizons.min()
     # Smoothing over age takes out the Poisson noise, which would hide how closely the trends move together.
     smoothed = (smooth @ record.errors[..., None])[..., 0]
-    trend, trials = _directions(smoothed / np.sqrt(record.horizons)[:, None, None])
-    level, origins = _directions(record.errors[shortest])
+    trend, trials = directions(smoothed / np.sqrt(record.horizons)[:, None, None])
+    level, origins = directions(record.errors[shortest])
     if not isinstance(noise, SharedNoise):
         trials, origins = np.eye(trials.shape[1]), np.eye(origins.shape[1])
     # A projector that closes its own table has more ages than the data. They move with the nearest.
     rows = np.clip(np.searchsorted(fit.data.ages, central.ages, "right") - 1, 0, None)
     start, walk, drift = (
-        (np.sqrt(variance * wanted)[..., None] * directions)[:, rows].reshape(-1, directions.shape[-1])
-        for variance, directions, wanted in (
+        (np.sqrt(variance * wanted)[..., None] * shapes)[:, rows].reshape(-1, shapes.shape[-1])
+        for variance, shapes, wanted in (
             (a, level, noise.fit),
             (b, trend, noise.process),
             (b / span + c, trend, noise.drift),
@@ -177,7 +177,7 @@ def _poisson_variance(deaths: Floats) -> Floats:
     return 1 / np.maximum(deaths, 2.5)
 
 
-def _directions(errors: Floats) -> tuple[Floats, Floats]:
+def directions(errors: Floats) -> tuple[Floats, Floats]:
     """Rows of unit length [population, age, factor], correlated like errors [trial, population, age].
 
     With them come the factors as orthonormal combinations of the trials, [trial, factor].

@@ -61,6 +61,7 @@ class Model(Estimator):
         overlay: True, or a table of `years`, `half_life` and `lasting`: fit without the pandemic's years, and
             lay their excess over the forecast, where it decays.
         keep_shock_years: let 2020-22 count like any other years, unless they have another weight.
+        recalibrate: widen the intervals where the model's errors inside the training years were larger.
         conversion: between m and q, if not the data's: `constant-force` or `uniform`.
 
     Attributes:
@@ -90,6 +91,7 @@ class Model(Estimator):
         conversion: Conversion | None = None,
         overlay: bool | Mapping[str, Any] | None = None,
         keep_shock_years: bool = False,
+        recalibrate: bool = False,
     ) -> None:
         self.fitter = fitter
         self.projector = projector
@@ -100,6 +102,7 @@ class Model(Estimator):
         self.conversion = conversion
         self.overlay = overlay
         self.keep_shock_years = keep_shock_years
+        self.recalibrate = recalibrate
 
     @property
     def training(self) -> Training:

@@ -94,6 +94,7 @@ class ModelEntry(BaseModel):
     conversion: Conversion | None = None
     overlay: Annotated[bool | dict[str, Any] | None, AfterValidator(_overlay)] = None
     keep_shock_years: bool = False
+    recalibrate: bool = False
     grid: Choices = {}
     """In a tournament, an entrant for each combination of these values."""
     tune: Choices = {}

@@ -6,19 +6,23 @@ from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
 from mortlab import Experience, Fit, Hindsight, Projector, Surface, UnsupportedError
-from mortlab.toolkit import Close, Floats, Ints, Note, Sampler, format_runs, once_per_fit
+from mortlab.toolkit import Close, Floats, Ints, Note, Sampler, Tables, format_runs, once_per_fit
 
-from ._blended.ages import Ages
+from ._blended.ages import Ages, taper
 from ._blended.errors import PathErrors
 from ._blended.evidence import Evidence, weigh
-from ._blended.long_term import pool_drift, reshaped
+from ._blended.long_term import fixed_drift, pool_drift, reshaped
+from ._blended.outlook import Outlook
+from ._blended.pace import LEAST_COUNTRIES, LEAST_YEARS
 from ._blended.shocks import shared, shock_variance, undecided
-from ._blended.state import YEAR_SD, Filter, State
+from ._blended.state import Filter
+from ._blended.vintage import FIRST, NEWEST, Vintage, known_in
+from ._by_age import RateByAge, by_age
 
 WINDOW = 50
 _WAR = 0.5**2
-REACH = 40
-"""The horizon at which half is left of the cohort effects, and of what moves populations apart."""
+_ORDINARY = 0.03**2
+"""The variance of an ordinary year's level."""
 
 
 @cache
@@ -27,45 +31,49 @@ def _threads() -> Any:
 
 
 class BlendedTrend(Projector):
-    """Each population's recent trend and cohort effects, fading into a long-term trend that the pool shares.
+    """Each population's recent trend and cohort effects, fading into the pace that many countries share.
 
-        ln m(x, T + h) = level(x) + cohort(x − h) + h d(x) + trend(x) (1 + φ + … + φ^(h−1))
-        d = the usual drift + Z × (g − the mean of g over age),   g = the pool's drift − the usual drift
+        ln m(x, T + h) = level(x) + cohort(x − h) + h d(x) + the recent trends, which fade
 
-    A Kalman filter finds the level, the cohort effects and the recent trend, free of Poisson noise. The
-    usual drift is a fall of 1.9% a year for adults, half that at 95. It sets the long-term pace, and the
-    data sets only the shape over age, with a credibility Z that grows with the length and the steadiness
-    of the pool's last 50 years. After some 40 years the cohort effects fade, and the populations return to
-    their present ratios. The projector reads the data, so the fitter plays no part in the forecast.
+    A Kalman filter finds the level, the cohort effects and the recent trend, free of Poisson noise. That
+    trend gives way to the countries' recent pace, and then to their long-term pace d. The data bends d over
+    age, as far as it is credible. The paces and the constants are a vintage: they use no year after T. After
+    some 40 years the cohort effects fade, and the populations return to their present ratios. The projector
+    reads the data, so the fitter plays no part in the forecast.
 
     Parameters:
-        long_term: your own long-term improvement in place of d, such as 0.015. It tapers to half at 95.
-        credibility: a weight from 0 to 1 for the pool's whole drift, pace included: d = usual + weight × g.
-        fade: the recent trend shrinks by φ = exp(−1 / fade) a year. 0 ignores it.
+        long_term: your own long-term improvement in place of d. One rate, such as 0.015, tapers to half at
+            95. A table by age, such as {85=0.01,115=0}, is linear between its ages.
+        credibility: a weight from 0 to 1 for the pool's own drift, against that of the countries.
+        fade: the recent trend shrinks by the factor e in so many years. 0 ignores it.
         cohorts: carry each cohort's departure along its diagonal.
         robust: discount years before 2020 that stand far from their neighbours, and leave out 2020-22 if you
             made no choice for them. A year to which you gave a weight is never discounted.
         shock_rule: `shared` treats the sexes alike. `each` judges every year of each population by itself.
+        vintage: use no vintage after this year. A stored model keeps it, so later vintages do not change it.
+            `fixed` is 1.9% a year with constants that were chosen on 1950-2019.
+        reference: the deaths and exposures of three countries or more, whose pace is used in place of the
+            built-in countries'.
 
-    Source: mortlab's own, on the filter of Kalman (1960). docs/recommended.md has its constants and record.
+    Source: mortlab's own, on the filter of Kalman (1960). docs/recommended.md has its method and record.
     """
 
     name = "blended-trend"
     uses_fit = False
+    nested: ClassVar = {"reference": "reference"}
     overrules: ClassVar = {"long_term": ("credibility",)}
-    in_format: ClassVar = {1: {"shock_rule": "each"}}
-    hindsight = Hindsight(
-        2019, ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN"), "has constants chosen on"
-    )
+    in_format: ClassVar = {1: {"shock_rule": "each", "vintage": "fixed"}}
 
     def __init__(
         self,
-        long_term: Annotated[float, Field(ge=-0.1, le=0.1)] | None = None,
+        long_term: RateByAge | None = None,
         credibility: Annotated[float, Field(ge=0, le=1)] | None = None,
         fade: Annotated[float, Field(ge=0, le=50)] = 4.0,
         cohorts: bool = True,
         robust: bool = True,
         shock_rule: Literal["shared", "each"] = "shared",
+        vintage: Annotated[int, Field(ge=FIRST, le=NEWEST)] | Literal["fixed"] = NEWEST,
+        reference: Tables | None = None,
     ) -> None:
         self.long_term = long_term
         self.credibility = credibility
@@ -73,45 +81,60 @@ class BlendedTrend(Projector):
         self.cohorts = cohorts
         self.robust = robust
         self.shock_rule = shock_rule
+        self.vintage = vintage
+        self.reference = reference
+
+    @property
+    def hindsight(self) -> Hindsight:
+        if self.vintage == "fixed":
+            tuned = ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN")
+            return Hindsight(2019, tuned, "has constants chosen on")
+        return Hindsight(FIRST, what="has a first vintage that knows")
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
-        return self._forecast(fit, years)[0]
+        outlook, notes = self._outlook(fit)
+        with _threads().limit(limits=1):
+            logs = outlook.logs(years, self.fade)
+        return Surface.like(fit.data, np.exp(logs), years).noted(*notes)
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
-        central, state = self._forecast(fit, years)
-        errors = PathErrors(Ages(fit.data), state.covariance, self.noise_)
+        central, errors = self.project(fit, years, close), PathErrors(self._outlook(fit)[0], self.noise_)
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
-            return central.with_rates(central.m * np.exp(errors.draw(n, len(years), rng)))
+            return central.with_rates(central.m * np.exp(errors.draw(n, years, rng)))
 
         return Sampler(draw, covers_fit=True)
 
     @once_per_fit
-    def _filtered(self, fit: Fit) -> tuple[int, Floats, Filter, State, list[str]]:
-        """The last year used, the long-term drift, the filter with its last state, and notes."""
+    def _outlook(self, fit: Fit) -> tuple[Outlook, list[str]]:
         (data, left_out), ages = self._recent(fit.data), Ages(fit.data)
+        vintage = self._vintage(int(data.years[data.years <= (data.last_real_year or np.inf)][-1]))
+        usual = -vintage.pace.long(ages.x) if vintage.pace else fixed_drift(ages.x)
         with _threads().limit(limits=1):  # threads only slow matrices this small
-            evidence = weigh(data, ages)
+            evidence = weigh(data, ages, usual)
             shocks = self._shocks(data, evidence)
+            calm = 1 / (1 + shocks / _ORDINARY)
             if shocks.max() > _WAR:  # it has bent the pilot, on which the cells with few deaths lean
-                evidence = weigh(data, ages, 1 / (1 + shocks[:, None] / YEAR_SD**2))
-            drift, note = self._long_term(ages, *pool_drift(evidence, ages, shocks))
-            model = Filter(ages, drift, self.cohorts)
+                evidence = weigh(data, ages, usual, calm[:, None])
+            drift, note = self._long_term(ages, vintage, usual, *pool_drift(evidence, ages, usual, shocks))
+            model = Filter(ages, drift, vintage.constants, self.cohorts)
             state = model.run(evidence, shocks)
         notes = [Note(note, "improvement", "basis"), *left_out, *self._shock_notes(data, shocks)]
+        if self.reference is not None and not vintage.own:
+            needs = f"it needs {LEAST_COUNTRIES} countries, with {LEAST_YEARS} years of deaths and exposure"
+            why = "the vintage is fixed" if vintage.pace is None else needs
+            notes.append(
+                Note(f"{self.name} takes no pace from the reference: {why}.", "no-effect", "warning")
+            )
         if not data.has_counts:
             notes.append(
                 f"{self.name} judged the noise in the rates by their roughness, as there are no counts."
             )
-        return int(data.years[-1]), drift, model, state, notes
+        outside = 1 - (self.credibility or 0) * (self.long_term is None)
+        return Outlook(data, ages, vintage, model, state, evidence, calm, outside), notes
 
-    def _forecast(self, fit: Fit, years: Ints) -> tuple[Surface, State]:
-        last, drift, model, state, notes = self._filtered(fit)
-        horizons = years - last
-        logs = (state.level + state.cohort)[..., None] + drift[:, None] * horizons
-        with _threads().limit(limits=1):
-            logs += self._departures(Ages(fit.data), model, state, horizons)
-        return Surface.like(fit.data, np.exp(logs), years).noted(*notes), state
+    def _vintage(self, last: int) -> Vintage:
+        return known_in(last, self.vintage, self.reference)
 
     def _shocks(self, data: Experience, evidence: Evidence) -> Floats:
         variance = shock_variance(evidence) * self.robust
@@ -138,16 +161,19 @@ class BlendedTrend(Projector):
                 )
         return data, notes
 
-    def _long_term(self, ages: Ages, own: Floats, credibility: Floats) -> tuple[Floats, str]:
+    def _long_term(
+        self, ages: Ages, vintage: Vintage, usual: Floats, own: Floats, credibility: Floats
+    ) -> tuple[Floats, str]:
         row = np.abs(ages.x - 70).argmin()
         if self.long_term is not None:
-            drift, source = -self.long_term * ages.taper, "as set by long_term"
+            drift, source = -by_age(self.long_term, ages.x, taper(ages.x)), "as set by long_term"
         else:
             if (z := self.credibility) is None:
-                drift, source = reshaped(ages.drift, own, credibility), "a built-in rate shaped by this data"
+                drift = reshaped(usual, own, credibility * vintage.constants.shape_weight)
+                source = f"{vintage.source}, shaped by this data"
             else:
-                drift = z * own + (1 - z) * ages.drift
-                source = f"of which {z:.0%} rests on this data and the rest on a built-in rate"
+                drift = z * own + (1 - z) * usual
+                source = f"of which {z:.0%} rests on this data and the rest on {vintage.source}"
             # A rise is left to the recent trend: nobody prices on mortality that worsens for ever.
             drift = np.minimum(drift, 0)
             source += (
@@ -157,22 +183,8 @@ class BlendedTrend(Projector):
         rate = f"{0 - drift[row]:.2%} a year at age {ages.x[row]:.0f}"
         return drift, f"{self.name}: the long-term improvement is {rate}, {source}."
 
-    def _departures(self, ages: Ages, model: Filter, state: State, horizons: Ints) -> Floats:
-        """What the recent trend and the moving cohorts add to the long-term drift."""
-        cohorts = [state.cohort]
-        for _ in range(horizons[-1]):
-            cohorts.append(cohorts[-1] @ model.ageing.T)
-        kept = 1 / (1 + (horizons / REACH) ** 4)
-        change = kept * np.stack(cohorts, axis=-1)[..., horizons] - state.cohort[..., None]
-        if self.fade:
-            # A trend's tilt over age lasts less well than its mean.
-            trend = (state.trend + state.trend.mean(1, keepdims=True)) / 2
-            change += trend[..., None] * np.expm1(-horizons / self.fade) / np.expm1(-1 / self.fade)
-        apart = ages.smoother @ (change - change.mean(0))
-        return np.asarray(change - (1 - kept) * apart)
-
     def _shock_notes(self, data: Experience, shocks: Floats) -> list[str]:
-        shocked = shocks > YEAR_SD**2
+        shocked = shocks > _ORDINARY
         positions = np.flatnonzero(shocked.any(1))
         found = "; ".join(
             f"{format_runs(data.years[shocked[each]])} in {data.labels[each]}" for each in positions

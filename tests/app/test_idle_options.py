@@ -42,3 +42,8 @@ def test_saved_data_serves_as_a_reference(cli, files, use):
     by_name = cli(*FIT, *use.split(), "ours", "--registry", "own/registry.toml", "--format", "csv")
     by_path = cli(*FIT, *use.split(), "own/table.csv::measure=q,table_year=2005", "--format", "csv")
     assert (by_name.status, by_name.out) == (0, by_path.out), by_name.err
+
+
+def test_recalibration_needs_a_level(cli):
+    found = cli("project", *FIT[1:], "--model", "cbd", "--to", "2014", "--recalibrate")
+    assert found.status == 0 and "without --level" in found.err

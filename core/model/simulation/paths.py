@@ -13,12 +13,15 @@ from mortlab.core.base.notes import basis
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.noise import Noise, SharedNoise
+from mortlab.core.interfaces.past_errors import past_errors
 from mortlab.core.interfaces.projector import Projector
 from mortlab.core.interfaces.sampler import Sampler
 
 from ..model import Model
 from ..steps import future_years
 from .bootstrap import bootstrap, sampling_note
+from .recalibration import Blocks, recalibrated
+from .residuals import Residuals
 
 BLOCK = 100
 """Paths drawn at a time. It is part of what a seed means."""
@@ -29,15 +32,15 @@ APART = (
     "is too narrow. To fit them together, pass --set pool=all."
 )
 
-_PROJECTOR, _RESAMPLES, _COMBINATIONS, DEATHS = range(4)
+_PROJECTOR, _RESAMPLES, _COMBINATIONS, DEATHS, _RESIDUALS, _PAST = range(6)
 
 
 class Simulation:
     """`n` paths of a fitted model.
 
     Each block has its own random streams, made from the seed and the block's place. So a path is the same
-    however many are asked for, and wherever it is computed. Several pools share the trend's stream where
-    their sampler allows it. Every other stream also takes the pool's label.
+    however many are asked for, and wherever it is computed. Several pools share the residuals' stream, and
+    the trend's where their sampler allows it. Every other stream also takes the pool's label.
     """
 
     def __init__(self, model: Model, n: int = PATHS, seed: int = 0, noise: Noise | None = None) -> None:
@@ -64,32 +67,62 @@ class Simulation:
     def unclosed(self, fit: Fit, to: int) -> Iterator[Surface]:
         """The same blocks before the closer."""
         model, years = self.model, future_years(fit, to)
-        sampler = self._sampler(fit, years)
-        spread, notes = self._bootstrap(fit, to, sampler)
+        with np.errstate(over="ignore"):  # rates that explode are reported by `checked`
+            blocks = self._own(fit, years)
+            if model.recalibrate:
+                blocks = recalibrated(blocks, self._past(fit, years), model.steps.trend(fit, to))
+        for position, done in enumerate(range(0, self.n, BLOCK)):
+            with np.errstate(over="ignore"):
+                block = blocks(position)
+            block = model.steps.checked(block.with_rates(block.m[: self.n - done]), years)
+            yield model.steps.overlaid(fit, block)
+
+    def _own(self, fit: Fit, years: Ints) -> Blocks:
+        """The projector's paths, with the fit's errors."""
+        model, sampler = self.model, self._sampler(fit, years)
+        residuals = Residuals.of(fit) if self.noise.with_residual and not sampler.covers_fit else None
+        spread, notes = self._bootstrap(fit, int(years[-1]), sampler)
         if sampler.random_trend and (self.noise.process or self.noise.drift):
             notes += () if sampler.covers_fit else sampling_note(fit)
             if not sampler.shared or any(
                 not np.array_equal(each.data.years, fit.data.years) for each in model.fits_
             ):
                 notes += (APART,) * (len(model.fits_) > 1)
+
+        def blocks(position: int) -> Surface:
+            block = self._drawn(sampler, fit, _PROJECTOR, position)
+            rates = block.m
+            if spread is not None:
+                scale = self.rng(fit, _COMBINATIONS, position).standard_normal((BLOCK, len(spread))) @ spread
+                rates = rates * np.exp(scale, out=scale).reshape(rates.shape)
+            if residuals is not None:
+                rng, observed = self.rng(None, _RESIDUALS, position), model.projector_.jump_off == "observed"
+                # A projector that closes its own table has more ages. They move with the nearest.
+                rows = np.clip(np.searchsorted(fit.data.ages, block.ages, "right") - 1, 0, None)
+                rates = rates * np.exp(residuals.draw(BLOCK, len(years), rng, observed))[:, :, rows]
+            return block.with_rates(rates).noted(*notes)
+
+        return blocks
+
+    def _past(self, fit: Fit, years: Ints) -> Blocks:
+        cause = "is recalibrated, which widens its intervals where they were too narrow"
+        sampler = past_errors(self._projector(), fit, years, self.model.steps.close, cause)
+        return partial(self._drawn, sampler, fit, _PAST)
+
+    def _drawn(self, sampler: Sampler, fit: Fit, purpose: int, position: int) -> Surface:
         shared = sampler.shared and isinstance(self.noise, SharedNoise)
-        for position, done in enumerate(range(0, self.n, BLOCK)):
-            with np.errstate(over="ignore"):  # rates that explode are reported by `checked`
-                block = sampler.draw(BLOCK, self.rng(None if shared else fit, _PROJECTOR, position))
-                if getattr(block, "n_paths", None) != BLOCK:
-                    raise NoResultError(
-                        f"{model.projector_.name} did not simulate the paths asked for. Return "
-                        "Surface.like(fit.data, rates, years), with rates [path, population, age, year]."
-                    )
-                rates = block.m
-                if spread is not None:
-                    scale = (
-                        self.rng(fit, _COMBINATIONS, position).standard_normal((BLOCK, len(spread))) @ spread
-                    )
-                    rates = rates * np.exp(scale, out=scale).reshape(rates.shape)
-            yield model.steps.overlaid(
-                fit, model.steps.checked(block.with_rates(rates[: self.n - done]), years)
-            ).noted(*notes)
+        block = sampler.draw(BLOCK, self.rng(None if shared else fit, purpose, position))
+        if getattr(block, "n_paths", None) != BLOCK:
+            raise NoResultError(
+                f"{self.model.projector_.name} did not simulate the paths asked for. Return "
+                "Surface.like(fit.data, rates, years), with rates [path, population, age, year]."
+            )
+        return block
+
+    def _projector(self) -> Projector:
+        projector = copy.copy(self.model.projector_)
+        projector.noise_ = self.noise
+        return projector
 
     def blocks(self, to: int, start: int | None = None) -> Iterator[Surface]:
         """Blocks of all populations, like `Model.project`. By default they start after the data.
@@ -126,10 +159,13 @@ class Simulation:
             yield Surface.join([*past, block], "year").select(years=(start, to))
 
     def _sampler(self, fit: Fit, years: Ints) -> Sampler:
-        projector, close = copy.copy(self.model.projector_), self.model.steps.close
-        projector.noise_ = self.noise
+        projector, close = self._projector(), self.model.steps.close
         own = type(projector).simulate is not Projector.simulate
-        if not (self.noise.process or self.noise.drift or (self.noise.fit and not own)):
+        if not (
+            self.noise.process
+            or self.noise.drift
+            or ((self.noise.fit or self.noise.with_residual) and not own)
+        ):
             central = self.model.steps.trend(fit, int(years[-1]))
             return Sampler(lambda n, _: central.with_rates(np.broadcast_to(central.m, (n, *central.shape))))
         if own:
@@ -152,6 +188,8 @@ class Simulation:
             "the trend's randomness" * (noise.process and sampler.random_trend),
             "the drift's error" * (noise.drift and sampler.random_trend),
             fitted * noise.fit,
+            "its residual error" * noise.with_residual,
         ]
         carried = ", ".join(filter(None, sources)) or "no source of noise"
+        carried += ", recalibrated on the model's past errors" * self.model.recalibrate
         return spread, (basis(f"{self.n:,} paths from seed {self.seed}, with {carried}.", "paths"), *notes)

@@ -4,10 +4,7 @@ import numpy as np
 
 from mortlab.toolkit import Floats, Grid
 
-ADULT_IMPROVEMENT = 0.019
-CHILD_IMPROVEMENT = 0.02
 HALVING_AGE = 95
-YOUNG_VOLATILITY = 1.4
 SHAPE_SD = 0.45
 SMOOTH_AGES = 25
 
@@ -22,6 +19,17 @@ def smooth(covariance: Floats, values: Floats, precision: Floats) -> Floats:
     """The posterior mean of curves [population, age] with a prior mean of 0. A precision of 0 is no data."""
     system = precision[..., None] * covariance + np.eye(len(covariance))
     return np.asarray(np.linalg.solve(system, (precision * values)[..., None])[..., 0] @ covariance)
+
+
+def taper(x: Floats) -> Floats:
+    """The share of the adult rate of improvement that each age gets."""
+    return np.asarray(1 / (1 + np.exp((x - HALVING_AGE) / 7)))
+
+
+def usual_logs(x: Floats) -> Floats:
+    """A generic human ln m. It only shows at ages with hardly a death."""
+    senescent = 1 / (1 + np.exp(-0.11 * (x - 102)))
+    return np.asarray(np.log(0.005 / (1 + x) ** 3 + 1.5e-4 + senescent))
 
 
 class Ages:
@@ -39,25 +47,9 @@ class Ages:
         return np.asarray(self.x + 30 * np.log((self.x + 0.5) / (self.x + 20)))
 
     @property
-    def volatility(self) -> Floats:
-        """The size of a change of trend, relative to age 60."""
-        return np.asarray(YOUNG_VOLATILITY ** ((60 - self.x) / 40))
-
-    @property
-    def taper(self) -> Floats:
-        """The share of the adult rate of improvement that each age gets."""
-        return np.asarray(1 / (1 + np.exp((self.x - HALVING_AGE) / 7)))
-
-    @property
-    def drift(self) -> Floats:
-        """The usual yearly change of ln m."""
-        return np.asarray(-ADULT_IMPROVEMENT * self.taper - CHILD_IMPROVEMENT * np.exp(-self.x / 12))
-
-    @property
-    def shape(self) -> Floats:
-        """A generic human ln m. It only shows at ages with hardly a death."""
-        senescent = 1 / (1 + np.exp(-0.11 * (self.x - 102)))
-        return np.asarray(np.log(0.005 / (1 + self.x) ** 3 + 1.5e-4 + senescent))
+    def unsteadiness(self) -> Floats:
+        """The relative size of forecast errors. Young adults are the hardest to forecast."""
+        return np.asarray(0.7 + 1.3 * np.exp(-(((self.x - 30) / 28) ** 2)))
 
     @property
     def shape_covariance(self) -> Floats:

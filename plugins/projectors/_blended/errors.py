@@ -3,12 +3,11 @@
 import numpy as np
 
 from mortlab import Noise
-from mortlab.toolkit import Floats
+from mortlab.toolkit import Floats, Ints
 
-from .ages import Ages, matern
+from .ages import matern
+from .outlook import Outlook
 
-WALK_SD = 0.015
-DRIFT_SD = 0.007
 OWN_SHARE, OWN_YEARS = 0.3, 30
 """A population's own share of the variance; the rest is the pool's. It shrinks, to keep paths together."""
 _EXPLAINED = 0.995
@@ -26,23 +25,26 @@ def _root(covariance: Floats) -> Floats:
 class PathErrors:
     """The jump-off's error, a random walk, and an error in the drift, each smooth over age."""
 
-    def __init__(self, ages: Ages, jump_off: Floats, noise: Noise) -> None:
-        self.noise = noise
-        self.jump_off = [_root(covariance) for covariance in jump_off]
-        size = 0.7 + 1.3 * np.exp(-(((ages.x - 30) / 28) ** 2))  # young adults are the hardest to forecast
-        self.shapes = _root((1 + matern(ages.stretched, 25)) / 2) * size
+    def __init__(self, outlook: Outlook, noise: Noise) -> None:
+        ages, self.constants, self.noise = outlook.ages, outlook.vintage.constants, noise
+        self.last = outlook.data.years[-1]
+        self.jump_off = [_root(covariance) for covariance in outlook.state.covariance]
+        self.shapes = _root((1 + matern(ages.stretched, 25)) / 2) * ages.unsteadiness
+        self.volatility = outlook.volatility()[:, None, None]
 
-    def draw(self, n: int, horizon: int, rng: np.random.Generator) -> Floats:
+    def draw(self, n: int, years: Ints, rng: np.random.Generator) -> Floats:
         """[path, population, age, year]. A source draws the same numbers whichever others are on."""
+        horizon = int(years[-1] - self.last)
         size = n, 1 + len(self.jump_off), len(self.shapes)
         starts = np.stack([rng.standard_normal((n, len(root))) @ root for root in self.jump_off], axis=1)
-        steps = DRIFT_SD * self.noise.drift * rng.standard_normal((*size, 1))
+        steps = self.constants.drift_sd * self.noise.drift * rng.standard_normal((*size, 1))
         # Years are drawn last and outermost, so that a longer projection extends the same paths.
-        steps = steps + WALK_SD * self.noise.process * np.moveaxis(
+        steps = steps + self.constants.walk_sd * self.noise.process * np.moveaxis(
             rng.standard_normal((horizon, *size)), 0, -1
         )
         walks = np.cumsum(steps, axis=-1)
         own = OWN_SHARE / (1 + (np.arange(horizon) / OWN_YEARS) ** 2)
         errors = self.shapes.T @ (np.sqrt(1 - own) * walks[:, :1] + np.sqrt(own) * walks[:, 1:])
+        errors *= self.volatility
         errors += self.noise.fit * starts[..., None]
-        return np.asarray(errors)
+        return np.asarray(errors[..., years - self.last - 1])

@@ -7,11 +7,11 @@ import numpy as np
 from mortlab import Experience
 from mortlab.toolkit import Floats, Ints, ratio
 
-from .ages import Ages, matern, smooth
+from .ages import Ages, matern, smooth, usual_logs
 
 DRIFT_SD = 0.01
 """How far a population's drift is expected to lie from the usual one."""
-_LINE_SD = 0.05
+LINE_SD = 0.05
 """The scatter of true log rates about a straight line in time. It caps the weight of a large cell."""
 _SLOPE_SD = 0.0015
 """The same for the slopes of neighbouring ages."""
@@ -34,7 +34,7 @@ class Evidence:
     @property
     def weights(self) -> Floats:
         """The weight of each cell in a straight line through the years."""
-        return self.precision / (1 + self.precision * _LINE_SD**2)
+        return self.precision / (1 + self.precision * LINE_SD**2)
 
     def slopes(self, year_weights: Floats | float = 1.0) -> tuple[Floats, Floats]:
         """Each population's and age's least-squares drift, and its precision."""
@@ -49,10 +49,10 @@ def centred(values: Floats | Ints, weights: Floats) -> Floats:
     return values - ratio((weights * values).sum(-1), weights.sum(-1), 0.0)[..., None]
 
 
-def smooth_drift(ages: Ages, drift: Floats, precision: Floats) -> Floats:
+def smooth_drift(ages: Ages, usual: Floats, drift: Floats, precision: Floats) -> Floats:
     """Drifts smoothed over age. Where the data says little they fall back on the usual drift."""
     precision = precision / (1 + precision * _SLOPE_SD**2)
-    return ages.drift + smooth(DRIFT_SD**2 * matern(ages.x, 25), drift - ages.drift, precision)
+    return usual + smooth(DRIFT_SD**2 * matern(ages.x, 25), drift - usual, precision)
 
 
 def _residual(deaths: Floats, expected: Floats) -> Floats:
@@ -80,7 +80,7 @@ def implied_counts(data: Experience) -> tuple[Floats, Floats]:
 
 def _level(ages: Ages, deaths: Floats, exposure: Floats) -> Floats:
     """A smooth ln m [population, age] by penalised Poisson likelihood."""
-    covariance, shape = ages.shape_covariance, ages.shape
+    covariance, shape = ages.shape_covariance, usual_logs(ages.x)
     level = shape + smooth(
         covariance, np.log(np.where(deaths > 0, ratio(deaths, exposure), 1)) - shape, deaths
     )
@@ -94,7 +94,7 @@ def _level(ages: Ages, deaths: Floats, exposure: Floats) -> Floats:
     return level
 
 
-def weigh(data: Experience, ages: Ages, trust: Floats | float = 1.0) -> Evidence:
+def weigh(data: Experience, ages: Ages, usual: Floats, trust: Floats | float = 1.0) -> Evidence:
     """The evidence in the data. The pilot starts from the usual drift, and is refitted with its own.
 
     `trust` [population, 1, year] weighs each year in the pilot.
@@ -109,4 +109,4 @@ def weigh(data: Experience, ages: Ages, trust: Floats | float = 1.0) -> Evidence
         expected = exposure * np.exp(pilot)
         return Evidence(data.years, pilot + _residual(deaths, expected), expected, pilot)
 
-    return about(smooth_drift(ages, *about(ages.drift).slopes(trust)))
+    return about(smooth_drift(ages, usual, *about(usual).slopes(trust)))

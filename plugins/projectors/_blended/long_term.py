@@ -4,7 +4,7 @@ import numpy as np
 
 from mortlab.toolkit import Floats, ratio
 
-from .ages import Ages, matern
+from .ages import Ages, matern, taper
 from .evidence import Evidence, centred, smooth_drift
 
 HALF_LIFE = 30
@@ -12,7 +12,12 @@ CREDIBLE_YEARS = 20
 CREDIBLE_WANDER = 0.015
 
 
-def pool_drift(evidence: Evidence, ages: Ages, shocks: Floats) -> tuple[Floats, Floats]:
+def fixed_drift(x: Floats) -> Floats:
+    """The usual drift of the fixed vintage: a fall of 1.9% a year for adults, and 2% more at birth."""
+    return np.asarray(-0.019 * taper(x) - 0.02 * np.exp(-x / 12))
+
+
+def pool_drift(evidence: Evidence, ages: Ages, usual: Floats, shocks: Floats) -> tuple[Floats, Floats]:
     """The pool's yearly change of ln m, and its credibility from 0 to 1, by age.
 
     A drift is credible when it was seen for long, and the rates around that age kept close to its line.
@@ -21,7 +26,7 @@ def pool_drift(evidence: Evidence, ages: Ages, shocks: Floats) -> tuple[Floats, 
     year_weights = 0.5 ** (-time / HALF_LIFE) / (1 + shocks[:, None] / CREDIBLE_WANDER**2)
     slopes, precision = evidence.slopes(year_weights)
     total = precision.sum(0)
-    drift = smooth_drift(ages, ratio((slopes * precision).sum(0), total, 0.0), total)
+    drift = smooth_drift(ages, usual, ratio((slopes * precision).sum(0), total, 0.0), total)
 
     weights = evidence.weights * year_weights
     off_line = centred(evidence.logs - drift[:, None] * time, weights)

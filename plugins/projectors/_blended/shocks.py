@@ -58,10 +58,15 @@ def shock_variance(evidence: Evidence) -> Floats:
     return variance
 
 
+def same_but_sex(data: Experience) -> Bools:
+    """For each pair of populations, whether they differ by their sex alone."""
+    others = [[key for key in each.keys if key[0] != "sex"] for each in data.populations]
+    return np.array([[each == own for each in others] for own in others])
+
+
 def shared(variance: Floats, data: Experience) -> Floats:
     """The same discount for both sexes, and none from the pandemic on or where the user gave a weight."""
-    others = [[key for key in each.keys if key[0] != "sex"] for each in data.populations]
-    alike = np.array([variance[[each == own for each in others]].max(0) for own in others])
+    alike = np.array([variance[row].max(0) for row in same_but_sex(data)])
     return np.asarray(
         alike * ((data.years < PANDEMIC[0]) & ~np.isin(data.years, list(dict(data.year_weights))))
     )

@@ -9,14 +9,12 @@ from mortlab.toolkit import Floats
 
 from .ages import Ages, matern
 from .evidence import Evidence
+from .vintage import Constants
 
 MEMORY = 20
 """The years that the filter reads. Earlier ones do not improve its forecasts."""
-LEVEL_SD = 0.04
-TREND_SD, TREND_AGES, TREND_YEARS = 0.018, 120, 11
-COHORT_SD, COHORT_AGES, SINGLE_COHORT_SD = 0.11, 18, 0.012
+TREND_AGES = 120
 COHORT_YEARS = 200
-YEAR_SD, CELL_SD = 0.03, 0.02
 _TREND_SHAPES = 4
 
 
@@ -42,12 +40,12 @@ class Filter:
     it also supplies the cohort that enters at the lowest age, and serves for age groups.
     """
 
-    def __init__(self, ages: Ages, drift: Floats, cohorts: bool) -> None:
+    def __init__(self, ages: Ages, drift: Floats, c: Constants, cohorts: bool) -> None:
         x, self.drift = ages.x, drift
 
         def between(other: Floats) -> Floats:
             same: Floats = np.equal.outer(x, other).astype(float)
-            return COHORT_SD**2 * matern(x, COHORT_AGES, other) + SINGLE_COHORT_SD**2 * same
+            return c.cohort_sd**2 * matern(x, c.cohort_ages, other) + c.single_cohort_sd**2 * same
 
         cohort = between(x)
         shift = np.linalg.solve(cohort, between(x - 1)).T
@@ -56,17 +54,17 @@ class Filter:
         self.ageing = kept * shift
         values, vectors = np.linalg.eigh(matern(ages.stretched, TREND_AGES))
         shapes = (vectors * np.sqrt(np.abs(values)))[:, -_TREND_SHAPES:]
-        self.shapes = TREND_SD * ages.volatility[:, None] * shapes
-        self.phi = np.exp(-1 / TREND_YEARS)
+        self.shapes = c.trend_sd * (c.young_trend ** ((60 - x) / 40))[:, None] * shapes
+        self.phi = np.exp(-1 / c.trend_years)
         unit = np.eye(shapes.shape[1])
         # A wide first trend lets a short history speak for itself.
         self.first = block_diag(ages.shape_covariance, cohort, 9 * unit)
         self.new = block_diag(
-            np.full(cohort.shape, LEVEL_SD**2),
+            np.full(cohort.shape, c.level_sd**2),
             cohort - self.ageing @ cohort @ self.ageing.T,
             (1 - self.phi**2) * unit,
         )
-        self.noise = YEAR_SD**2 + CELL_SD**2 * np.eye(len(x))
+        self.noise = c.year_sd**2 + c.cell_sd**2 * np.eye(len(x))
         self.shock = 1 + matern(ages.stretched, 15)
         self.level, self.cohort, self.trend = (
             slice(len(x)),

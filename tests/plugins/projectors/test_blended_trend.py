@@ -11,6 +11,7 @@ from mortlab.core.interfaces.noise import Noise
 from mortlab.plugins.projectors._blended import state
 from mortlab.plugins.projectors._blended.ages import Ages
 from mortlab.plugins.projectors._blended.evidence import implied_counts, weigh
+from mortlab.plugins.projectors._blended.vintage import Constants
 
 AGES, YEARS = np.arange(55, 90), np.arange(1970, 2020)
 
@@ -36,7 +37,8 @@ def forecast(data, horizon=10, **parameters):
 def test_the_filter_equals_the_posterior_of_the_whole_history_at_once(simulated):
     data = simulated(ages=range(60, 68), years=[2000, 2001, 2002, 2005, 2006], lives=5000)
     ages = Ages(data)
-    evidence, model = weigh(data, ages), state.Filter(ages, ages.drift, cohorts=True)
+    drift = np.linspace(-0.02, -0.01, 8)
+    evidence, model = weigh(data, ages, drift), state.Filter(ages, drift, Constants(), cohorts=True)
     found = model.run(evidence, np.zeros((2, 5)))
 
     size, count, eye = len(model.first), 8, np.eye(8)
@@ -54,7 +56,7 @@ def test_the_filter_equals_the_posterior_of_the_whole_history_at_once(simulated)
 
     signal = np.block([[between(s, t) for t in times] for s in times])
     noise = np.kron(np.eye(5), model.noise) + np.diag(1 / evidence.precision[0].T.ravel())
-    prior = (evidence.pilot[0, :, 0] + times[:, None] * ages.drift).ravel()
+    prior = (evidence.pilot[0, :, 0] + times[:, None] * drift).ravel()
     gain = np.linalg.solve(signal + noise, signal[:, -count:]).T
     expected = prior[-count:] + gain @ (evidence.logs[0].T.ravel() - prior)
     np.testing.assert_allclose(found.level[0] + found.cohort[0], expected, atol=1e-8)
@@ -71,7 +73,7 @@ USUAL = 0.019 / (1 + np.exp((AGES - 95) / 7))
 
 
 def final_pace(data, **parameters):
-    logs = np.log(forecast(data, 200, **parameters).m[0])
+    logs = np.log(forecast(data, 200, vintage="fixed", **parameters).m[0])
     return logs[:, -2] - logs[:, -1]
 
 
@@ -89,7 +91,10 @@ def test_the_data_sets_the_long_term_pace_only_on_request_and_the_note_gives_bot
     np.testing.assert_allclose(final_pace(data), USUAL, atol=5e-4)
     np.testing.assert_allclose(final_pace(data, credibility=0.4), USUAL + 0.4 * faster, atol=5e-4)
     used, own = map(
-        float, re.findall(r"([\d.]+)%", next(n for n in forecast(data).notes if n.kind == "improvement"))
+        float,
+        re.findall(
+            r"([\d.]+)%", next(n for n in forecast(data, vintage="fixed").notes if n.kind == "improvement")
+        ),
     )
     assert (used, own) == pytest.approx((100 * USUAL[15], 100 * (USUAL[15] + faster)), abs=0.02)
 
@@ -114,7 +119,8 @@ def test_a_cohort_keeps_its_mark():
         logs = np.log(forecast(marked, **parameters).m[0, :, -1])
         return logs[74 - 55] - (logs[73 - 55] + logs[75 - 55]) / 2
 
-    assert 0.06 < mark() < np.log(1.1)
+    assert 0.06 < mark(vintage="fixed") < np.log(1.1)
+    assert 0.5 < mark() / np.log(1.1) < 1  # this vintage takes more of a cell for noise
     assert abs(mark(cohorts=False)) < 0.005
 
 
@@ -231,7 +237,7 @@ def test_it_declines_one_year_and_names_a_bad_parameter():
 
 
 def test_paths_centre_on_the_forecast_and_follow_the_stated_noise(simulated):
-    model = fitted(simulated())
+    model = fitted(simulated(), vintage="fixed")
     central = model.project(2034, 2015).m
 
     def errors(**sources):

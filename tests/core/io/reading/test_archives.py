@@ -103,7 +103,7 @@ def test_a_plugins_reader_still_gets_the_archive_itself(saved):
     assert mortlab.read(saved(gzip.compress(b"0.02"), "own.gz"), plugins=[Packed]).m.item() == 0.02
 
 
-@pytest.mark.parametrize("content", [TABLE, gzip.compress(TABLE)])
+@pytest.mark.parametrize("content", [TABLE, gzip.compress(TABLE, mtime=0)])
 def test_standard_input(cli, monkeypatch, content):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(content)))
     assert cli("data", "-", "--format", "csv").frame["m"].item() == 0.01
