@@ -218,6 +218,7 @@ def calls(data, model):
         "analysis": [
             *(mortlab.diagnose, mortlab.check_plugin, mortlab.log_rates),
             lambda x: mortlab.level_risk(x, x),
+            lambda x: mortlab.write_table(x, "table.csv"),
         ],
         "runs": [
             *(mortlab.tournament, mortlab.open_run, mortlab.production),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortlab.core.base.errors import InputError
+from mortlab.core.base.errors import InputError, expect
 from mortlab.core.base.text import to_csv
 from mortlab.core.data.surface import Surface
 
@@ -32,6 +32,7 @@ def write_table(
     >>> mortlab.read("table.csv").year_range
     '2020'
     """
+    expect("table", table, Surface, "Project a fitted model.")
     path = Path(path)
     check_format(path)
     write_rows(path, table, table_rows(table, years, cohorts), "table")
