@@ -29,6 +29,9 @@ KeepShockYears = Annotated[bool, typer.Option("--keep-shock-years", help="Use 20
 OverlayFlag = Annotated[
     bool, typer.Option("--overlay", help="Fit without the pandemic, and let its excess deaths decay.")
 ]
+BasisName = Annotated[
+    str | None, typer.Option("--basis", metavar="NAME", help="A stated basis, in place of DATA and --model.")
+]
 MODEL_HELP = "A registry name, or fitter[+projector[+closer]]."
 
 
@@ -133,6 +136,12 @@ class Modelling(Setting):
         wide |= {"overlay": self.overlay or None, "keep_shock_years": self.keep_shock_years or None}
         wide["recalibrate"] = self.recalibrate or None
         return {key: value for key, value in wide.items() if value is not None} | given
+
+    def chosen(self, model: str | None, basis: str | None) -> str | None:
+        """The name that --model or --basis gives."""
+        if model and basis:
+            raise InputError("--model and --basis both say where the rates come from. Give one of them.")
+        return model if basis is None else self.registry.basis_name(basis)
 
     def model(self, spec: str) -> "Model":
         """The unfitted model."""

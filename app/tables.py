@@ -11,7 +11,7 @@ from mortlab.core.base.notes import warning
 
 from . import output
 from .in_production import Production, open_version
-from .options import MODEL_HELP, Modelling
+from .options import MODEL_HELP, BasisName, Modelling
 from .sources import DataOptions
 
 if TYPE_CHECKING:
@@ -35,6 +35,22 @@ def check_out(out: Path | None, force: bool) -> None:
             raise InputError(f"{out} exists. Choose another name, or pass --force to replace it.")
 
 
+def fitted(name: str, source: DataOptions, modelling: Modelling) -> "Model":
+    """The model fitted to DATA. A stated basis needs none, but its populations and ages can be selected."""
+    model = modelling.model(name)
+    if model.fitter.fits_data:
+        return model.fit(source.read(modelling.registry))
+    idle = {"DATA": source.data, "--years": source.years, "--exclude-years": modelling.exclude_years}
+    idle |= {"--year-weights": modelling.year_weights}
+    output.notes(
+        warning(f"{name} is stated, and not fitted, so {key} has no effect.", "no-effect")
+        for key, value in (idle | {"--overlay": modelling.overlay}).items()
+        if value
+    )
+    own = model.fitting().own_data()
+    return model.fit(own.select(ages=source.ages, sex=source.sex, population=source.population or None))
+
+
 @dataclass
 class Basis:
     model: Annotated[
@@ -44,13 +60,20 @@ class Basis:
         str | None, typer.Option(metavar="NAME", help="Close the table, or the model's, with this closer.")
     ] = None
     production: Production = None
+    basis: BasisName = None
 
     def version(self, source: DataOptions, modelling: Modelling, uses: tuple[str, ...]) -> "Version | None":
         """The production version, if one is named."""
         if self.production is None:
             return None
         return open_version(
-            self.production, source, modelling, uses=uses, model=self.model, closer=self.closer
+            self.production,
+            source,
+            modelling,
+            uses=uses,
+            model=self.model,
+            basis=self.basis,
+            closer=self.closer,
         )
 
     def subject(
@@ -60,10 +83,11 @@ class Basis:
         from mortlab.core.model.statement import as_given
 
         registry = modelling.registry
-        if self.model is not None:
+        if (name := modelling.chosen(self.model, self.basis)) is not None:
             if self.closer is not None:
-                modelling.set_ = [f"closer={self.closer}", *(modelling.set_ or ())]
-            return modelling.model(self.model).fit(source.read(registry))
+                key = "fitter.closer" if registry.is_basis(name) else "closer"
+                modelling.set_ = [f"{key}={self.closer}", *(modelling.set_ or ())]
+            return fitted(name, source, modelling)
         idle = [key for key in modelling.settings if not (self.closer and key.startswith("closer."))]
         idle += ["--exclude-years"] * bool(modelling.exclude_years)
         idle += ["--year-weights"] * bool(modelling.year_weights)

@@ -17,8 +17,9 @@ from mortlab.core.registry.registry import Registry
 
 from .entrants import Entrant
 from .gates import pension_age
-from .production import Version
+from .production import production
 from .production.choice import entrant_of, fixed_specifications
+from .production.completion import Completed
 from .result import Tournament
 from .verdict import verdict
 
@@ -42,37 +43,50 @@ def _measures(run: Tournament, rate: float | str | None, registry: Registry) -> 
 
 @dataclass(frozen=True)
 class Champion:
-    """A production version, the name of the entrant that stands for it, and that entrant if it is new."""
+    """A version or a stated basis with its table, the entrant that stands for it, and that entrant if new."""
 
-    version: Version
+    label: str
+    table: Surface
     name: str
     entering: Sequence[Entrant] = ()
+    stated: bool = False
 
     @classmethod
     def among(
         cls,
-        version: Version,
+        label: str,
         entrants: Sequence[Entrant],
         base: Tournament | None,
         rules: Protocol,
         registry: Registry,
     ) -> "Champion":
         """The entrant that is this model, as `promote` would find it, or else a new one."""
+        if registry.is_basis(label) and label not in registry.own.production:
+            basis = registry.basis(label)
+            entered = label in [
+                *(each.name for each in entrants),
+                *(fixed_specifications(base) if base else ()),
+            ]
+            model = basis.weighted(rules.exclude_years, rules.year_weights)
+            table = Completed.of(model, basis.data_, (0, 0)).whole_table()
+            return cls(label, table, label, [] if entered else [Entrant(label, model)], True)
+        version = production(label, registry)
+        stated = bool(version.record.get("stated"))
         fixed = {each.name: None if each.tuner else describe(each.model) for each in entrants}
         if name := entrant_of(version, (fixed_specifications(base) if base else {}) | fixed):
-            return cls(version, name)
+            return cls(version.label, version.table, name, (), stated)
         if "forecasts" in version.record["specification"]:
             raise InputError(
                 f"{version.label} was made elsewhere, so it cannot be refitted. Enter its forecasts with "
                 f"--forecasts, under the name {version.record['model']}."
             )
         model = version.model(registry).weighted(rules.exclude_years, rules.year_weights)
-        return cls(version, version.label, [Entrant(version.label, model)])
+        return cls(version.label, version.table, version.label, [Entrant(version.label, model)], stated)
 
     def challenge(self, run: Tournament, rate: float | str | None, registry: Registry) -> dict[str, Any]:
         """Whether the best other model that passes the gates should replace it, and what that would move."""
-        decision, challenger, text, gap, se = verdict(run, self.name, self.version.label)
-        found: dict[str, Any] = {"label": self.version.label, "model": self.name, "challenger": challenger}
+        decision, challenger, text, gap, se = verdict(run, self.name, self.label)
+        found: dict[str, Any] = {"label": self.label, "model": self.name, "challenger": challenger}
         found |= {key: None if np.isnan(x) else x for key, x in {"gap": gap, "gap_se": se}.items()}
         found |= {
             "decision": decision,
@@ -101,7 +115,7 @@ class Champion:
         registry: Registry,
     ) -> list[dict[str, Any]]:
         """Values on the stored table, on its model refitted to the run's data, and on the challenger."""
-        stored, longest = self.version.table, valuers["life expectancy"]
+        stored, longest = self.table, valuers["life expectancy"]
 
         def refitted(name: str) -> Surface:
             if brought := run.record(name).get("forecasts", {}).get("table"):
@@ -111,8 +125,10 @@ class Champion:
         tables = {"production": stored, "challenger": refitted(challenger)}
         if run.record(self.name)["status"] == "ok" and run.has_table(self.name):
             tables["refitted"] = refitted(self.name)
+        if run.record(self.name)["status"] == "ok" and self.stated:  # no data changes it
+            stored = tables["production"] = tables.pop("refitted")
         if lacking := [label for label in run.data.labels if label not in stored.labels]:
-            notes.append(f"{self.version.label} has no table for {', '.join(lacking)}.")
+            notes.append(f"{self.label} has no table for {', '.join(lacking)}.")
         rows = []
         for measure, valuer in valuers.items():
             frames = {key: valuer.value(table).set_index("population") for key, table in tables.items()}

@@ -27,7 +27,7 @@ def with_old_closer(spec: dict[str, Any], made: int, last_age: int) -> dict[str,
 def _method(spec: Any, kind: str, made: int, registry: Registry) -> Any:
     if isinstance(spec, list):
         return [_method(each, kind, made, registry) for each in spec]
-    if not isinstance(spec, dict) or kind in ("reference", "scale"):
+    if not isinstance(spec, dict) or kind in ("reference", "scale", "part"):
         return spec
     if kind == "model":
         closes = registry.class_of("projector", spec["projector"]["name"]).closes_itself

@@ -17,13 +17,13 @@ from mortlab.core.data.folds import Fold
 from mortlab.core.data.training import Training, without_certain_death
 from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io import storage
+from mortlab.core.io.checksums import CHECKSUMS, changed_files, write_checksums
 from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
 
 from .execution.journal import UNFINISHED
 from .forecasts import Forecasts
 from .plan import Plan, older_ages
-from .production.checksums import CHECKSUMS, changed_files, write_checksums
 from .result import Tournament
 from .totals import ScoreFacts, Totals
 

@@ -34,7 +34,6 @@ from .external import listed
 from .gates import PENSION_AGE
 from .job import Job
 from .judge import Judge
-from .production import production
 from .provenance import code_hashes, foreign_classes, with_code
 from .rescoring import joined, score_given
 from .result import Tournament
@@ -163,7 +162,7 @@ def tournament(
         tune: the same for one entrant, which chooses among them inside each fold's training years.
         extend: a finished run, in place of `data` and `protocol`. Its entrants stay, and are not refitted.
         settings: changes such as `{"fitter.clip": 3, "score.age": 70}`, each for those that have it.
-        champion: a production model, `NAME` or `NAME@2`, to enter and to compare with its best challenger.
+        champion: a production model, `NAME` or `NAME@2`, or a basis, to compare with its best challenger.
         rate: the interest rate of every annuity that the run values.
         jobs: the number of processes. By default short runs take one, and long runs every core.
         dask: the address of a dask.distributed scheduler to run on.
@@ -195,7 +194,7 @@ def tournament(
     entrants, notes = field.gather(models if named else (), forecasts), field.notes
     holder = None
     if champion is not None:
-        holder = Champion.among(production(champion, registry), entrants, design.base, rules, registry)
+        holder = Champion.among(champion, entrants, design.base, rules, registry)
         entrants += holder.entering
     _check_names(design, entrants)
     if rate is not None:
@@ -212,7 +211,7 @@ def tournament(
         "rate": rate,
         "versions": storage.versions(),
         "plugins": with_code(design.base.provenance["plugins"] if design.base else {}, code_hashes(methods)),
-        "identity": _identity(design, entrants, [rate, keep_forecasts, holder and holder.version.label]),
+        "identity": _identity(design, entrants, [rate, keep_forecasts, holder and holder.label]),
         "shock_settings": design.shock_settings,
         "spans": sorted(design.spans),
     }

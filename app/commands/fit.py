@@ -121,8 +121,11 @@ class Diagnosing:
 def fit(
     source: DataOptions,
     modelling: Modelling,
-    model: Annotated[str, typer.Option(help=MODEL_HELP)],
     diagnosing: Diagnosing,
+    model: Annotated[str | None, typer.Option(help=MODEL_HELP)] = None,
+    basis: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A stated basis, to see how well it describes DATA.")
+    ] = None,
     parameters: Annotated[
         bool, typer.Option("--parameters", help="Print the fitted parameters and their constraints.")
     ] = False,
@@ -135,6 +138,8 @@ def fit(
     """
     import pandas as pd
 
+    if (model := modelling.chosen(model, basis)) is None:
+        raise InputError("There is no model to fit. Give --model, such as recommended, or --basis.")
     # Any of their options asks for the diagnostics.
     diagnosed = diagnosing != Diagnosing()
     if diagnosed and parameters and format != "table":

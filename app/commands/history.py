@@ -24,7 +24,9 @@ def history(
         return
     shown = versions.assign(
         created=versions["created"].str[:10],
-        score=versions["rank_by"] + versions["score"].map(" {:.2f}".format),
+        score=(versions["rank_by"] + versions["score"].map(" {:.2f}".format)).where(
+            versions["rank_by"] != ""
+        ),
     )
     output.table(shown[["version", "current", "model", "created", "years", "score"]])
     for number, reason in zip(versions["version"], versions["reason"], strict=True):

@@ -7,10 +7,11 @@ from mortlab.core.base.errors import InputError, MortlabError
 
 from .. import output
 from ..in_production import Production, open_version, selected
-from ..options import MODEL_HELP, Format, Modelling, Verbose
+from ..options import MODEL_HELP, BasisName, Format, Modelling, Verbose
 from ..plotting import Plot
 from ..simulating import Simulating
 from ..sources import DataOptions
+from ..tables import fitted as fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +28,7 @@ def project(
     to: Annotated[int, typer.Option(metavar="YEAR", help="The last year.")],
     model: Annotated[str | None, typer.Option(help=MODEL_HELP)] = None,
     production: Production = None,
+    basis: BasisName = None,
     start: Annotated[
         int | None,
         typer.Option("--from", metavar="YEAR", help="The first year. By default the one after the data."),
@@ -43,14 +45,17 @@ def project(
     """
     context.with_resource(output.statement(verbose))
     modelling.warn_if_set("valuer", "score")
-    version = None
+    version, model = None, modelling.chosen(model, basis)
     if production is not None:
         version = open_version(production, source, modelling, uses=("ages",), model=model)
         data = version.data
     elif model is not None:
-        fitted = modelling.model(model).fit(data := source.read(modelling.registry))
+        fitted = fit(model, source, modelling)
+        data = fitted.data_
     else:
-        raise InputError("There is no model to project. Give --model, such as recommended, or --production.")
+        raise InputError(
+            "There is no model to project. Give --model, such as recommended, or --basis, or --production."
+        )
     origin = int(data.years[-1])
     if start is None and to <= origin and data.dated:
         raise InputError(
@@ -66,7 +71,7 @@ def project(
         fitted = fitted if version is None else version.fitted(modelling.registry)
         frame = fitted.interval(to, simulating.level, start=start, **simulating.keywords)
         notes = frame.attrs["notes"]
-    frame = _with_improvement(frame, version or fitted)
+    frame = _with_improvement(frame, version or fitted).dropna(subset="m")
     if version is not None:
         frame = selected(frame, version, source)
     output.notes(notes)

@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from mortlab.core.base.errors import InputError
+
 from .. import output
 from ..options import Catalogue, Format, KeepShockYears, OverlayFlag, Verbose
 
@@ -12,16 +14,20 @@ _CHOICES = {
     "improving": "the best model with an improvement and a table that passes the gates",
     "by-population": "each group's best model that passes the gates",
     "chosen": "your choice",
+    "stated": "a stated basis",
 }
 
 
 def promote(
     context: typer.Context,
     catalogue: Catalogue,
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A tournament's folder.")],
     name: Annotated[
         str, typer.Option("--as", metavar="NAME", help="The production model to add a version to.")
     ],
+    run: Annotated[Path | None, typer.Argument(metavar="[RUN]", help="A tournament's folder.")] = None,
+    basis: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A stated basis. Without a RUN, it needs a --reason.")
+    ] = None,
     model: Annotated[str | None, typer.Option(help="Another entrant than the run's own choice.")] = None,
     by: Annotated[
         str | None,
@@ -42,27 +48,37 @@ def promote(
     verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
-    """Refit a tournament's winner, and record its table as a new production version.
+    """Record a tournament's winner, refitted, or a stated basis, as a new production version.
 
     Example: mortlab promote runs/2025 --as pensioners
     """
     from mortlab.backtest.production import Store
     from mortlab.backtest.production.promotion import promote as record
+    from mortlab.backtest.production.promotion import promote_basis
 
     context.with_resource(output.statement(verbose))
-    version = record(
-        run,
-        name,
-        model=model,
-        by=by,
-        reason=reason,
-        exclude_years=exclude_years,
-        year_weights=year_weights,
-        keep_shock_years=keep_shock_years,
-        overlay=overlay if half_life is None else {"half_life": half_life},
-        registry=catalogue.registry_path,
-        plugins=catalogue.plugin or (),
-    )
+    if model and basis:
+        raise InputError("--model and --basis both say what to promote. Give one of them.")
+    if run is not None:
+        version = record(
+            run,
+            name,
+            model=model or basis,
+            by=by,
+            reason=reason,
+            exclude_years=exclude_years,
+            year_weights=year_weights,
+            keep_shock_years=keep_shock_years,
+            overlay=overlay if half_life is None else {"half_life": half_life},
+            registry=catalogue.registry_path,
+            plugins=catalogue.plugin or (),
+        )
+    elif basis is None:
+        raise InputError("There is nothing to promote. Give a tournament's RUN, or a --basis.")
+    elif by or exclude_years or year_weights or overlay or half_life or keep_shock_years:
+        raise InputError(f"{basis} is stated, and not refitted. Leave out --by and the options about years.")
+    else:
+        version = promote_basis(basis, name, reason=reason, registry=catalogue.registry)
     facts, table = version.record, version.table
     output.notes(table.notes)
     if format != "table":

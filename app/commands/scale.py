@@ -38,6 +38,8 @@ def scale(
 
     Example: mortlab scale denmark --model rpec-style --from 1980 --out scale.xml --plot scale.png
     """
+    import numpy as np
+
     from mortlab.core.io.writing import scale_of, scale_rows, write_scale
     from mortlab.core.model.model import Model
 
@@ -60,11 +62,16 @@ def scale(
             "needs the year before. Choose other years with --from and --to, or name a --model."
         )
     table = table.select(years=(start - 1, to))
+    if table.closed and not (rated := np.asarray(np.isfinite(table.m).all((0, 2)))).all() and rated[-1]:
+        table = table.take(ages=slice(np.flatnonzero(~rated)[-1] + 1, None))
+        table = table.noted(
+            f"The scale starts at age {table.ages[0]}, from which every population has rates."
+        )
     output.notes((*table.notes, *scale_of(table).notes))
     if plot is not None:
         from mortlab.core.analysis.plots import figure, improvement
 
-        figure.save(*improvement.heat_maps(table, basis.model or basis.production or ""), plot)
+        figure.save(*improvement.heat_maps(table, basis.model or basis.basis or basis.production or ""), plot)
     if out is not None:
         write_scale(table, out)
         output.say(f"Wrote {out}.", err=format != "table")

@@ -76,8 +76,12 @@ def tournament(
     ] = None,
     paths: Annotated[int | None, typer.Option(help="Paths a fold, with --level. By default 500.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the paths and of the confidence set.")] = None,
+    basis: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Enter a stated basis, as --model does. Repeats.")
+    ] = None,
     champion: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Test the challengers against this production model.")
+        str | None,
+        typer.Option(metavar="NAME", help="Test the challengers against this production model or basis."),
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(help="Processes. By default one for short runs, else all cores.")
@@ -115,7 +119,7 @@ def tournament(
         with _folder(out, resume) as folder, stdout_to_stderr(), output.progress("Backtesting") as progress:
             run = play(
                 None if base else data,
-                model or None,
+                [*map(registry.basis_name, basis or ()), *(model or ())] or None,
                 folding.protocol,
                 forecasts=forecasts,
                 grid=grid,

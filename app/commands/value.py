@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from mortlab.core.base.notes import warning
+
 from .. import output
 from ..in_production import selected
 from ..options import Format, Modelling, Verbose
@@ -68,6 +70,14 @@ def value(
         subject = basis.subject(valuing.data(source, modelling), modelling, year)
     else:
         subject = version.fitted(modelling.registry) if simulated else version.table
+    stated = (
+        version.record.get("stated")
+        if version
+        else isinstance(subject, Model) and not subject.fitter_.fits_data
+    )
+    if stated and subject.origin and valuer.get_params().get("year", 0) is None:
+        doubt = f"no --year is given, so the value is for {subject.origin + 1}, the year after the table's."
+        output.notes([warning(doubt, "benefits")])
     # Members are matched to the table's populations, so those are selected before valuing, and not after.
     within = source.population if version and valuing.members else None
     if within:

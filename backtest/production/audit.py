@@ -14,12 +14,12 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
+from mortlab.core.io.checksums import check_files, file_hash, write_checksums
 from mortlab.core.io.reading import read_curve
 from mortlab.core.io.reading.files.locate import BUILT_IN, split_options
 from mortlab.core.registry.registry import Registry
 
 from ..provenance import code_hashes
-from .checksums import check_files, file_hash, write_checksums
 
 RECORD = "valuation.json"
 _TOLERANCE = 1e-9

@@ -59,6 +59,8 @@ def entrant_of(version: Version, specifications: Mapping[str, Any]) -> str | Non
     if varies and specifications.get(record["model"], ...) is None:
         return str(record["model"])
     same = [name for name, spec in specifications.items() if same_model(record["specification"], spec)]
+    if record.get("stated"):  # with another table it is another basis
+        same = [name for name in same if specifications[name]["fitter"] == record["specification"]["fitter"]]
     return min(same, key=lambda name: name != record["model"], default=None)
 
 

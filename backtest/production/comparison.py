@@ -62,8 +62,12 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     later = model.weighted(year_weights={year: w for year, w in weights.items() if year > old.data.years[-1]})
     for key in ("overlay", "keep_shock_years") if old.data.years[-1] < PANDEMIC[0] else ():
         later.set_params(**{key: new.record["specification"].get(key, getattr(later, key))})
-    stages: list[Surface] = [old.table]
-    for each, data in ((model, old.data), (model, _revised(old.data, new.data)), (later, new.data)):
+    # A stated basis has no data, so all of a change from it, or to it, is the model's.
+    stated = old.record.get("stated") or new.record.get("stated")
+    stages: list[Surface] = [old.table] * (len(STEPS) if stated else 1)
+    for each, data in (
+        () if stated else ((model, old.data), (model, _revised(old.data, new.data)), (later, new.data))
+    ):
         table = old.completed(each, data).whole_table()
         stages.append(stages[-1] if difference(stages[-1], table) <= TOLERANCE else table)
     stages.append(new.table)

@@ -19,6 +19,8 @@ from mortlab.core.model.steps import Steps
 
 YOUNGEST = 20
 SPARE_YEARS = 10
+_SPARE_IF_STATED = 60
+"""A published table may be decades older than the valuations that use it."""
 _PATTERN_YEARS = 10
 _LEAST_DEATHS = 100
 """With fewer deaths at the young ages, the standard pattern is nearer the truth than their own."""
@@ -88,6 +90,8 @@ class Completed(Model):
 
         A version of the `first_format` took every pattern from its own data.
         """
+        if not model.fitter.fits_data:  # a stated basis is kept whole, whatever data it was tried on
+            return cls(**model.get_params(deep=False)).fit(model.fitting().own_data())
         if model.closer is None:
             data.single_ages("A production table")
         fitted = cls(**model.get_params(deep=False)).fit(data.select(ages=ages)).closed()
@@ -113,11 +117,13 @@ class Completed(Model):
 
     def whole_table(self) -> Surface:
         """From the first fitted year until the youngest age has reached the last, and ten years more."""
+        if not self.data_.dated:
+            return self.project(self.origin)
         ages = self.project(self.origin + 1, self.origin + 1).ages
-        to = self.origin + 1 + int(ages[-1] - ages[0]) + SPARE_YEARS
+        spare = SPARE_YEARS if self.fitter_.fits_data else _SPARE_IF_STATED
+        to = self.origin + 1 + int(ages[-1] - ages[0]) + spare
         return self.project(to).noted(
             detail(
-                f"The table runs to {to}: until age {ages[0]} has reached {ages[-1]}, "
-                f"and {SPARE_YEARS} years more."
+                f"The table runs to {to}: until age {ages[0]} has reached {ages[-1]}, and {spare} years more."
             )
         )

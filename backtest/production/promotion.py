@@ -6,12 +6,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+import pandas as pd
+
 from mortlab.core.base.errors import InputError, NoResultError
 from mortlab.core.base.notes import basis, warning, warns
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import to_csv
 from mortlab.core.base.variants import variant_name
+from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.data.surface import Surface
@@ -47,7 +50,7 @@ class _Made(NamedTuple):
 
 def _check_shock_years(run: Tournament, model: Model) -> None:
     shocked = pandemic_years(run.plan.data.years)
-    if shocked and not set(shocked) & set(model.training.weights):
+    if shocked and model.fitter.fits_data and not set(shocked) & set(model.training.weights):
         raise InputError(
             f"The run's data includes the pandemic years {format_runs(shocked)}, which can move a reserve by "
             "several percent. Choose: --exclude-years 2020-2022, --year-weights, --overlay or "
@@ -103,12 +106,14 @@ def _refitted(
         raise InputError(
             f"{chosen} has a Python object among its parameters, which cannot be stored. Make it a plugin."
         )
-    facts = {
+    facts: dict[str, Any] = {
         "gates_missed": missed,
         "closer": describe(fitted.closer_),
         "old_ages": old_ages,
         "plugins": code,
     }
+    if not final.fitter.fits_data:
+        facts |= {"stated": True, "ages": (int(fitted.data_.ages[0]), fitted.data_.last_age)}
     if not choice.parts and (choices := run.record(chosen).get("choices")):
         facts["tuned"] = choices[-1]["values"]
         table = table.noted(
@@ -185,33 +190,69 @@ def promote(
     table, data = table.noted(*missed, *choice.notes), run.plan.windowed(run.data)
     record = {
         "model": choice.name,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "choice": choice.rule,
         "verdict": choice.verdict,
         "reason": reason.strip(),
-        "specification": specification,
         "ages": _ages(run),
-        "years": data.year_range,
         "keep_shock_years": keep_shock_years,
-        **facts,
-        "basis": by_subject(table.notes),
-        "defaults": list(table.notes),
-        "data": data.fingerprint(),
-        "tables": list(tables),
         "rank_by": run.rank_by,
         "scores": scores_of(run, choice),
         "run": {key: run.provenance[key] for key in ("created", "command")}
         | {"protocol": run.protocol.model_dump(mode="json"), "folds": run.plan.describe()},
+    }
+    return _stored(store, name, _Made(table, specification, tables, record | facts), data, run.leaderboard)
+
+
+@warns
+def promote_basis(
+    basis: str, name: str, *, reason: str, registry: str | Path | Registry | None = None
+) -> Version:
+    """Record a stated basis as a new version of `name`, with copies of its tables. It needs no run.
+
+    >>> _ = Path("q.csv").write_text("age,qx\\n98,0.3\\n99,0.4\\n100,1\\n")
+    >>> _ = Path("registry.toml").write_text('[bases.plan]\\ntable = "q.csv"\\n')
+    >>> mortlab.promote_basis("plan", "pensioners", reason="Adopted by the trustees.").label
+    'pensioners@1'
+    """
+    check_name(name)
+    known = registry if isinstance(registry, Registry) else Registry(registry)
+    model = known.basis(basis)
+    if not reason.strip():
+        raise InputError(f"No run speaks for {basis}. Say why it is promoted with --reason: it is recorded.")
+    data, model = model.data_, model.weighted()
+    ages = int(data.ages[0]), data.last_age
+    tables: dict[str, Grid] = {}
+    specification = describe(model, tables)
+    facts = {"model": basis, "choice": "stated", "stated": True, "reason": reason.strip(), "ages": ages}
+    facts |= {"verdict": None, "run": None, "closer": None, "rank_by": "", "scores": {}, "gates_missed": {}}
+    facts |= {"keep_shock_years": False, "old_ages": [], "plugins": code_hashes(model)}
+    made = _Made(Completed.of(model, data, ages).whole_table(), specification, tables, facts)
+    return _stored(Store(known), name, made, data)
+
+
+def _stored(
+    store: Store, name: str, made: _Made, data: Experience, leaderboard: pd.DataFrame | None = None
+) -> Version:
+    record = {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        **made.facts,
+        "specification": made.specification,
+        "years": data.year_range if leaderboard is not None else "none",
+        "basis": by_subject(made.table.notes),
+        "defaults": list(made.table.notes),
+        "data": data.fingerprint(),
+        "tables": list(made.tables),
         "versions": storage.versions(),
         "seed": SEED,
     }
 
     def write(folder: Path, previous: int | None) -> None:
-        grids = {"data": data, "table": table} | {f"tables/{key}": grid for key, grid in tables.items()}
-        for file, grid in grids.items():
+        grids = {"data": data, "table": made.table}
+        for file, grid in (grids | {f"tables/{key}": each for key, each in made.tables.items()}).items():
             (folder / file).parent.mkdir(exist_ok=True)
             storage.write_grid(folder / f"{file}.parquet", grid)
-        (folder / "leaderboard.csv").write_text(to_csv(run.leaderboard), encoding="utf-8")
+        if leaderboard is not None:
+            (folder / "leaderboard.csv").write_text(to_csv(leaderboard), encoding="utf-8")
         storage.write_json(folder / RECORD, record | {"previous": previous})
 
     return store.add(name, write)

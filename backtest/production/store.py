@@ -19,10 +19,10 @@ from filelock import FileLock
 from mortlab.core.base.errors import InputError, MortlabError, NoResultError, expect, reason, unknown
 from mortlab.core.base.notes import warning
 from mortlab.core.io import storage
+from mortlab.core.io.checksums import check_files, write_checksums
 from mortlab.core.registry.file import FORMAT, ProductionEntry, read_registry
 from mortlab.core.registry.registry import Registry
 
-from .checksums import check_files, write_checksums
 from .version import Version
 
 _NAME = re.compile(r"\w[\w.-]{0,99}")
@@ -168,7 +168,7 @@ class Store:
 
 def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: record[key] for key in ("model", "created", "years", "rank_by")}
-    score, previous = record["scores"][record["rank_by"]], record["previous"]
+    score, previous = record["scores"][record["rank_by"]] if record["rank_by"] else None, record["previous"]
     row |= {"created": str(record["created"]), "score": float("nan" if score is None else score)}
     return row | {
         "choice": record["choice"],

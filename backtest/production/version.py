@@ -16,13 +16,13 @@ from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
+from mortlab.core.io.checksums import changed_files, check_files
 from mortlab.core.model.model import Model, as_valuer
 from mortlab.core.model.valuation import values
 from mortlab.core.registry.registry import Registry
 
 from ..migration import migrated, with_old_closer
 from ..result import with_tables
-from .checksums import changed_files, check_files
 from .completion import Completed
 
 RECORD = "version.json"
@@ -35,7 +35,10 @@ def difference(stored: Surface, again: Surface) -> float:
     same = stored.labels == again.labels and stored.closed == again.closed
     if not (same and np.array_equal(stored.ages, again.ages) and np.array_equal(stored.years, again.years)):
         return np.inf
-    return float(ratio(np.abs(stored.m - again.m), np.maximum(stored.m, again.m), 0.0).max())
+    if not np.array_equal(np.isnan(stored.m), np.isnan(again.m)):
+        return np.inf
+    one, other = np.nan_to_num(stored.m), np.nan_to_num(again.m)
+    return float(ratio(np.abs(one - other), np.maximum(one, other), 0.0).max())
 
 
 class Version:

@@ -51,6 +51,9 @@ class Grid:
     notes: tuple[Note, ...]
     """What was assumed or changed on the way here, for the user to read."""
 
+    source: str = ""
+    """For a table that a registry named: its file or its production version."""
+
     _tables: ClassVar[tuple[str, ...]] = ("m", "a")
 
     def __init__(

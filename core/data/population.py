@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, ClassVar
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note, warning
@@ -35,6 +35,9 @@ class Population:
 
     keys: tuple[tuple[str, str], ...] = ()
 
+    REST: ClassVar[str] = "any-other"
+    """As a key's value in a table, the same as no value: the lives that no other population names."""
+
     @classmethod
     def of(cls, **keys: str) -> "Population":
         return cls(tuple(keys.items()))
@@ -49,6 +52,11 @@ class Population:
 
     def get(self, key: str) -> str | None:
         return next((value for name, value in self.keys if name == key), None)
+
+    def level(self, key: str) -> str | None:
+        """The key's value as it is compared: in lower case, and None for the rest."""
+        value = self.sex or self.get(key) if key == "sex" else self.get(key)
+        return None if value in (None, self.REST) else str(value).casefold()
 
     def __str__(self) -> str:
         return self.label

@@ -36,6 +36,8 @@ class Fitter(Method, ABC):
     """True if its rates beyond the data's ages rest on other evidence, such as a reference."""
     crude: ClassVar[bool] = False
     """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""
+    fits_data: ClassVar[bool] = True
+    """False if its rates are stated, whatever the data. It has `own_data`, and its table may have gaps."""
 
     @property
     def default_projector(self) -> Any:
@@ -44,6 +46,10 @@ class Fitter(Method, ABC):
 
     @abstractmethod
     def fit(self, data: Experience) -> Fit: ...
+
+    def own_data(self) -> Experience:
+        """For a fitter that fits no data: all the populations and ages that it has rates for."""
+        raise NotImplementedError
 
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
         """Fit resamples of `fit.data`. A fitter can override this to start from `fit`, or to batch."""
@@ -82,7 +88,7 @@ class SeparateFitter(Fitter):
 def fit_pool(fitter: Fitter, data: Experience, training: Training) -> Fit:
     """Fit one pool, showing the fitter nothing that came after it."""
     known: Fitter = as_of(fitter, int(data.years[-1]), training.excluded) if data.dated else fitter
-    fit = known.fit(training.prepare(data))
+    fit = known.fit(training.prepare(data) if fitter.fits_data or data.has_counts else data)
     if not isinstance(fit, Fit):
         raise NoResultError(f"{fitter.name} returned {type(fit).__name__}. A fitter must return a Fit.")
     return replace(fit, fitter=known)

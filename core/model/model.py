@@ -300,6 +300,8 @@ class Model(Estimator):
         """
         if self.closer_ is not None or self.data_.grouped:
             return self
+        if not self.fitter_.fits_data:  # its own table ends
+            return self.widened()
         if closer is not None and not isinstance(closer, Closer):
             closer = _registry().method("closer", as_file(closer))
         model = copy.copy(self) if closer else self.widened()

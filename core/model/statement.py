@@ -30,6 +30,8 @@ def _some(texts: Sequence[str], most: int = 4) -> str:
 
 def statement(model: "Model", table: Surface) -> Iterator[Note]:
     """The data and the methods behind a table, since any of them may be a default."""
+    if not model.fitter_.fits_data:  # it says itself what it is
+        return
     data, spans = model.data_, []
     for fit in model.fits_:
         used = _weighed(fit)
@@ -66,6 +68,8 @@ def _weighed(fit: Fit) -> Experience:
 
 def with_young_end(model: "Model", table: Surface) -> Surface:
     """The table, with a warning if its old ages rest on no data, whatever it is that fills them."""
+    if not model.fitter_.fits_data:
+        return table
     fits = model.fits_
     last = min((fit.data if model.fitter_.borrows_ages else _weighed(fit)).last_age for fit in fits)
     if last >= LEAST_OLD or table.grouped or not (table.closed or table.last_age > last):
@@ -93,6 +97,8 @@ def _pace(table: Surface, origin: int) -> Iterator[Note]:
 def fit_notes(model: "Model") -> tuple[Note, ...]:
     """The notes of its data and its fits, and the warnings about them."""
     notes = [note for fit in model.fits_ for note in (*fit.data.notes, *fit.notes)]
+    if not model.fitter_.fits_data:
+        return as_notes(notes)
     years = {year for fit in model.fits_ for year in fit.data.years}
     chosen = {*model.training.weights, *dict(model.data_.year_weights)}
     stuck = [

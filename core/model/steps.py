@@ -60,11 +60,11 @@ class Steps:
             raise NoResultError(
                 f"{name} did not return the years asked for. Return Surface.like(fit.data, rates, years)."
             )
-        return _sound(surface, name)
+        return _sound(surface, name, gaps=not self.fitter.fits_data)
 
     def overlaid(self, fit: Fit, table: Surface) -> Surface:
         """Rates or paths that follow the trend, with the excess of the overlay's years laid over them."""
-        if self.overlay is None:
+        if self.overlay is None or not self.fitter.fits_data:
             return table
         data = self.data.take(
             populations=[self.data.populations.index(each) for each in fit.data.populations]
@@ -117,7 +117,7 @@ class Steps:
 
     def _bridged(self, fit: Fit) -> Surface:
         """The fitted rates in every year. Those that were left out are bridged, on the log scale."""
-        _sound(fit.surface(), self.fitter.name)
+        _sound(fit.surface(), self.fitter.name, gaps=not self.fitter.fits_data)
         surface = self.projector.fitted_table(fit, self.close)
         years = surface.years
         every = np.arange(years[0], years[-1] + 1)
@@ -132,7 +132,8 @@ class Steps:
         parts = [self.past(fit)] if start <= last else []
         if to > last:
             forecast = self.forecast(fit, to)
-            parts.append(self.finish(forecast).noted(*forecast_warnings(forecast)))
+            doubts = forecast_warnings(forecast) if self.fitter.fits_data else ()
+            parts.append(self.finish(forecast).noted(*doubts))
         return Surface.join(parts, "year").select(years=(start, to))
 
     def assemble(self, tables: Sequence[Surface]) -> Surface:
@@ -168,9 +169,10 @@ def widen(fit: Fit, older: bool) -> Fit:
     return made.get(older, fit)
 
 
-def _sound(surface: Surface, maker: str) -> Surface:
-    if not (surface.m.min() >= 0 and surface.m.max() < np.inf):
-        *_, population, age, year = np.argwhere(~(np.isfinite(surface.m) & (surface.m >= 0)))[0]
+def _sound(surface: Surface, maker: str, gaps: bool = False) -> Surface:
+    m = np.where(np.isnan(surface.m), 0.0, surface.m) if gaps else surface.m
+    if not (m.min() >= 0 and m.max() < np.inf):
+        *_, population, age, year = np.argwhere(~(np.isfinite(m) & (m >= 0)))[0]
         raise NoResultError(
             f"{maker} gave a non-finite or negative rate for {surface.labels[population]} at age "
             f"{surface.ages[age]} in {surface.years[year]}. Try other ages or years, or another model."

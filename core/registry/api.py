@@ -37,6 +37,17 @@ def model(
     return Registry(registry, plugins).model(as_file(spec), given)
 
 
+def basis(name: str, *, registry: str | Path | None = None, **changes: Any) -> Model:
+    """The stated basis `[bases.NAME]` as a model that is ready to be valued. Keywords change its values.
+
+    >>> _ = Path("q.csv").write_text("age,qx\\n98,0.3\\n99,0.4\\n100,1\\n")
+    >>> _ = Path("registry.toml").write_text('[bases.plan]\\ntable = "q.csv"\\n')
+    >>> mortlab.basis("plan", multiplier=0.5).project(0).q.ravel().round(2).tolist()
+    [0.15, 0.2, 1.0]
+    """
+    return Registry(registry).basis(name, {f"fitter.{key}": value for key, value in changes.items()})
+
+
 def checked_settings(settings: Any) -> dict[str, Any]:
     if not isinstance(settings, Mapping | None):
         raise InputError(f'settings: {settings!r} is not a mapping. Write as in {{"fitter.clip": 3}}.')

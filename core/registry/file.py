@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, reason, unknown
 from mortlab.core.base.spans import Years
 from mortlab.core.base.variants import parse_value, split_list
@@ -25,6 +26,7 @@ from mortlab.core.data.rates import Conversion
 from mortlab.core.data.training import parse_weights
 from mortlab.core.interfaces.method import Method
 
+from .bases import BasisEntry, PartEntry
 from .protocol import Protocol
 
 FORMAT = 1
@@ -129,6 +131,7 @@ class RegistryFile(BaseModel):
     format: int = FORMAT
     defaults: dict[str, Any] = {}
     models: dict[str, ModelEntry] = {}
+    bases: dict[str, BasisEntry] = {}
     protocols: dict[str, Protocol] = {}
     production: dict[str, ProductionEntry] = {}
     data: dict[str, dict[str, Any]] = {}
@@ -136,6 +139,7 @@ class RegistryFile(BaseModel):
 
 _SECTIONS: dict[str, type[BaseModel]] = {
     "models": ModelEntry,
+    "bases": BasisEntry,
     "protocols": Protocol,
     "production": ProductionEntry,
 }
@@ -152,6 +156,7 @@ def checked(schema: Any, values: Any, place: str) -> Any:
         place = f"{place}, {'.'.join(keys)}" if keys else place
         if first["type"] == "extra_forbidden":
             owner = _SECTIONS[keys[0]] if schema is RegistryFile and len(keys) == 3 else schema
+            owner = PartEntry if keys[0] == "bases" and len(keys) == 5 else owner
             known = owner.model_fields if owner is not schema or len(keys) == 1 else ()
             cure = "" if known else "Remove it, or correct its spelling."
             raise InputError(f"{place}: {unknown('key', keys[-1], known, cure)}") from None
@@ -161,6 +166,13 @@ def checked(schema: Any, values: Any, place: str) -> Any:
         raise InputError(
             f"{place}: {first['input']!r} is not allowed. {cause[0].upper()}{cause[1:]}."
         ) from None
+
+
+def as_model(name: str, basis: BasisEntry) -> ModelEntry:
+    """A stated basis is a model with nothing to fit."""
+    stated = basis.model_dump(exclude_none=True, exclude={"summary"})
+    fitter = {"name": DEFAULTS["basis"], "label": name} | stated
+    return ModelEntry(summary=basis.summary or "A stated basis.", fitter=fitter, pool="all")
 
 
 def read_registry(path: Path) -> RegistryFile:

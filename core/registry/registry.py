@@ -1,6 +1,7 @@
 """From names and specifications to models, methods and protocols."""
 
 import copy
+import os
 from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
 from inspect import Parameter
@@ -14,6 +15,7 @@ from mortlab.core.base.notes import basis, warning
 from mortlab.core.base.variants import parse_variant, variant_name
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
+from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import Method, parameters
 from mortlab.core.interfaces.plugins import (
     KINDS,
@@ -26,10 +28,13 @@ from mortlab.core.interfaces.plugins import (
 )
 from mortlab.core.model.model import Model
 
-from .file import ModelEntry, RegistryFile, checked, read_registry
+from .bases import PartEntry, yearly_rate
+from .file import ModelEntry, RegistryFile, as_model, checked, read_registry
+from .promoted import as_scale, promoted_table
 from .protocol import Protocol
 
 PARTS = ("fitter", "projector", "closer")
+_YEARS_STATED = 200
 
 
 class Registry:
@@ -50,11 +55,15 @@ class Registry:
         shipped = read_registry(SHIPPED)
         self.own = read_registry(self.path) if path is not None or self.path.exists() else RegistryFile()
         self.models = shipped.models | self.own.models
+        fitters = self.plugins.all("fitter")
+        for name, stated in self.own.bases.items():
+            if name in self.models or name in fitters:
+                raise InputError(f"{self.path}, bases.{name}: a model has that name too. Choose another.")
+            self.models[name] = as_model(name, stated)
         self.protocols = shipped.protocols | self.own.protocols
         self._references: dict[str, Grid] = {}
         # In a clone, ./registry.toml is the shipped file.
         self._shipped = {name for name, entry in shipped.models.items() if self.models[name] == entry}
-        fitters = self.plugins.all("fitter")
         self._hidden = [name for name in self._shipped if name in fitters and not is_built_in(fitters[name])]
 
     @classmethod
@@ -275,6 +284,23 @@ class Registry:
             )
         return registry._built(spec, settings or {}, _within)
 
+    def basis(
+        self, name: str, settings: Mapping[str, Any] | None = None, _within: tuple[str, ...] = ()
+    ) -> Model:
+        """A stated basis, ready to be valued: it needs no data."""
+        model = self.model(self.basis_name(name), settings, _within)
+        fitted: Model = model.fit(model.fitting().own_data())
+        return fitted
+
+    def is_basis(self, name: Any) -> bool:
+        return isinstance(name, str) and self._variant(name)[0] in self.own.bases
+
+    def basis_name(self, name: str) -> str:
+        """The name, if it is a stated basis's."""
+        if not self.is_basis(name):
+            raise unknown("basis", str(name), self.own.bases, f"State it in {self.path}, as [bases.{name}].")
+        return name
+
     def _alone(self, spec: Any) -> Model:
         """The model of one fitter, or of one projector."""
         if isinstance(spec, Path):
@@ -309,9 +335,8 @@ class Registry:
     ) -> Model:
         if isinstance(spec, str):
             if spec in _within:
-                raise InputError(
-                    f"The model {spec!r} contains itself: {' → '.join((*_within, spec))}. Break the cycle."
-                )
+                what = f"basis {spec!r} names" if spec in self.own.bases else f"model {spec!r} contains"
+                raise InputError(f"The {what} itself: {' → '.join((*_within, spec))}. Break the cycle.")
             _within = (*_within, spec)
         try:
             own = {
@@ -324,8 +349,10 @@ class Registry:
                 values = self._set(values, key, value)
             parts = {kind: self.method(kind, values[kind], _within) for kind in PARTS if values[kind]}
         except InputError as error:
-            if len(_within) == 1 and spec in list(self.own.models) and not self.path.samefile(SHIPPED):
-                raise type(error)(f"{self.path}, models.{spec}: {error}") from None
+            own_names = [*self.own.models, *self.own.bases]
+            if len(_within) == 1 and spec in own_names and not self.path.samefile(SHIPPED):
+                section = "bases" if self.is_basis(spec) else "models"
+                raise type(error)(f"{self.path}, {section}.{spec}: {error}") from None
             raise
         return Model(**(values | parts))
 
@@ -404,10 +431,48 @@ class Registry:
             return [self._nested(kind, item, within) for item in value]
         if kind == "model":
             return self.model(value, None, within)
+        if kind == "part":
+            part = dict(checked(PartEntry, value, "parts"))
+            kinds = {"table": "reference", "young_table": "reference", "improvement": "scale"}
+            return {
+                key: self._nested(kinds[key], each, within) if key in kinds else each
+                for key, each in part.items()
+                if each is not None
+            }
+        if kind == "scale" and isinstance(rate := yearly_rate(value), int | float):
+            return Surface(ages=[0], years=[0], m=[[1 - rate]])._with(source=f"{100 * rate:.4g}% a year")
         if kind in ("reference", "scale"):
-            own = any(name in self.own.models for name in within)
-            return self.reference(value, self.path.parent if own else Path(), scale=kind == "scale")
+            own = any(name in self.own.models or name in self.own.bases for name in within)
+            folder = self.path.parent if own else Path()
+            if (
+                isinstance(value, str)
+                and not _beside(folder, value)
+                and (table := self._named(value, within))
+            ):
+                return as_scale(table) if kind == "scale" else table
+            return self.reference(value, folder, scale=kind == "scale")
         return self.method(kind, value, within)
+
+    def _named(self, text: str, within: tuple[str, ...]) -> Surface | None:
+        """The whole table of the basis or the production version that is named. A file comes first."""
+        name, at, number = text.partition("@")
+        entry, stated = self.own.production.get(name), self.is_basis(text)
+        if not (stated or entry) or os.path.lexists(text):
+            return None
+        if entry and stated:
+            raise InputError(
+                f"{name} is both a basis and a production model. Write {name}@{entry.version} for the "
+                "version, or rename the basis."
+            )
+        if entry:
+            return promoted_table(
+                self.path.parent / "production" / name / (number if at else str(entry.version))
+            )
+        model = self.basis(text, None, within)
+        table = model.project(model.origin + _YEARS_STATED * model.data_.dated)
+        said = basis(f"The reference is the basis {text}.", "source")
+        doubts = (note for note in table.notes if note.level == "warning")
+        return table._with(notes=(said, *doubts), source=f"the basis {text}")
 
     def reference(self, spec: Any, folder: Path = Path(), *, scale: bool = False) -> Grid:
         """Reference data, from a path or `{"path": …, "published": 2005, "observed": False, option: …}`.
@@ -440,9 +505,9 @@ class Registry:
                 options["registry"] = None if self.path == SHIPPED else self.path
                 data: Experience = read(*paths, plugins=self.plugins, **options).noted(named)
                 if data.has_counts or observed:
-                    return self._references.setdefault(key, data)
+                    return self._references.setdefault(key, data._with(source=names))
                 table = data.to_surface()
-            self._references[key] = table.published_in(published or table.published)
+            self._references[key] = table.published_in(published or table.published)._with(source=names)
         return self._references[key]
 
 

@@ -52,17 +52,33 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
     country can be the reference of another.
     """
     offered = {(t, p): each for t, table in enumerate(tables) for p, each in enumerate(table.populations)}
+    keys = dict.fromkeys(key for each in offered.values() for key, _ in each.keys if key != "sex")
+    choices = {key: {each.level(key) for each in offered.values()} for key in keys}
+    choices = {
+        key: levels
+        for key, levels in sorted(choices.items(), key=lambda item: item[0] == "status")
+        if len(levels) > 1
+    }
+    split = {key for each in populations for key, _ in each.keys}
     positions = []
     for population in populations:
         found = {position: each for position, each in offered.items() if each.sex == population.sex}
         found = found or {
             position: each for position, each in offered.items() if None in (each.sex, population.sex)
         }
-        for key, value in population.keys:
-            if key != "sex" and len({each.get(key) for each in offered.values()}) > 1:
-                found = {position: each for position, each in found.items() if each.get(key) == value}
+        for key, levels in choices.items():
+            # Lives of no stated status are the pensioners of a stated basis.
+            if key in split or (key == "status" and None in levels):
+                own = population.level(key)
+                own = own if any(each.level(key) == own for each in found.values()) else None
+                found = {position: each for position, each in found.items() if each.level(key) == own}
+        if len(found) > 1 and (lacking := [key for key in choices if key not in split]):
+            raise UnsupportedError(
+                f"{user}: {population.label} could take any of {_some(found)}, since the data has no "
+                f"{lacking[0]}. Split it with --group-by {lacking[0]}, or give a table for these lives alone."
+            )
         if len(found) != 1:
-            labels = ", ".join(each.label for each in (found or offered).values())
+            labels = _some(found or offered)
             cause = f"could take any of {labels}" if found else f"matches none of {labels}"
             raise UnsupportedError(
                 f"{user}: {population.label} {cause} in the reference. Give a reference with one population "
@@ -71,6 +87,11 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
             )
         positions.append(next(iter(found)))
     return positions
+
+
+def _some(populations: Mapping[Any, Population]) -> str:
+    labels = [each.label for each in populations.values()]
+    return ", ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8)
 
 
 def named(tables: Sequence[Grid]) -> tuple[str, ...]:

@@ -70,6 +70,8 @@ class Reference:
         for number in dict.fromkeys(t for t, _ in found):
             table, users = tables[number], [row for row, (t, _) in enumerate(found) if t == number]
             wanted = [found[row][1] for row in users]
+            if isinstance(table, Surface):
+                _check_young(user, table.take(populations=wanted), grid.take(populations=users))
             if table.ages[0] > grid.ages[0] or (table.grouped and table.last_age < grid.last_age):
                 raise UnsupportedError(
                     f"{user}: the reference has ages {table.age_range}, and the data {grid.age_range}. "
@@ -133,6 +135,18 @@ class Reference:
             logs = interpolate(logs, table.years, years).swapaxes(-1, -2)
             rows.append(np.exp(interpolate(logs, table.mid_ages, table_ages(self.grid))).swapaxes(-1, -2))
         return on_groups(np.stack(np.broadcast_arrays(*rows), axis=-3), len(self.grid.ages))
+
+
+def _check_young(user: str, table: Surface, grid: Grid) -> None:
+    """The populations of a stated basis may start at different ages, or have no rates at all."""
+    below = ~np.isfinite(table.m).any(-1).cumsum(-1).astype(bool)
+    for label, lacking, own in zip(grid.labels, below, grid.m, strict=True):
+        lived = grid.ages[np.isfinite(own).any(-1)]
+        if table.source and (young := np.intersect1d(lived, table.ages[lacking])).size:
+            raise UnsupportedError(
+                f"{user}: {table.source} has no rate for {label} at age {young[0]}. Select ages that it has "
+                "with --ages, or give it a part or a young_table for these lives."
+            )
 
 
 def _projected(model: Model, years: Floats) -> Surface:

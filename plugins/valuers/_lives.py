@@ -10,6 +10,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter
 from mortlab import InputError, Population, Surface, UnsupportedError, Valuer
 from mortlab.toolkit import Floats, Ints, Note, Survival, Years, follow, parse_sex, unknown
 
+from ._stages import in_payment, retiring, staged, with_status
+
 _AGES: TypeAdapter[tuple[int, ...]] = TypeAdapter(Years)
 
 Ending = Literal["open", "truncate"]
@@ -80,14 +82,30 @@ def basis(table: Surface, year: int, period: bool) -> str:
 
 
 def spouse_place(table: Surface, own: Population, choice: str) -> int:
-    """The position of the table of a spouse of someone in `own`: `opposite` sex, `same`, or by label."""
+    """The position of the table of a spouse of someone in `own`: `opposite` sex, `same`, or by label.
+
+    In a table by status, a spouse has the dependants' rates, or else the pensioners'.
+    """
+    if not staged(table) or (choice in table.labels and not parse_sex(choice)):
+        return _place(table, own, choice)
+    retired = with_status(table, own, None)
+    position = _place(table, own if retired is None else table.populations[retired], choice)
+    widowed = with_status(table, table.populations[position], "dependant")
+    return position if widowed is None else widowed
+
+
+def _place(table: Surface, own: Population, choice: str) -> int:
     if choice == "same" or (choice == "opposite" and own.sex is None):
         return table.populations.index(own)
     sex = {"female": "male", "male": "female"}[own.sex or ""] if choice == "opposite" else parse_sex(choice)
-    others = [key for key in own.keys if key[0] != "sex"]
-    for position, each in enumerate(table.populations):
-        if each.label == choice or (sex and each.sex == sex and set(others) <= set(each.keys)):
-            return position
+    others = {key for key in own.keys if key[0] != "sex"}
+    if choice in table.labels:
+        return table.labels.index(choice)
+    found = [
+        i for i, each in enumerate(table.populations) if sex and each.sex == sex and others <= set(each.keys)
+    ]
+    if found:
+        return min(found, key=lambda position: len(table.populations[position].keys))
     if choice != "opposite":
         raise unknown("spouse_table", choice, ["opposite", "same", *table.labels])
     raise UnsupportedError(
@@ -112,15 +130,28 @@ def records(labels: list[str], ages: Any, year: int, values: Floats, notes: list
     return frame
 
 
+def _with_rates(table: Surface, age: int) -> Ints:
+    """The populations of a table that have started by this age, or all if none has."""
+    started = np.isfinite(table.m[..., table.ages <= age, :]).any((-1, -2)).reshape(-1, len(table.labels))[0]
+    return np.flatnonzero(started | ~started.any())
+
+
 class Lives:
     """The lives being valued on one table. It gathers what was assumed in following them."""
 
     def __init__(self, table: Surface, valuer: "LifeValuer") -> None:
         self.table, self.period, self.hold = ended(table, valuer.ending), valuer.period, valuer.hold
         self.ages: Ints = np.atleast_1d(valuer.age)
+        self.whole, self.rows = self.table, _with_rates(self.table, int(self.ages.min()))
+        """The table as given, and the positions in it of the populations that are valued."""
         self.year, dated = valuation_year(table, valuer.year, self.period)
         asked = self.table.notes[len(table.notes) :]
         self.notes = [*dated, basis(table, self.year, self.period), *asked]
+        if len(self.rows) < len(table.labels):
+            left = [label for row, label in enumerate(table.labels) if row not in self.rows]
+            listed = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
+            self.notes.append(f"Not valued, as the table has no rate at age {self.ages.min()}: {listed}.")
+            self.table = self.table.take(populations=self.rows)
         if valuer.ending is not None and table.closed:
             self.notes.append(
                 Note("the table is closed, so valuer.ending has no effect.", "no-effect", "warning")
@@ -131,10 +162,38 @@ class Lives:
 
     def survival(self, span: int | None = None, ages: Ints | None = None) -> Survival:
         """Of these lives, or of others in the same year: [..., population, age, years from now]."""
-        ages = self.ages if ages is None else ages
-        found = follow(self.table, ages, self.year, span, period=self.period, hold=self.hold)
+        if self._waiting:
+            self.notes.append("No pension starts in this value, so lives that wait for one keep their table.")
+        return self.through(self.table, self.ages if ages is None else ages, span)
+
+    @property
+    def _waiting(self) -> bool:
+        return staged(self.whole) and not np.array_equal(in_payment(self.whole)[self.rows], self.rows)
+
+    def through(self, table: Surface, ages: Ints, span: int | None) -> Survival:
+        found = follow(table, ages, self.year, span, period=self.period, hold=self.hold)
         self.notes += found.notes
         return found
+
+    def retiring(self, wait: float, span: int | None) -> Survival:
+        """Of these lives, where those who wait for a pension become pensioners after `wait` years."""
+        if not self._waiting:
+            return self.survival(span)
+        tables = [retiring(self.whole, self.rows, np.full(len(self.rows), age + wait)) for age in self.ages]
+        parts = [self.through(table, self.ages[[i]], span) for i, table in enumerate(tables)]
+        longest = max(part.span for part in parts)
+        alive, lived = (
+            np.concatenate(
+                [
+                    np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, longest - part.span)])
+                    for part in parts
+                    for each in [getattr(part, name)]
+                ],
+                axis=-2,
+            )
+            for name in ("alive", "lived")
+        )
+        return Survival(alive, lived, ())
 
 
 class LifeValuer(Valuer):
@@ -155,7 +214,7 @@ class LifeValuer(Valuer):
         valuer = self.validated()
         lives = Lives(table, valuer)
         values = valuer.of(lives)
-        return records(table.labels, lives.ages, lives.year, values, lives.notes)
+        return records(lives.table.labels, lives.ages, lives.year, values, lives.notes)
 
     def youngest(self) -> int:
         return int(np.min(self.age))

@@ -4,9 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mortlab import InputError, Surface
 from mortlab.toolkit import Bools, Floats, Ints, Members, Note
+
+from ._stages import staged
 
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
@@ -37,6 +40,10 @@ def years_between(start: Any, end: Any) -> Floats:
     whole = whole - (anniversary(whole) > end)
     last = anniversary(whole)
     return np.asarray(whole + (end - last) / (anniversary(whole + 1) - last))
+
+
+def _shown(key: str, value: Any) -> str:
+    return f"an empty {key}" if pd.isna(value) or value == "" else str(value)
 
 
 class Membership:
@@ -165,8 +172,12 @@ class Membership:
         sexed = any(each.sex for each in table.populations) and self.frame["sex"].notna().any()
         keys = [key for key in names if len({each.get(key) for each in table.populations}) > 1]
         keys += ["sex"] * bool(sexed and "sex" not in keys)
+        frame = self.frame
+        if staged(table):  # as they are valued, and not as the file has them
+            frame = frame.assign(status=np.array(STATUSES)[self.status[self.rows]])
+            frame.loc[(self.wait == 0) & ~self.dependants, "status"] = STATUSES[_PENSIONER]
         for key in keys:
-            if key not in self.frame or self.frame[key].isna().all():
+            if key not in frame or frame[key].isna().all():
                 raise InputError(
                     f"The table has a population for each {key} ({', '.join(table.labels[:6])}), but "
                     f"{self.members.place} has no {key} column. Add it, or select one with --population."
@@ -176,30 +187,63 @@ class Membership:
             self.notes.append("Men and women are valued on the same rates.")
         if not keys:
             return np.zeros(len(self.rows), np.int64)
-        groups = self.frame.groupby(keys, observed=True, dropna=False, sort=False).indices
+        groups = frame.groupby(keys, observed=True, dropna=False, sort=False).indices
+        rated = np.isfinite(table.m).any((-1, -2)).reshape(-1, len(table.labels))[0]
         known = {
-            tuple(
-                str(each.sex or each.get(key) if key == "sex" else each.get(key)).casefold() for key in keys
-            ): i
+            tuple(each.level(key) for key in keys): i if rated[i] else -1
             for i, each in enumerate(table.populations)
         }
+        levels = [set(each) for each in zip(*known, strict=True)]
+        rest: dict[str, int] = {}
         positions = np.full(len(self.rows), -1)
         for values, rows in groups.items():
             own = values if isinstance(values, tuple) else (values,)
-            positions[rows] = known.get(tuple(str(value).casefold() for value in own), -1)
+            if any(pd.isna(value) or value == "" for value in own):
+                continue
+            found = [
+                text if (text := str(x).casefold()) in has else None
+                for x, has in zip(own, levels, strict=True)
+            ]
+            if tuple(found) not in known and staged(table):
+                found[keys.index("status")] = None
+            positions[rows] = known.get(tuple(found), -1)
+            for key, value, level in zip(keys, own, found, strict=True):
+                if level is None and value != STATUSES[_PENSIONER]:
+                    rest[f"{key} {value}"] = rest.get(f"{key} {value}", 0) + len(rows)
+        if rest:
+            listed = ", ".join(f"{name} ({count:,})" for name, count in list(rest.items())[:12])
+            more = f" and {len(rest) - 12} more" * (len(rest) > 12)
+            said = f"No part of the basis names these, so its general rates apply: {listed}{more}."
+            self.notes.append(Note(said, "members", "basis"))
         self.refuse(
             positions < 0,
             lambda row: (
-                f"the table has no rates for {'/'.join(map(str, self.frame[keys].iloc[row]))}, only for "
-                f"{', '.join(table.labels[:6])}. Give a table that has, or value such members apart."
+                f"the table has no rates for {'/'.join(map(_shown, keys, frame[keys].iloc[row]))}, only for "
+                f"{', '.join(np.array(table.labels)[rated][:6])}. Give a table or a part of the basis "
+                "that has, or value such members apart."
             ),
         )
         return positions
 
+    def check_started(
+        self, table: Surface, positions: Ints, ages: Floats, who: str, among: Bools | bool = True
+    ) -> None:
+        """The populations of a stated basis may each start at another age."""
+        rated = np.isfinite(table.m).any(-1).reshape(-1, *table.shape[:2])[0]
+        first = np.where(rated.any(-1), table.ages[rated.argmax(-1)], np.inf)[positions]
+        self.refuse(
+            (ages < first) & among,
+            lambda row: (
+                f"the {who} is aged {ages[row]:.1f}, but the table for {table.labels[positions[row]]} "
+                f"{f'starts at {first[row]:g}' if first[row] < np.inf else 'has no rates'}. Check the "
+                "date of birth, or give the basis a young_table, or a part for such lives."
+            ),
+        )
+
     def check_ages(self, table: Surface, ages: Floats, who: str, among: Bools | bool = True) -> None:
         cure = (
             "Check the date of birth, or make a table with such ages: by --ages, by --closer for the old, or "
-            "for the young by --set fitter.from_age=20 with smr, brass or a law."
+            "for the young by --set fitter.from_age=20 with smr, brass or a law, or by a basis's young_table."
         )
         outside = (ages < table.ages[0]) | (ages >= (150 if table.open_ended else table.last_age + 1))
         has = f"the table has ages {table.age_range}"

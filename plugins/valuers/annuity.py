@@ -81,7 +81,7 @@ class Annuity(LifeValuer):
         span = None
         if self.term is not None:  # survival is needed only up to the last payment
             span = int(np.ceil(self.deferral + self.term - (not self.arrears) / self.frequency).clip(0))
-        own, spouse = lives.survival(span), self._spouse(lives, span)
+        own, spouse = lives.retiring(self.deferral, span), self._spouse(lives, span)
         years = max(own.span, spouse.span if spouse else 0) + 1
         payment = np.arange((years if self.term is None else min(self.term, years)) * self.frequency)
         times = self.deferral + (payment + self.arrears) / self.frequency
@@ -109,19 +109,19 @@ class Annuity(LifeValuer):
             )
         if self.spouse_age is None:
             return None
-        table = lives.table
-        positions = [spouse_place(table, each, self.spouse_table) for each in table.populations]
+        table = lives.whole
+        positions = [spouse_place(table, each, self.spouse_table) for each in lives.table.populations]
         pairs = ", ".join(
-            f"{table.labels[position]} for {table.labels[own]}" for own, position in enumerate(positions)
+            f"{table.labels[position]} for {table.labels[own]}"
+            for own, position in zip(lives.rows, positions, strict=True)
         )
-        pairs = "the first life's own" if positions == list(range(len(positions))) else pairs
+        pairs = "the first life's own" if positions == lives.rows.tolist() else pairs
         lives.notes.append(
             Note(
                 f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.", "benefits", "basis"
             )
         )
-        found = lives.survival(span, np.array([self.spouse_age]))
-        return Survival(found.alive[..., positions, :, :], found.lived[..., positions, :, :], ())
+        return lives.through(table.take(populations=positions), np.array([self.spouse_age]), span)
 
     def _terms(self) -> str:
         parts = [

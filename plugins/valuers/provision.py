@@ -13,6 +13,7 @@ from ._interest import Rate, Spots, as_text, check_settles, interest, percent
 from ._lives import Ending, Frequency, Share, basis, ended, spouse_place
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
+from ._stages import in_payment, retiring, staged
 
 _EARLY = {
     "at-once": "starts at once",
@@ -146,14 +147,18 @@ class _Valuation:
         given, scheme, table = self.given, self.scheme, self.table
         positions = scheme.positions(table)
         scheme.check_ages(table, scheme.age, "member")
+        scheme.check_started(table, positions, scheme.age, "member")
         spouse_ages = scheme.spouse_ages()
         pensions = self._pensions(spouse_known=~np.isnan(spouse_ages))
         married, spouses = pensions.reversion > 0, None
         youngest = scheme.age.min()
         if married.any():
             spouse_places, spouse_ages = self._spouses(positions, spouse_ages, married)
-            spouses, youngest = self._survivors(spouse_places, spouse_ages), min(youngest, spouse_ages.min())
-        flows = CashFlows(pensions, self._survivors(positions, scheme.age), spouses, self.curve)
+            spouses, youngest = (
+                self._survivors(table, spouse_places, spouse_ages),
+                min(youngest, spouse_ages.min()),
+            )
+        flows = CashFlows(pensions, self._members(positions), spouses, self.curve)
         reach = int(np.flatnonzero(flows.paid.reshape(-1, flows.paid.shape[-1]).any(0)).max(initial=0)) + 1
         check_settles(given.name, table, flows.present[..., :reach])
         if given.rows == "year":
@@ -232,9 +237,24 @@ class _Valuation:
         gap = f"a man is {given.age_gap:g} years older than his spouse, and a woman as much younger"
         gap = gap if scheme.frame["sex"].notna().any() else f"{given.age_gap:g} years below the member's"
         self._say(f"Spouses' ages: {_said(known[married], gap)}. Their rates: {rates}.")
-        return np.array(found)[which], ages[married]
+        places = np.zeros(len(ages), np.int64)
+        places[married] = np.array(found)[which]
+        scheme.check_started(table, places, ages, "spouse", married)
+        return places[married], ages[married]
 
-    def _survivors(self, positions: Ints, ages: Floats) -> Survivors:
+    def _members(self, positions: Ints) -> Survivors:
+        """On a table by status, those who wait for their pension become pensioners when it starts."""
+        table, scheme = self.table, self.scheme
+        later = in_payment(table)[positions] if staged(table) else positions
+        if not (moving := later != positions).any():
+            return self._survivors(table, positions, scheme.age)
+        scheme.check_started(table, later, scheme.retirement_age, "member, on retiring,", moving)
+        months = np.where(moving, np.round(12 * scheme.retirement_age), 0).astype(np.int64)
+        pairs, which = np.unique(np.stack([positions, months]), axis=1, return_inverse=True)
+        self._say(f"{moving.sum():,} members move to the pensioners' rates when their pension starts.")
+        return self._survivors(retiring(table, pairs[0], pairs[1] / 12), which.ravel(), scheme.age)
+
+    def _survivors(self, table: Surface, positions: Ints, ages: Floats) -> Survivors:
         given = self.given
         born = 1970 + years_between("1970-01-01", given.date) - ages
         if len(self.table.years) > 1 and not given.period:
@@ -245,7 +265,7 @@ class _Valuation:
             )
             self.notes.append(Note(said, "benefits", "detail"))
         born = born if given.cohort == "exact" else np.floor(born + 1e-4)
-        found = Survivors(self.table, positions, ages, born, self.year, given.period, given.hold)
+        found = Survivors(table, positions, ages, born, self.year, given.period, given.hold)
         self.notes += found.notes
         return found
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .backtest.production import production as production
     from .backtest.production.promotion import promote as promote
+    from .backtest.production.promotion import promote_basis as promote_basis
     from .backtest.result import Tournament as Tournament
     from .backtest.run_folder import open_run as open_run
     from .backtest.sklearn import RollingOrigin as RollingOrigin
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .core.io.writing import write_table as write_table
     from .core.model.level_risk import level_risk as level_risk
     from .core.model.model import Model as Model
+    from .core.registry.api import basis as basis
     from .core.registry.api import closer as closer
     from .core.registry.api import fitter as fitter
     from .core.registry.api import model as model
@@ -58,12 +60,12 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "backtest.production": ("production",),
-    "backtest.production.promotion": ("promote",),
+    "backtest.production.promotion": ("promote", "promote_basis"),
     "backtest.result": ("Tournament",),
     "backtest.run_folder": ("open_run",),
     "backtest.sklearn": ("RollingOrigin", "scorer"),
     "backtest.tournament": ("tournament",),
-    "core.registry.api": ("closer", "fitter", "model", "projector", "valuer"),
+    "core.registry.api": ("basis", "closer", "fitter", "model", "projector", "valuer"),
     "core.analysis.checks": ("check_plugin",),
     "core.analysis.diagnostics": ("diagnose",),
     "core.toolkit.engine": ("FREE", "AgePeriodCohort", "Terms"),

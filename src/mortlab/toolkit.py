@@ -23,6 +23,7 @@ from .core.model.closing import default_closer
 from .core.model.simulation.bootstrap import bootstrap
 from .core.toolkit.confidence import confidence_set
 from .core.toolkit.engine.smoother import Smoother
+from .core.toolkit.expected import rates_at
 from .core.toolkit.graduation import Age
 from .core.toolkit.laws.solver import fit_poisson
 from .core.toolkit.matching import Tables, improved, matched
@@ -92,6 +93,7 @@ __all__ = [
     "parse_sex",
     "poisson_interval",
     "positive_rates",
+    "rates_at",
     "ratio",
     "read_members",
     "reason",

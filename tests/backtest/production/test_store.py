@@ -9,7 +9,7 @@ import pytest
 
 import mortlab
 from mortlab.backtest.production import Store
-from mortlab.backtest.production.checksums import changed_files
+from mortlab.core.io.checksums import changed_files
 
 COMMENTED = """# Our models
 format = 1

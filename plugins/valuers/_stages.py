@@ -1,0 +1,34 @@
+"""Tables with a population for each status: lives that wait for their pension become pensioners."""
+
+import numpy as np
+
+from mortlab import Population, Surface
+from mortlab.toolkit import Floats, Ints
+
+
+def staged(table: Surface) -> bool:
+    """Whether it is by status as a stated basis is: the pensioners' populations have no such key."""
+    return len({each.get("status") is None for each in table.populations}) == 2
+
+
+def with_status(table: Surface, own: Population, status: str | None) -> int | None:
+    """The position of the same kind of life in another status. None is a pensioner's."""
+    keys = {key for key in own.keys if key[0] != "status"} | ({("status", status)} if status else set())
+    return next((i for i, each in enumerate(table.populations) if set(each.keys) == keys), None)
+
+
+def in_payment(table: Surface) -> Ints:
+    """For each population, the position of the one that its lives are in once their pension has started."""
+    found = [
+        with_status(table, each, None) if each.get("status") in ("active", "deferred") else None
+        for each in table.populations
+    ]
+    return np.array([own if later is None else later for own, later in enumerate(found)])
+
+
+def retiring(table: Surface, positions: Ints, ages: Floats) -> Surface:
+    """For each of these populations: its rates below an exact age, and the pensioners' from then on."""
+    before, after = (table.m[..., each, :, :] for each in (positions, in_payment(table)[positions]))
+    share = np.clip(ages[:, None] - table.ages, 0, 1)[..., None]
+    m = np.where(share == 1, before, np.where(share == 0, after, share * before + (1 - share) * after))
+    return table._with(m=m, a=None, populations=tuple(table.populations[each] for each in positions))
