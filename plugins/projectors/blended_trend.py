@@ -189,7 +189,9 @@ class BlendedTrend(Projector):
         found = "; ".join(
             f"{format_runs(data.years[shocked[each]])} in {data.labels[each]}" for each in positions
         )
-        if len(positions) > 4:
+        if len(positions) > 1 and (shocked == shocked[0]).all():
+            found = f"{format_runs(data.years[shocked[0]])} in every population"
+        elif len(positions) > 4:
             found = f"{format_runs(data.years[shocked.any(0)])}, each in some of the populations"
         cure = "To take them at face value, pass --set projector.robust=false."
         note = f"{self.name} discounted years far from their neighbours: {found}. {cure}"

@@ -22,6 +22,7 @@ from mortlab.toolkit import (
     Floats,
     Grid,
     Ints,
+    Note,
     Sampler,
     confidence_set,
     format_runs,
@@ -122,7 +123,7 @@ class Ensemble(Projector):
         grid = Surface.like(fit.data, np.zeros((*fit.data.shape[:2], len(years))), years)
         surfaces = [self._forecast(each, grid) for each in members]
         logs = np.tensordot(weights, np.log([surface.m for surface in surfaces]), 1)
-        notes = [note, *(each for surface in surfaces for each in surface.notes)]
+        notes = [Note(note, "improvement", "basis"), *(each for one in surfaces for each in _passed_on(one))]
         return grid.with_rates(np.exp(logs)).noted(*notes), members, weights
 
     @contextmanager
@@ -204,3 +205,14 @@ class Ensemble(Projector):
 
 def _label(model: Model) -> str:
     return f"{model.fitter.name}+{model.projector.name}"
+
+
+def _passed_on(forecast: Surface) -> Iterator[Note]:
+    """A member's notes, worded so that nobody takes them for the ensemble's own."""
+    for note in forecast.notes:
+        if note.level == "basis" and note.kind in ("improvement", "shocks"):
+            yield note.within("In a member (set its parameters in projector.models)")
+        elif note.level == "basis" and note.kind == "base":
+            yield Note(note, note.kind, "detail").within("In a member")
+        else:
+            yield note

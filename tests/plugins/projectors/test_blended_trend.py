@@ -131,7 +131,7 @@ def test_shocks_at_the_jump_off_are_discounted_and_named(simulated, excess):
     calm, table = forecast(data), forecast(shocked)
     assert abs(np.log(table.m / calm.m).mean()) < 0.03
     assert abs(np.log(forecast(shocked, robust=False).m / calm.m).mean()) > 0.12
-    assert any("2014 in A/female" in note for note in table.notes)
+    assert any("2014 in every population" in note for note in table.notes)
     assert not any("discounted" in note for note in calm.notes)
 
 

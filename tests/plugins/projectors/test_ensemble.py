@@ -27,6 +27,13 @@ def test_it_is_the_weighted_geometric_mean_of_its_members(data, weights, share):
     assert any(f"lee-carter+random-walk {share:.0%}" in note for note in table.notes)
 
 
+def test_the_basis_names_one_model_and_the_weights(data):
+    notes = ensemble(["recommended", "cbd"]).fit(data).project(2030).notes
+    basis = " ".join(note for note in notes if note.level == "basis")
+    assert basis.count("The model is") == 1 and "cbd+random-walk 50%" in basis
+    assert "In a member (set its parameters in projector.models): blended-trend" in basis
+
+
 def test_members_may_close_pool_and_nest(data):
     inner = {"fitter": "observed", "projector": {"name": "ensemble", "models": ["ew-4"]}, "pool": "all"}
     members = ["lee-carter+random-walk+denuit-goderniaux", inner]
