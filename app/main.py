@@ -22,6 +22,7 @@ from mortlab.core.base.wording import command_line
 from . import output
 from .groups import expand
 from .guarding import guarded
+from .help import GroupedHelp
 from .sources import with_force
 
 _ORDER = (
@@ -67,7 +68,7 @@ def build() -> typer.Typer:
     for name in sorted(names, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         module = import_module(f".commands.{name}", __package__)
         function = getattr(module, f"{name}_", None) or getattr(module, name)
-        app.command(name.replace("_", "-"))(guarded(with_force(expand(function))))
+        app.command(name.replace("_", "-"), cls=GroupedHelp)(guarded(with_force(expand(function))))
     return app
 
 

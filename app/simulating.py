@@ -12,27 +12,18 @@ from . import output
 if TYPE_CHECKING:
     from mortlab.core.interfaces.noise import Noise
 
-_PANEL = "Uncertainty"
-
 
 @dataclass
 class Simulating:
-    level: Annotated[
-        float | None, typer.Option(metavar="P", help="Add an interval: 0.95.", rich_help_panel=_PANEL)
-    ] = None
-    paths: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.", rich_help_panel=_PANEL)] = 1000
-    seed: Annotated[
-        int, typer.Option(metavar="N", help="One seed gives one result.", rich_help_panel=_PANEL)
-    ] = 0
-    process_noise: Annotated[bool, typer.Option(help="The trend's randomness.", rich_help_panel=_PANEL)] = (
-        True
-    )
-    drift_error: Annotated[bool, typer.Option(help="The drift's error.", rich_help_panel=_PANEL)] = True
-    bootstrap: Annotated[bool, typer.Option(help="The fit's error.", rich_help_panel=_PANEL)] = True
-    refits: Annotated[int, typer.Option(metavar="N", help="Bootstrap refits.", rich_help_panel=_PANEL)] = 50
+    level: Annotated[float | None, typer.Option(metavar="P", help="Add an interval: 0.95.")] = None
+    paths: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = 1000
+    seed: Annotated[int, typer.Option(metavar="N", help="One seed gives one result.")] = 0
+    process_noise: Annotated[bool, typer.Option(help="The trend's randomness.")] = True
+    drift_error: Annotated[bool, typer.Option(help="The drift's error.")] = True
+    bootstrap: Annotated[bool, typer.Option(help="The fit's error.")] = True
+    refits: Annotated[int, typer.Option(metavar="N", help="Bootstrap refits.")] = 50
     residual_error: Annotated[
-        bool | None,
-        typer.Option(help="The fit's misfit. By default it follows --bootstrap.", rich_help_panel=_PANEL),
+        bool | None, typer.Option(help="The fit's misfit. By default it follows --bootstrap.")
     ] = None
 
     @property

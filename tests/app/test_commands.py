@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from mortlab.app.main import build
 
@@ -116,3 +117,12 @@ def test_shell_completion(words, offer):
         [sys.executable, "-c", code], env=os.environ | ask, capture_output=True, text=True
     )
     assert result.stdout.split() == [offer]
+
+
+@pytest.mark.parametrize("command", ["tournament", "value"])
+def test_help_puts_the_common_options_first_and_loses_none(cli, command):
+    text = cli(command, "--help").out
+    assert text.index("Common options:") < text.index("  --model") < text.index("Reading a file")
+    assert text.index("Reading a file") < text.index("  --encoding")
+    options = typer.main.get_command(build()).commands[command].params
+    assert all(f"  {each.opts[0]}" in text for each in options if each.param_type_name == "option")
