@@ -11,8 +11,7 @@ from math import factorial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from mortlab.core.base.arrays import Floats
 
@@ -76,69 +75,79 @@ class Penalised:
         self.shape = rows.basis.shape[1], columns.basis.shape[1]
         # The band is narrowest if the shorter of the smoothed axes runs fastest.
         self.order: Literal["C", "F"] = "C" if 1 in self.axes and self.shape[1] < self.shape[0] else "F"
-        self.design = self._kron(rows.basis, columns.basis)
+        self.size = self.shape[0] * self.shape[1]
+        self.products = _Products(rows.basis, columns.basis, self.order)
         eyes = [np.eye(n) for n in self.shape]
-        roots = [self._kron(rows.differences, eyes[1]), self._kron(eyes[0], columns.differences)]
-        self.roots = [roots[axis] for axis in self.axes]
-        self.size = self.design.shape[1]
-        products = [_Products(matrix) for matrix in (self.design, *self.roots)]
-        self.width = max(each.width for each in products)
-        self.products = products[0]
-        self.bands = [each.band(np.ones(each.rows), self.width) for each in products[1:]]
+        roots = (rows.differences, eyes[1]), (eyes[0], columns.differences)
+        penalties = [_Products(*roots[axis], self.order) for axis in self.axes]
+        self.width = max(each.width for each in (self.products, *penalties))
+        self.bands = [each.band(np.ones(each.points), self.width) for each in penalties]
         self.spectra = [_spectrum(self.margins[axis].differences) for axis in self.axes]
+        self.bases = [None if _is_identity(margin.basis) else margin.basis for margin in self.margins]
         crude, self.crude_weight = data.crude()
-        self.crude_score = self.design.T @ self._flat(self.crude_weight * crude)
+        self.crude_score = self._score(self.crude_weight * crude)
         self.unit = float(self.crude_weight.sum()) / self.size
         self.n = int((self.crude_weight > 0).sum())
 
-    def _kron(self, rows: Floats, columns: Floats) -> Any:
-        pair = (rows, columns) if self.order == "C" else (columns, rows)
-        return sparse.kron(*map(sparse.csr_array, pair), format="csr")
-
-    def _flat(self, table: Floats) -> Floats:
-        return table.ravel(self.order)
-
     def _at(self, theta: Floats) -> Point:
-        return self.data.at((self.design @ theta).reshape(self.crude_weight.shape, order=self.order))
+        left, right = self.bases
+        eta = theta if left is None else left @ theta
+        return self.data.at(eta if right is None else eta @ right.T)
+
+    def _score(self, residual: Floats) -> Floats:
+        left, right = self.bases
+        score = residual if left is None else left.T @ residual
+        return score if right is None else score @ right
 
     def _factor(self, weight: Floats, penalties: Sequence[float]) -> Floats:
-        band = self.products.band(self._flat(weight), self.width)
+        band = self.products.band(weight, self.width)
         for penalty, each in zip(penalties, self.bands, strict=True):
             band += penalty * each
-        return np.asarray(cholesky_banded(band, lower=True, overwrite_ab=True, check_finite=False))
+        factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        return np.asarray(factor)
+
+    def _step(self, factor: Floats, score: Floats) -> Floats:
+        step: Floats = dpbtrs(factor, score.ravel(self.order), lower=1)[0]
+        return step.reshape(self.shape, order=self.order)
+
+    def _roughness(self, theta: Floats, penalties: Sequence[float]) -> tuple[float, Floats]:
+        """The penalty's value, and half its slope."""
+        value, slopes = 0.0, []
+        for axis, penalty in zip(self.axes, penalties, strict=True):
+            root = self.margins[axis].differences
+            rough = theta @ root.T if axis else root @ theta
+            value += penalty * float(np.vdot(rough, rough))
+            slopes.append(penalty * (rough @ root if axis else root.T @ rough))
+        return value, sum(slopes[1:], slopes[0])
 
     def solve(self, penalties: Sequence[float], start: Smooth | None = None) -> Smooth:
         """Newton's method, halving any step that does not gain."""
         if max(penalties) > 1e11 * self.unit:  # the data would be lost in the penalty's rounding
             raise np.linalg.LinAlgError
-        terms = list(zip(penalties, self.roots, strict=True))
-
-        def roughness(theta: Floats) -> float:
-            return float(sum(penalty * np.square(root @ theta).sum() for penalty, root in terms))
-
         if start is None:
-            theta = cho_solve_banded((self._factor(self.crude_weight, penalties), True), self.crude_score)
+            theta = self._step(self._factor(self.crude_weight, penalties), self.crude_score)
+            point = self._at(theta)
         else:
-            theta = self._flat(start.theta)
-        point, rough, converged = self._at(theta), roughness(theta), False
+            theta, point = start.theta, start.point
+        (rough, slope), converged = self._roughness(theta, penalties), False
         for _ in range(100):
-            factor = self._factor(point.weight, penalties)
-            score = self.design.T @ self._flat(point.residual)
-            score -= sum(penalty * ((root @ theta) @ root) for penalty, root in terms)
-            step = cho_solve_banded((factor, True), score, check_finite=False)
-            converged = bool(step @ score < 1e-6)
+            factor, score = self._factor(point.weight, penalties), self._score(point.residual) - slope
+            step = self._step(factor, score)
+            converged = bool(np.vdot(step, score) < 1e-6)
             for _ in range(40):
-                reached, rougher = self._at(theta + step), roughness(theta + step)
+                trial = theta + step
+                reached, (rougher, steeper) = self._at(trial), self._roughness(trial, penalties)
                 if converged or self.data.gain(point, reached) > (rougher - rough) / 2:
                     break
                 step /= 2
             else:
                 break
-            theta, point, rough = theta + step, reached, rougher
+            theta, point, rough, slope = trial, reached, rougher, steeper
             if converged:
                 break
-        table = theta.reshape(self.shape, order=self.order)
-        return Smooth(table, tuple(penalties), point, rough, _log_det(factor), converged)
+        return Smooth(theta, tuple(penalties), point, rough, _log_det(factor), converged)
 
     def degrees_of_freedom(self, smooth: Smooth) -> float:
         """The trace of the hat matrix, (F + P)⁻¹ F.
@@ -202,26 +211,51 @@ class Penalised:
 
 
 class _Products:
-    """Xᵀ diag(w) X for a sparse X and any w, in LAPACK's lower band storage."""
+    """Xᵀ diag(w) X for any table w, where X is the Kronecker product of two local bases.
 
-    def __init__(self, matrix: Any) -> None:
-        matrix = matrix.sorted_indices()
-        self.rows, self.size = matrix.shape
-        counts = np.diff(matrix.indptr)
-        row = np.repeat(np.arange(self.rows), counts)
-        pairs = [np.flatnonzero(row[gap:] == row[: len(row) - gap]) for gap in range(counts.max())]
-        left = np.concatenate(pairs)
-        right = np.concatenate([first + gap for gap, first in enumerate(pairs)])
-        self.row, self.value = row[left], matrix.data[left] * matrix.data[right]
-        self.column = matrix.indices[left].astype(np.int64)
-        self.offset = matrix.indices[right] - self.column
-        self.width = int(self.offset.max()) + 1
+    It is made from each basis alone, never from X, in LAPACK's lower band storage.
+    """
+
+    def __init__(self, rows: Floats, columns: Floats, order: Literal["C", "F"]) -> None:
+        self.points, self.order = (len(rows), len(columns)), order
+        slow, fast = (rows, columns) if order == "C" else (columns, rows)
+        self.shape = slow.shape[1], fast.shape[1]
+        self.far, near = _reach(slow), _reach(fast)
+        self.gaps = range(-near if self.far else 0, near + 1)
+        self.slow = None if _is_identity(slow) else _pairs(slow, range(self.far + 1)).T
+        self.fast = None if _is_identity(fast) and not self.far else _pairs(fast, self.gaps)
+        self.width = self.far * self.shape[1] + near + 1
 
     def band(self, weight: Floats, width: int) -> Floats:
-        totals = np.bincount(
-            self.column * width + self.offset, self.value * weight[self.row], self.size * width
-        )
-        return totals.reshape(self.size, width).T.astype(float, copy=False)
+        totals = weight if self.order == "C" else weight.T
+        totals = totals if self.fast is None else totals @ self.fast
+        totals = totals if self.slow is None else self.slow @ totals
+        totals = totals.reshape(self.shape[0], self.far + 1, self.shape[1], len(self.gaps))
+        band = np.zeros((*self.shape, width))
+        band[..., : self.gaps.stop] = totals[:, 0, :, -self.gaps.start :]
+        for far in range(1, self.far + 1):
+            first = far * self.shape[1] + self.gaps.start
+            band[..., first : first + len(self.gaps)] += totals[:, far]
+        return band.reshape(-1, width).T
+
+
+def _is_identity(basis: Floats) -> bool:
+    return np.array_equal(basis, np.eye(len(basis)))
+
+
+def _reach(basis: Floats) -> int:
+    """How far apart two coefficients of one point can be."""
+    used = basis != 0
+    return int((basis.shape[1] - 1 - used[:, ::-1].argmax(1) - used.argmax(1))[used.any(1)].max())
+
+
+def _pairs(basis: Floats, gaps: range) -> Floats:
+    """Each column times the one that is each gap further on, [point, column × gap]."""
+    size, margin = basis.shape[1], max(-gaps.start, gaps.stop)
+    padded = np.zeros((len(basis), size + 2 * margin))
+    padded[:, margin : margin + size] = basis
+    further = np.arange(size)[:, None] + np.array(gaps) + margin
+    return (basis[..., None] * padded[:, further]).reshape(len(basis), -1)
 
 
 def _spectrum(matrix: Floats) -> Floats:
