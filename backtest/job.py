@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from mortlab.core.base.errors import NoResultError, reason
+from mortlab.core.base.errors import MortlabError, NoResultError, reason
+from mortlab.core.base.memory import Memory, remembering
 from mortlab.core.base.notes import quiet
 from mortlab.core.base.wording import command_line
 from mortlab.core.data.experience import Experience
@@ -59,6 +61,8 @@ class Job:
         self._windows, self._judge = Windows(plan), Judge(plan, list(scores.values()), rules, keep_forecasts)
         self._fitters: dict[int, Fitter] = {}
         self._lost: dict[tuple[int, tuple[int, ...]], int] = {}
+        self._memory: Memory = {}
+        self._solved: set[tuple[int, tuple[int, ...]]] = set()
         # These hold for one origin, and tasks come origin by origin.
         self._origin: int | None = None
         self._known: dict[int, Model] = {}
@@ -101,7 +105,7 @@ class Job:
                 if task.fold is None:
                     model = self._model(entrant, origin).with_fits(data, fits)
                     self._judge.in_sample(model, outcome)
-                    refit = partial(_refit, model, earlier)
+                    refit = partial(_refit, model, earlier, self._memory)
                     outcome.facts["gates"] = check_gates(
                         model, self.rules.gates, refit, self.plan.youngest, outcome.facts["old_ages"]
                     )
@@ -138,7 +142,8 @@ class Job:
         """Put the variant that is best on `data` in the entrant's place, if it has variants."""
         if (tuner := self._tuners.get(entrant)) is None:
             return {}
-        chosen = tuner.choose(data, self.plan, self._tuned_by)
+        with remembering(self._memory):
+            chosen = tuner.choose(data, self.plan, self._tuned_by)
         model = self._known[entrant] = known_at(tuner.candidates[chosen], origin)
         self._fitters[entrant], self._training[entrant] = model.fitting(), model.training
         self._ready.pop(entrant, None)
@@ -151,7 +156,13 @@ class Job:
             parts = [data.take(populations=members) for members in pools(data.populations, model.pool)]
         if entrant not in self._fitters:
             self._fitters[entrant] = model.fitting()
-        fits = [fit_pool(copy.copy(self._fitters[entrant]), part, self._training[entrant]) for part in parts]
+        fitter, training = self._fitters[entrant], self._training[entrant]
+        with remembering(self._memory):
+            if fitter._by_year and task.fold and (entrant, task.members) not in self._solved:
+                self._solved.add((entrant, task.members))
+                with suppress(MortlabError):  # a window that has the fault will name it
+                    fit_pool(copy.copy(fitter), self._windows.pool(task.members), training)
+            fits = [fit_pool(copy.copy(fitter), part, training) for part in parts]
         for fit, part in zip(fits, parts, strict=True):
             if not fit.converged:
                 raise NoResultError(f"{model.fitter.name} did not converge.")
@@ -196,8 +207,9 @@ class Job:
         return outcomes
 
 
-def _refit(model: Model, shared: list[Fit], data: Experience) -> Model:
+def _refit(model: Model, shared: list[Fit], memory: Memory, data: Experience) -> Model:
     """The model on other data, by the fits that the first entrant of its task left in `shared`."""
     if not shared:
-        shared += model.weighted().fit(data).fits_
+        with remembering(memory):
+            shared += model.weighted().fit(data).fits_
     return model.with_fits(data, shared)

@@ -44,6 +44,11 @@ class Fitter(Method, ABC):
         """The projector of a model that names none: its name or its class."""
         return DEFAULTS["projector"]
 
+    @property
+    def _by_year(self) -> bool:
+        """Whether it solves each year alone, through `by_row`. A tournament then solves them all at once."""
+        return False
+
     @abstractmethod
     def fit(self, data: Experience) -> Fit: ...
 

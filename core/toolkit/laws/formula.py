@@ -1,12 +1,13 @@
 """A law as a function of its indices, and the three ways of fitting it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats
+from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.memory import by_row
 from mortlab.core.data.rates import CERTAIN, Conversion, to_m, to_q
 from mortlab.core.interfaces.index import Index
 
@@ -92,6 +93,22 @@ class Formula:
             scale = np.log
         theta, _, converged = minimise(lambda theta: scale(self.m(x, theta)), loss, start, lower, upper)
         return theta, converged
+
+    def solve_once(self, x: Floats, sample: Sample, method: Estimation) -> tuple[Floats, Bools]:
+        """`solve`, but for the rows that an earlier window of the same tournament had too."""
+        tables = [each for each in (sample.m, sample.positive, sample.exposure) if each is not None]
+
+        def problem() -> Hashable:
+            # A formula may read its fitter's attributes, so its values are part of the key.
+            near = box(self.parameters)[0] + 0.001 * np.arange(1, len(self.parameters) + 1)
+            law = getattr(self.formula, "__func__", self.formula), self.m(x, near).tobytes()
+            return law, box(self.parameters).tobytes(), self.line, self.conversion, method, x.tobytes()
+
+        def solve(rows: Ints) -> Floats:
+            return np.column_stack(self.solve(x, Sample(*(each[rows] for each in tables)), method))
+
+        solved = by_row(problem, np.hstack(tables), solve)
+        return solved[:, :-1], solved[:, -1] == 1
 
     def _q(self, m: Floats) -> Floats:
         return to_q(m, self.conversion)

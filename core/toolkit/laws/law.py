@@ -95,6 +95,11 @@ class Law(Fitter):
     def default_projector(self) -> str:
         return str(DEFAULTS["projector_without_trend" if self.pooled else "projector"])
 
+    @property
+    def _by_year(self) -> bool:
+        # A plugin's own `fit` could keep what it sees, so it is not shown the later years first.
+        return not self.pooled and type(self).fit.__module__.startswith("mortlab.")
+
     def curve(self, conversion: Conversion) -> Formula:
         return Formula(self.rate, tuple(self.parameters()), self.gives, self.line, conversion)
 
@@ -198,7 +203,7 @@ class Law(Fitter):
 
     def _solve(self, curve: Formula, x: Floats, sample: Sample, count: int) -> tuple[Floats, Bools, bool]:
         """The indices [population, period, parameter], which of them move, and whether all converged."""
-        theta, converged = curve.solve(x, sample, self.method)
+        theta, converged = curve.solve_once(x, sample, self.method)
         common = np.array([each.trend == "common" for each in curve.parameters])
         shape = count, -1, len(common)
         if common.any() and len(theta) > count:

@@ -65,12 +65,9 @@ def ageing(level: str, slope: str, *, base: bool = True) -> tuple[Parameter, Par
 
 def box(parameters: Sequence[Parameter]) -> Floats:
     """The starts, lower bounds and upper bounds of the indices, [3, parameter]."""
-    rows = [np.array([each.start, each.lower, each.upper], dtype=float) for each in parameters]
+    ends = np.array([(each.start, each.lower, each.upper) for each in parameters], dtype=float).T
     with np.errstate(divide="ignore"):
-        logs = [np.log(np.maximum(row, 0)) for row in rows]
-    return np.stack(
-        [log if each.log else row for each, row, log in zip(parameters, rows, logs, strict=True)], 1
-    )
+        return np.where([each.log for each in parameters], np.log(np.maximum(ends, 0)), ends)
 
 
 def natural(parameters: Sequence[Parameter], theta: Floats) -> dict[str, Floats]:
