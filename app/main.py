@@ -17,6 +17,7 @@ import typer
 
 from mortlab.core.base.errors import MortlabError, MortlabWarning
 from mortlab.core.base.notes import quiet, warning
+from mortlab.core.base.progress import shown_by
 from mortlab.core.base.wording import command_line
 
 from . import output
@@ -84,7 +85,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit status."""
     output.start()
-    with command_line(), quiet(), warnings.catch_warnings():
+    with command_line(), quiet(), shown_by(output.slow_progress), warnings.catch_warnings():
         warnings.filterwarnings("always", category=MortlabWarning)
         # pandas 2 passes on numpy's remark about a column that holds only NaN.
         warnings.filterwarnings("ignore", "Mean of empty slice|All-NaN slice", RuntimeWarning)

@@ -5,8 +5,9 @@ import math
 import shutil
 import sys
 import textwrap
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mortlab.core.base.notes import Note, as_notes
@@ -14,7 +15,10 @@ from mortlab.core.base.statement import by_subject
 
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.progress import Progress
 
+PATIENCE = 3.0
+"""Seconds after which a wait gets a progress bar."""
 _said: set[str] = set()
 _held: list[list[Note]] = []
 """The notes that wait for the end of a command with a basis statement."""
@@ -169,24 +173,45 @@ def grid(frame: "pd.DataFrame", column: str, spec: str = ".5f") -> None:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar on stderr, moved by calling with the work done and its total."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+def progress(title: str, after: float = 0.0) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on stderr, moved by calling with the work done and its total.
 
-    console = Console(stderr=True)
-    columns = (title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    bar = Progress(
-        *columns, console=console, refresh_per_second=4, redirect_stdout=False, redirect_stderr=False
-    )
-    task = bar.add_task(title, total=None)
+    Work that is done within `after` seconds shows none.
+    """
+    began, bars = time.monotonic(), []
 
     def move(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        bar.start()
+        if not bars and (not after or (done < total and time.monotonic() - began >= after)):
+            bars.append(_bar(title, began))
+        for bar in bars:
+            bar.update(bar.task_ids[0], completed=done, total=total)
+            bar.start()
 
     try:
         yield move
     finally:
-        if bar.live.is_started:
+        for bar in bars:
             bar.stop()
+
+
+def _bar(title: str, began: float) -> "Progress":
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task(escape(_printable(title)), total=None)
+    bar.tasks[0].start_time = began
+    return bar
+
+
+def slow_progress(title: str) -> AbstractContextManager[Callable[[int, int], None]]:
+    """A bar for work that is usually quick."""
+    return progress(title, PATIENCE)

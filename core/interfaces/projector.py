@@ -2,10 +2,10 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -70,6 +70,14 @@ class Projector(Method, ABC):
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         """Estimate once what every block of paths needs. By default, that is the model's past errors."""
         return past_errors(self, fit, years, close)
+
+    def leaders(self, fit: Fit) -> Sequence[Any]:
+        """The fitted models of other data whose trend it follows. One-year capital refits them too."""
+        return ()
+
+    def led_by(self, fit: Fit, tables: Sequence[Surface]) -> tuple[Self, Fit]:
+        """The projector and the fit, with these tables in place of the `leaders`. They may have paths."""
+        return self, fit
 
     def variations(self, model: Any) -> Iterable[Variation]:
         smoothed = any(fit.n_params < fit.cells.sum() for fit in model.fits_)

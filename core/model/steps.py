@@ -113,7 +113,10 @@ class Steps:
 
     def past(self, fit: Fit) -> Surface:
         """One pool's closed fitted rates."""
-        return self.close(self.overlaid(fit, self._bridged(fit)))
+        return self.close(self.unclosed_past(fit))
+
+    def unclosed_past(self, fit: Fit) -> Surface:
+        return self.overlaid(fit, self._bridged(fit))
 
     def _bridged(self, fit: Fit) -> Surface:
         """The fitted rates in every year. Those that were left out are bridged, on the log scale."""

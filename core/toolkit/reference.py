@@ -1,11 +1,14 @@
 """A reference table, or national data with its own model, matched to the populations of thin data."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, fill_gaps, interpolate
+from mortlab.core.base.arrays import Bools, Floats, fill_gaps, frozen, interpolate
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, MortlabError, UnsupportedError
 from mortlab.core.base.notes import basis, warning
@@ -24,6 +27,7 @@ from .tail import LAST_RATE
 
 DEFAULT_MODEL: str = DEFAULTS["reference_model"]
 _HISTORY = 50
+_MOST_KEPT = 8
 _LEAST_AGES = 20
 _SCALED_YEARS = 200
 _OLDEST_SOUND_AGE = 100
@@ -98,11 +102,26 @@ class Reference:
 
     def m(self, years: Floats) -> Floats:
         """The rates [population, age, year]. A table's first and last years stand for those outside it."""
-        tables = {
-            number: source if isinstance(source, Surface) else _projected(source, years)
-            for number, source in self.sources.items()
-        }
-        return self._read(tables, years)
+        key = years.astype(float).tobytes()
+        if key not in self._rates:
+            if len(self._rates) >= _MOST_KEPT:
+                self._rates.clear()
+            tables = {
+                number: source if isinstance(source, Surface) else _projected(source, years)
+                for number, source in self.sources.items()
+            }
+            self._rates[key] = frozen(self._read(tables, years))
+        return self._rates[key]
+
+    @cached_property
+    def _rates(self) -> dict[bytes, Floats]:
+        """By the years that were asked for. Every refit of a simulation asks for the same few."""
+        return {}
+
+    def with_tables(self, tables: Sequence[Surface]) -> Self:
+        """The reference with these rates in place of its `models`."""
+        numbers = [number for number, each in self.sources.items() if isinstance(each, Model)]
+        return replace(self, sources=self.sources | dict(zip(numbers, tables, strict=True)))
 
     def paths(self, years: Floats, n: int, rng: np.random.Generator, noise: Noise) -> Floats:
         """`n` paths of the rates. Only a model's differ."""

@@ -1,6 +1,8 @@
 """A reference at all its ages, for a table that must serve members younger and older than its data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -42,6 +44,10 @@ class WideReference(Reference):
 
     def paths(self, years: Floats, n: int, rng: np.random.Generator, noise: Noise) -> Floats:
         return self._around(self.inner.paths(years, n, rng, noise), years)
+
+    def with_tables(self, tables: Sequence[Surface]) -> Self:
+        inner = self.inner.with_tables(tables)
+        return replace(self, sources=inner.sources, inner=inner)
 
     def _around(self, own: Floats, years: Floats) -> Floats:
         ages = self.inner.grid.ages[: -1 if self.inner.grid.open_ended else None]

@@ -1,5 +1,7 @@
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
+from copy import copy
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -55,6 +57,7 @@ class FollowReference(Projector):
         "reference_closer": "closer",
     }
     in_format: ClassVar = Positioning.in_format
+    _revised: Reference | None = None
 
     def __init__(
         self,
@@ -82,6 +85,16 @@ class FollowReference(Projector):
             random_trend=bool(reference.models),
         )
 
+    def leaders(self, fit: Fit) -> list[Model]:
+        return self._reference(fit).models
+
+    def led_by(self, fit: Fit, tables: Sequence[Surface]) -> tuple[Self, Fit]:
+        led = copy(self)
+        led._revised = reference = self._reference(fit).with_tables(tables)
+        if isinstance(fit.rate_map, Positioned):
+            fit = replace(fit, rate_map=replace(fit.rate_map, reference=reference))
+        return led, fit
+
     @once_per_fit
     def _reference(self, fit: Fit) -> Reference:
         if isinstance(fit.rate_map, Positioned):
@@ -105,8 +118,8 @@ class FollowReference(Projector):
     def _tie(self, fit: Fit, years: Ints) -> tuple[Reference, Callable[[Floats], Surface]]:
         """The reference, and the forecast that follows from its rates in `years`."""
         position = fit.rate_map if isinstance(fit.rate_map, Positioned) else None
-        reference = self._reference(fit)
-        idle = self._idle(fit) if position else []
+        reference = self._revised or self._reference(fit)
+        idle = self._idle(fit) if position and not self._revised else []
         if not position:
             date, table = base(fit)
             multiple = table / reference.m(np.array([date]))

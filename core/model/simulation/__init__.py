@@ -2,8 +2,9 @@
 
 from mortlab.core.interfaces.noise import Noise
 
-from .capital import capital, longevity_shock, one_year_values
+from .capital import capital, longevity_shock
 from .intervals import rate_interval, value_interval
+from .one_year import one_year_values
 from .paths import Simulation
 
 __all__ = [

@@ -10,12 +10,13 @@ from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.levels import tail_of
 from mortlab.core.base.notes import Note, as_notes, warning
+from mortlab.core.base.progress import counted, working
 from mortlab.core.base.wording import either
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
 from ..values import plain_value
-from .paths import Simulation
+from .paths import BLOCK, Simulation
 
 _ROOM = 500  # paths gathered between two passes of selection
 _FIRM_TAIL = 5
@@ -93,9 +94,10 @@ def rate_interval(
         if count := int(ahead.sum()):
             positions = [central.populations.index(each) for each in fit.data.populations]
             tails = Tails(simulation.n, tail, (len(positions), len(central.ages), count))
-            for block in simulation.pool(fit, to):
-                tails.add(block.m[..., -count:])
-                notes += block.notes
+            with working(f"Simulating {fit.label[:30]}") as move:
+                for block in counted(simulation.pool(fit, to), move, simulation.n, BLOCK):
+                    tails.add(block.m[..., -count:])
+                    notes += block.notes
             lower[positions, :, -count:], upper[positions, :, -count:] = tails.bounds()
     if (upper > _VAST * central.m).any():
         notes.append(
@@ -138,10 +140,11 @@ def simulated_values(simulation: Simulation, valuer: Valuer) -> tuple[pd.DataFra
         )
     table, frame = model.table(valuer), plain_value(model, valuer)
     closed = Simulation(model, simulation.n, simulation.seed, simulation.noise)
-    values = []
-    for block in closed.blocks(int(table.years[-1]), int(table.years[0])):
-        values.append(values_on(valuer, block, len(frame)))
-        with_notes(frame, block.notes)
+    values, blocks = [], closed.blocks(int(table.years[-1]), int(table.years[0]))
+    with working("Simulating") as move:
+        for block in counted(blocks, move, simulation.n, BLOCK):
+            values.append(values_on(valuer, block, len(frame)))
+            with_notes(frame, block.notes)
     if (valuer.year or np.inf) <= min(fit.data.years[-1] for fit in model.fits_):
         with_notes(frame, ["The fitted years are the same on every path: only later years add uncertainty."])
     return frame, np.concatenate(values)

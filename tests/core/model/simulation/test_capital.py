@@ -10,6 +10,7 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.simulation import longevity_shock, one_year_values
+from mortlab.core.model.simulation.screening import screened
 
 pytestmark = pytest.mark.usefixtures("option_wording")
 
@@ -91,3 +92,38 @@ def test_mistakes_are_named(model):
     with pytest.raises(InputError, match="Did you mean 'run-off'"):
         model.capital(Lightness(), ["runoff"])
     assert "--paths 1000" in " ".join(model.capital(Lightness(), ["run-off"], n=100).attrs["notes"])
+
+
+@pytest.mark.parametrize("level", [0.995, 0.02])
+@pytest.mark.parametrize("bend", [0.01, 5])
+def test_screening_finds_the_exact_quantile_and_spares_paths_only_where_it_can(level, bend):
+    x = np.random.default_rng(0).normal(size=(5000, 6))
+    exact = np.column_stack(
+        [x[:, :3].sum(1) + bend * x[:, 0] ** 2, np.sin(bend * x[:, 3]) - x[:, 4], np.ones(5000)]
+    )
+    groups = [(np.array([0]), x[:, :3]), (np.array([1, 2]), x[:, 3:])]
+    values, known = screened(lambda paths: exact[paths], groups, level)
+    assert np.quantile(values, level, axis=0).tolist() == np.quantile(exact, level, axis=0).tolist()
+    assert (known.mean() < 0.15) == (bend < 1)
+    exact[7] = np.nan  # a refit that fails
+    assert screened(lambda paths: exact[paths], groups, level)[1].all()
+
+
+def test_one_year_capital_on_many_paths_is_that_of_refitting_them_all(model):
+    frame = model.capital(Lightness(), ["one-year"], n=1100)
+    assert frame["one_year"][0] == np.quantile(one_year_values(model.simulation(1100), Lightness())[1], 0.995)
+    assert "of 1,100 paths were refitted" in " ".join(frame.attrs["notes"])
+
+
+@pytest.mark.parametrize("spec", ["smr", "observed+reference"])
+def test_a_scheme_carries_the_revision_of_the_national_trend(registry, spec):
+    nation = Experience(m=RATES, **GRID)
+    scheme = Experience(deaths=0.8e7 * RATES, exposure=np.full(RATES.shape, 1e7), **GRID).select(
+        years=(1996, 2000)
+    )
+    settings = {"*.reference": nation, "*.reference_model": "observed+random-walk"}
+    values = one_year_values(
+        registry.model(spec, settings).fit(scheme).simulation(200, noise=Noise(fit=False)), Lightness()
+    )[1]
+    # The nation's own closed form, as above. On a fixed reference the scheme would not move beyond its year.
+    assert values.std() == pytest.approx(SIGMA * np.sqrt(1 + 1 / 29) * (1 + 9 / 30), rel=0.12)
