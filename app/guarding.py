@@ -13,7 +13,7 @@ from functools import wraps
 from types import FrameType
 from typing import Any, TextIO, cast
 
-from mortlab.core.base.errors import MortlabError
+from mortlab.core.base.errors import MortlabError, NoResultError
 
 
 class _Stdout:
@@ -113,14 +113,40 @@ def stdout_to_stderr() -> Iterator[None]:
         yield
 
 
+class _Overrun(BaseException):
+    """Passes through a plugin's own `except Exception`."""
+
+
+def _can_interrupt() -> bool:
+    return hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def deadline(seconds: float | None, cause: str) -> Iterator[None]:
+    """Stop the work inside with an error after that long. A deadline inside another has its own time."""
+    if not (seconds and _can_interrupt()):
+        yield
+        return
+
+    def stop(signum: int, frame: FrameType | None) -> None:
+        raise _Overrun
+
+    before, outer = signal.signal(signal.SIGALRM, stop), signal.setitimer(signal.ITIMER_REAL, seconds, 1)
+    try:
+        yield
+    except _Overrun:
+        raise NoResultError(cause) from None
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *outer)
+        signal.signal(signal.SIGALRM, before)
+
+
 @contextmanager
 def import_deadline(timeout: float | None) -> Iterator[None]:
     """Under a timeout, a plugin that hangs while it loads fails, as one that raises there does."""
     from mortlab.backtest.execution.worker import LEAST_START
 
-    if not (
-        timeout and hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-    ):
+    if not (timeout and _can_interrupt()):
         yield
         return
     seconds = max(LEAST_START, timeout)

@@ -178,7 +178,7 @@ def progress(title: str, after: float = 0.0) -> Iterator[Callable[[int, int], No
 
     Work that is done within `after` seconds shows none.
     """
-    began, bars = time.monotonic(), []
+    began, bars = time.monotonic(), list["Progress"]()
 
     def move(done: int, total: int) -> None:
         if not bars and (not after or (done < total and time.monotonic() - began >= after)):

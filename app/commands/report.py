@@ -28,6 +28,9 @@ def report(
     national: Annotated[
         str | None, typer.Option(metavar="PATH", help="A national table to compare the leading models with.")
     ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Leave out a model whose refit hangs.")
+    ] = None,
 ) -> None:
     """Write a run's report: report.html, and report.xlsx with its numbers and the life tables.
 
@@ -42,7 +45,7 @@ def report(
     catalogue.note_failures()
     table = None if national is None else read(national, plugins=registry.plugins, registry=registry.path)
     output.notes(table.notes if table else ())
-    study = Study(finished, registry, rate, population or (), age, table)
+    study = Study(finished, registry, rate, population or (), age, table, timeout)
     try:
         write_report(study, run, workbook=True)
     finally:

@@ -159,5 +159,5 @@ def tournament(
     if report:
         from ..report import after_tournament
 
-        after_tournament(run, registry, quiet=showing.format != "table")
+        after_tournament(run, registry, quiet=showing.format != "table", timeout=timeout)
     require_ranking(run)

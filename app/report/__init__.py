@@ -45,7 +45,9 @@ def write_report(study: "Study", folder: Path, *, workbook: bool = False) -> Non
                 write_workbook(draft, study, sections)
 
 
-def after_tournament(run: "Tournament", registry: "Registry", *, quiet: bool = False) -> None:
+def after_tournament(
+    run: "Tournament", registry: "Registry", *, quiet: bool = False, timeout: float | None = None
+) -> None:
     """Write the page into the run's folder. The run is saved already, so a failure here is only a note."""
     if run.folder is None:
         return
@@ -53,7 +55,7 @@ def after_tournament(run: "Tournament", registry: "Registry", *, quiet: bool = F
     try:
         from .study import Study
 
-        write_report(Study(run, registry), run.folder)
+        write_report(Study(run, registry, timeout=timeout), run.folder)
     except (Exception, SystemExit) as error:
         output.notes(
             [f"The run is saved, but its report failed ({reason(error)}). Try `mortlab report {run.folder}`."]

@@ -94,9 +94,10 @@ def _found(study: Study, name: str, diagnostic: str) -> pd.DataFrame | str:
         # Rates that are the data's own lie inside its intervals whatever the model is worth.
         tested = "chi-square" if diagnostic == "crude-rates" else diagnostic
         for each in dict.fromkeys((tested, diagnostic)):
-            frame = diagnose(
-                model, [each], level=LEVEL, age=study.age, national=national, valuer=study.annuity
-            )[each]
+            with study.in_time(name):
+                frame = diagnose(
+                    model, [each], level=LEVEL, age=study.age, national=national, valuer=study.annuity
+                )[each]
             if frame.empty:
                 return " ".join(frame.attrs["notes"]).replace("Judge the model by `mortlab tournament`.", "")
     except (Exception, SystemExit) as error:

@@ -1,31 +1,37 @@
 """The report's sections, in the order that a reader needs them."""
 
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from mortlab.core.base.progress import counted, working
+
 from . import answer, board, errors, leaders, record, risk
-from .blocks import Section, Text, attempt
+from .blocks import Block, Section, Text, attempt
 from .study import Study
 
 
 def contents(study: Study) -> list[Section]:
-    sections = [
-        Section("answer", "The answer", answer.blocks(study)),
-        Section("leaderboard", "The leaderboard", board.blocks(study)),
-    ]
-    refitted = {
-        "errors": ("Where each model wins", errors.blocks),
-        "leaders": ("The leading models", leaders.introduction),
-        "risk": ("Model risk", risk.blocks),
-    }
-    for anchor, (title, make) in refitted.items():
+    def refitted(make: Callable[[Study], Iterable[Block]]) -> Callable[[], Sequence[Block]]:
         nothing = [Text("No model is ranked, so there is nothing to show here.", "absent")]
-        sections.append(
-            Section(anchor, title, attempt("This section", make, study) if study.ranked else nothing)
-        )
-        if anchor == "leaders":
-            sections += [
-                Section(f"model-{position}", name, attempt("This model", leaders.blocks, study, name), name)
-                for position, name in enumerate(study.leaders, 1)
-            ]
-    sections.append(Section("record", "Data and method", record.blocks(study)))
+        return lambda: attempt("This section", make, study) if study.ranked else nothing
+
+    planned: list[tuple[str, str, Callable[[], Sequence[Block]], str | None]] = [
+        ("answer", "The answer", partial(answer.blocks, study), None),
+        ("leaderboard", "The leaderboard", partial(board.blocks, study), None),
+        ("errors", "Where each model wins", refitted(errors.blocks), None),
+        ("leaders", "The leading models", refitted(leaders.introduction), None),
+        *(
+            (f"model-{position}", name, partial(attempt, "This model", leaders.blocks, study, name), name)
+            for position, name in enumerate(study.leaders, 1)
+        ),
+        ("risk", "Model risk", refitted(risk.blocks), None),
+        ("record", "Data and method", partial(record.blocks, study), None),
+    ]
+    with working("Report") as move:
+        sections = [
+            Section(anchor, title, make(), model)
+            for anchor, title, make, model in counted(planned, move, len(planned))
+        ]
     blocks = [block for section in sections for block in section.blocks]
     study.gaps += [each.text for each in blocks if isinstance(each, Text) and each.look == "absent"]
     return sections

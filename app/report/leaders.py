@@ -101,7 +101,8 @@ def _improvement(study: Study, name: str) -> list[Lines]:
 
 
 def _indices(study: Study, name: str) -> list[Lines]:
-    frame = index_band(study.in_view(name), level=LEVEL, n=PATHS, seed=study.run.protocol.seed)
+    with study.in_time(name):
+        frame = index_band(study.in_view(name), level=LEVEL, n=PATHS, seed=study.run.protocol.seed)
     looks, charts = _looks(study, name), []
     for index, rows in frame[frame["population"].isin(list(looks))].groupby("index", sort=False):
         series = [

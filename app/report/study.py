@@ -1,6 +1,7 @@
 """What the report works out beyond the run itself, by refitting its ranked entrants."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab.backtest import plots
+from mortlab.backtest.execution.schedule import Resources
 from mortlab.backtest.plan import SPARSE
 from mortlab.backtest.provenance import code_hashes
 from mortlab.backtest.result import Tournament
@@ -27,6 +29,8 @@ from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.model import Model
 from mortlab.core.model.simulation.intervals import values_on
 from mortlab.core.registry.registry import Registry
+
+from ..guarding import deadline
 
 LEADERS = 3
 _ILLUSTRATION = "3%"
@@ -63,7 +67,9 @@ class Study:
         populations: Sequence[str] = (),
         age: int | None = None,
         national: Grid | None = None,
+        timeout: float | None = None,
     ) -> None:
+        self.timeout = Resources(timeout=timeout).timeout
         self.run, self.registry, self.data = run, registry, run.plan.visible
         self.ranked, self.colours = plots.ranked(run), plots.colours(run)
         self.leaders = (run.eligible or self.ranked)[:LEADERS]
@@ -99,10 +105,16 @@ class Study:
         self.gaps: list[str] = []
         self._made: dict[tuple[str, str], Any] = {}
 
+    def in_time(self, name: str) -> AbstractContextManager[None]:
+        """Each piece of work on an entrant has the time of its fit on all years in the tournament."""
+        seconds = self.timeout and 2 * self.timeout * len(self.data.populations)
+        return deadline(seconds, f"{name} ran past the time that --timeout allows it in the report.")
+
     def _once(self, what: str, name: str, make: Callable[[], _T]) -> _T:
         if (what, name) not in self._made:
             try:
-                self._made[what, name] = make()
+                with self.in_time(name):
+                    self._made[what, name] = make()
             except (Exception, SystemExit) as error:
                 self._made[what, name] = NoResultError(reason(error))
         if isinstance(made := self._made[what, name], NoResultError):

@@ -57,9 +57,11 @@ class Resources:
 
     @property
     def cores(self) -> int:
+        if self.jobs and self.jobs > 0:
+            return self.jobs
         from joblib import cpu_count
 
-        return self.jobs if self.jobs and self.jobs > 0 else int(cpu_count())
+        return int(cpu_count())
 
 
 class _Queue:
@@ -130,7 +132,7 @@ def _worth_workers(seconds: float, done: int, left: int) -> bool:
     return seconds > _TRIAL_SECONDS and seconds / done * left > _WORTH_WORKERS
 
 
-def _here(job: Job, queue: _Queue, may_leave: bool) -> None:
+def _here(job: Job, queue: _Queue, resources: Resources) -> None:
     """Run in this process, until done or until it is clear that workers would pay."""
     began, count = time.perf_counter(), 0
     with threadpool_limits(1):
@@ -140,7 +142,7 @@ def _here(job: Job, queue: _Queue, may_leave: bool) -> None:
                 outcomes = job.run_batch(batch)
             now, count = time.perf_counter(), count + len(batch)
             queue.finish(batch, outcomes, now - start)
-            if may_leave and _worth_workers(now - began, count, queue.pending):
+            if _worth_workers(now - began, count, queue.pending) and resources.cores > 1:
                 return
 
 
@@ -178,7 +180,7 @@ def execute(
     """Give `receive` every outcome with its task, in the tasks' order."""
     queue = _Queue(job, journal, receive, progress)
     if not (resources.dask or resources.guarded) and (resources.jobs is None or resources.cores == 1):
-        _here(job, queue, may_leave=resources.cores > 1)
+        _here(job, queue, resources)
     if queue.pending:
         queue.report()
         serialized = SerializedJob.of(job, resources.sources)

@@ -207,9 +207,9 @@ class _Pool:
                 own, central, 1.0
             )
         notes = as_notes([*self.notes, *(note for each in self.leaders for note in each.notes)])
-        said = f"one_year: on {simulation.n:,} paths from seed {simulation.seed}, the national data gains its year"
+        said = f"one_year: on {simulation.n:,} paths from seed {simulation.seed}, the national data gains"
         self.notes = [note for note in notes if (note.kind, note.level) != ("paths", "basis")]
-        self.notes.append(basis(f"{said} too, and its model is refitted.", "paths"))
+        self.notes.append(basis(f"{said} its year too, and its model is refitted.", "paths"))
 
     @property
     def features(self) -> Floats:

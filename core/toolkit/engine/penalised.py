@@ -79,7 +79,7 @@ class Penalised:
         self.products = _Products(rows.basis, columns.basis, self.order)
         eyes = [np.eye(n) for n in self.shape]
         roots = (rows.differences, eyes[1]), (eyes[0], columns.differences)
-        penalties = [_Products(*roots[axis], self.order) for axis in self.axes]
+        penalties = [_Products(roots[axis][0], roots[axis][1], self.order) for axis in self.axes]
         self.width = max(each.width for each in (self.products, *penalties))
         self.bands = [each.band(np.ones(each.points), self.width) for each in penalties]
         self.spectra = [_spectrum(self.margins[axis].differences) for axis in self.axes]

@@ -1,13 +1,20 @@
 """Runs for which a part of the report cannot be made: it says so in place, and the rest stands."""
 
+import re
+import signal
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mortlab
+from mortlab.app import output
 from mortlab.app.report import write_report
 from mortlab.app.report.study import Study
+from mortlab.core.base.progress import shown_by
+from mortlab.core.registry.registry import Registry
 
 pytestmark = pytest.mark.usefixtures("option_wording")
 
@@ -152,3 +159,33 @@ def test_many_populations_are_all_valued_and_two_are_drawn(reported, simulated):
 def test_values_from_young_ages_carry_a_warning(reported, simulated):
     _, text = reported(simulated(ages=range(30, 60)), ["ew-3"], ages=(30, 59), origins=[2010], horizon=3)
     assert "a person aged 59" in text("answer") and "No age above 59 was fitted" in text("answer")
+
+
+class Stuck(mortlab.Projector):
+    name = "stuck"
+
+    def project(self, fit, years, close):
+        return mortlab.Surface.like(fit.data, np.repeat(fit.m[..., -1:], len(years), -1), years)
+
+    def simulate(self, fit, years, close, n, rng):
+        while True:
+            with suppress(Exception):
+                time.sleep(60)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="Windows has no such timer")
+def test_a_timeout_ends_a_refit_that_hangs_and_a_slow_report_shows_its_progress(
+    denmark, tmp_path, words, monkeypatch, capsys
+):
+    data = denmark.select(ages=(65, 84), years=(2000, 2012), sex="male")
+    registry = Registry.shipped([Stuck])
+    models = {"cbd+stuck": mortlab.Model("cbd", Stuck())}
+    run = mortlab.tournament(data, models, origins=[2009], horizon=3, min_years=5, jobs=1)
+    study = Study(run, registry)
+    study.table("cbd+stuck")
+    study.timeout = 0.2
+    monkeypatch.setattr(output, "PATIENCE", 0.3)
+    with shown_by(output.slow_progress):
+        write_report(study, tmp_path)
+    assert "cbd+stuck ran past the time that --timeout allows" in words(tmp_path)
+    assert re.search("Report .* 7/7", capsys.readouterr().err)
