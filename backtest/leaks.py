@@ -8,8 +8,10 @@ import inspect
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import is_dataclass
 from datetime import date
 from functools import partial
+from itertools import compress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -29,6 +31,7 @@ from mortlab.core.model.model import Model
 from .hindsight import declared
 
 _YEAR = re.compile(r"(?i)_?(calendar_?)?(years?|periods?|times?|t|ann[ée]es?|jahre?|jaar|jaren)_?")
+_BIRTH = re.compile(r"(?i)cohort|birth|born|generation")
 _CALENDAR = 1700, 2300
 _LEAST_YEARS = 5
 """Fewer years than this are a setting, such as years to leave out, and no series."""
@@ -41,15 +44,23 @@ class _Series(NamedTuple):
     keep: Callable[[Bools], Any]
 
 
-def _as_years(labels: Any) -> Floats | None:
-    """The labels as calendar years, if that is what they are."""
+def _as_years(labels: Any, least: int = _LEAST_YEARS) -> Floats | None:
+    """The labels as calendar years, if that is what they are. R's `X1990` is one."""
     with suppress(TypeError, ValueError):
         index = pd.Index(labels)
+        if index.inferred_type == "string":
+            index = index.str.extract(r"^\D*(\d{4})(?:\D.*)?$", expand=False)
         years = np.asarray(getattr(index, "year", index), float)
         within = (years >= _CALENDAR[0]) & (years <= _CALENDAR[1])
-        if years.ndim == 1 and within.all() and len(np.unique(years)) >= _LEAST_YEARS:
+        if years.ndim == 1 and within.all() and len(np.unique(years)) >= least:
             return years
     return None
+
+
+def _unnamed(labels: Any) -> bool:
+    """Whether figures that no name calls years are so all the same: whole, and in their range."""
+    years = _as_years(labels)
+    return years is not None and not (years % 1).any() and not _BIRTH.search(str(getattr(labels, "name", "")))
 
 
 def _named(keys: Any) -> list[Any]:
@@ -82,36 +93,74 @@ def _beside(holder: Any, inner: Mapping[Any, Any], kept: Bools) -> Any:
     return rebuilt(holder, changed)
 
 
+def _rows(value: Any) -> pd.DataFrame | None:
+    """A list of records, or a matrix with few columns, as a frame."""
+    if isinstance(value, np.ndarray):
+        return pd.DataFrame(value) if value.ndim == 2 and value.shape[0] > value.shape[1] else None
+    if isinstance(value, list | tuple) and len(value) >= _LEAST_YEARS:
+        records = all(isinstance(each, Mapping) or is_dataclass(each) for each in value)
+        if records or all(isinstance(each, list | tuple) and len(each) < len(value) for each in value):
+            with suppress(TypeError, ValueError):
+                return pd.DataFrame(list(value))
+    return None
+
+
+def _columns(frame: pd.DataFrame) -> Iterator[Any]:
+    """The columns that could be years: first by their names, and then by their values."""
+    yield from (frame[name] for name in _named(frame.columns))
+    yield from (column for _, column in frame.items() if _unnamed(column))
+
+
+def _levels(index: pd.Index) -> Iterator[pd.Index]:
+    levels = map(index.get_level_values, range(index.nlevels))
+    return (each for each in levels if not _BIRTH.search(str(each.name)))
+
+
+def _items(value: Any, kept: Bools) -> Any:
+    if isinstance(value, Mapping):
+        return {key: value[key] for key in compress(value, kept)}
+    return value[kept] if isinstance(value, np.ndarray) else list(compress(value, kept))
+
+
 def _labels(value: Any) -> Iterator[tuple[Any, Callable[[Bools], Any]]]:
     """Each set of labels that could be the value's years, and how to cut along it."""
-    rows = partial(_along, value, axis=0)
     if isinstance(value, pd.DataFrame | pd.Series):
-        yield from ((value[name], rows) for name in _named(getattr(value, "columns", ())))
+        columns = _columns(value) if isinstance(value, pd.DataFrame) else ()
+        yield from ((each, partial(_along, value, axis=0)) for each in columns)
         for axis, index in enumerate(value.axes):
-            for level in range(index.nlevels):
-                if not re.search("(?i)cohort|birth", str(index.names[level])):
-                    yield index.get_level_values(level), partial(_along, value, axis=axis)
+            yield from ((each, partial(_along, value, axis=axis)) for each in _levels(index))
+    elif (frame := _rows(value)) is not None:
+        yield from ((each, partial(_items, value)) for each in _columns(frame))
     elif isinstance(value, np.ndarray):
-        yield from ((value[name], rows) for name in _named(value.dtype.names or ()))
+        yield from ((value[name], partial(_items, value)) for name in _named(value.dtype.names or ()))
     elif hasattr(value, "isel"):  # xarray
         for name in _named(value.dims):
             yield value[name].to_numpy(), partial(lambda name, kept: value.isel({name: kept}), name)
     elif inner := _attributes(value):
         fields = dict(enumerate(getattr(value, "_fields", ()))) or {key: key for key in inner}
-        named = [key for key, name in fields.items() if _named([name]) and _shape(inner[key])]
-        yield from ((inner[key], partial(_beside, value, inner)) for key in named)
-        if isinstance(value, Mapping):
-            yield (
-                list(value),
-                lambda kept: {key: value[key] for key, keep in zip(value, kept, strict=True) if keep},
-            )
+        shapes = {key: shape for key, each in inner.items() if (shape := _shape(each))}
+        named = [key for key in shapes if _named([fields[key]])]
+        beside = [  # years with no such name count only where they label a table
+            key
+            for key, shape in shapes.items()
+            if any(len(other) > 1 and shape[0] in other for other in shapes.values())
+            and len(shape) == 1
+            and not _BIRTH.search(str(fields[key]))
+            and _unnamed(inner[key])
+        ]
+        yield from ((inner[key], partial(_beside, value, inner)) for key in (*named, *beside))
+        if isinstance(value, Mapping) and re.search(r"\d{4}", str(next(iter(value)))):
+            yield from ((each, partial(_items, value)) for each in _levels(pd.Index(list(value))))
 
 
 def _series(value: Any) -> _Series | None:
     if isinstance(value, Model) or (isinstance(value, Method) and not _examined(value)):
         return None
+    table = isinstance(value, pd.DataFrame) and len(value) >= _LEAST_YEARS  # by age, for however few years
     found = (
-        _Series(years, keep) for labels, keep in _labels(value) if (years := _as_years(labels)) is not None
+        _Series(years, keep)
+        for labels, keep in _labels(value)
+        if (years := _as_years(labels, 1 if table else _LEAST_YEARS)) is not None
     )
     return next(found, None)
 
@@ -198,9 +247,19 @@ class Leaks(NamedTuple):
     uncut: list[str]
 
 
+def _has_later_years(value: Any, origin: int) -> bool:
+    series = _series(value)
+    later = series is not None and not _projected(series) and series.years.max() > origin
+    return bool(later or _last_observed(value) > origin)
+
+
 def _cannot_be_cut(value: Any, origin: int, spans: Collection[int], ages: int) -> bool:
     """Whether something that is left after the cut has later years, or looks as if it had."""
-    if max(map(_last_observed, (value, *_everything(_enclosed(value), {})))) > origin:
+    inside = _enclosed(value)
+    if hasattr(value, "to_pandas") and not isinstance(value, type):  # a table of Arrow's or Polars'
+        inside.append(value.to_pandas())
+    deeper = (each for item in inside for each in _everything(item, {}))
+    if any(_has_later_years(each, origin) for each in (value, *deeper)):
         return True
     if hasattr(value, "get_params") and not isinstance(value, type):  # an estimator that was trained before
         return any(name.endswith("_") and name[0] != "_" for name in parts(value))

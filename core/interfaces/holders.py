@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections import deque
 from collections.abc import Callable, Mapping, MutableMapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from .method import Estimator, parameters
 
 PLAIN = frozenset((str, int, float, bool, type(None)))
 _DEEPEST = 24
+_SEQUENCES = list, tuple, set, frozenset, deque
 
 
 def is_ours(value: Any) -> bool:
@@ -28,7 +30,7 @@ def parts(value: Any) -> Mapping[Any, Any]:
         return own_parameters(value)
     if isinstance(value, Mapping):
         return value
-    if isinstance(value, list | tuple | set | frozenset):
+    if isinstance(value, _SEQUENCES):
         return dict(enumerate(value))
     code = isinstance(value, type) or inspect.isroutine(value) or inspect.ismodule(value)
     if code or hasattr(type(value), "shape") or type(value).__module__.startswith("mortlab.core."):
@@ -40,7 +42,7 @@ def parts(value: Any) -> Mapping[Any, Any]:
 
 def rebuilt(value: Any, changed: Mapping[Any, Any]) -> Any:
     """A copy of the holder with some of its parts changed."""
-    if isinstance(value, list | tuple | set | frozenset):
+    if isinstance(value, _SEQUENCES):
         items = [changed.get(position, item) for position, item in enumerate(value)]
         return getattr(value, "_make", type(value))(items)
     if isinstance(value, Mapping) and not isinstance(value, MutableMapping):

@@ -1,16 +1,18 @@
 """What a method holds is cut at the origin. What cannot be cut, or is too good to be true, cannot win."""
 
-from collections import namedtuple
+from collections import deque, namedtuple
 from dataclasses import dataclass
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from sklearn.linear_model import LinearRegression
 
 import mortlab
 from mortlab import Experience, Model, Projector, Surface
+from mortlab.backtest.leaks import find_leaks, known_at
 from mortlab.toolkit import as_experience
 
 RULES = {"origins": [2004, 2006], "horizon": 4, "gates": {}}
@@ -49,7 +51,24 @@ def wide(data):
     return pd.DataFrame(data.m[0], data.ages, data.years)
 
 
+def long(data):
+    return wide(data).stack().rename_axis(["x", "yr"]).reset_index(name="rate")
+
+
+def from_long(held):
+    frame = pd.DataFrame(held).set_axis(["x", "yr", "rate"], axis=1)
+    return frame.pivot(index="x", columns="yr", values="rate")
+
+
 CUT = {
+    "columns as R names them": (lambda data: wide(data).add_prefix("X"), lambda held: held),
+    "years by another name": (long, from_long),
+    "list of records": (lambda data: long(data).to_dict("records"), from_long),
+    "list of rows": (lambda data: list(long(data).itertuples(index=False, name=None)), from_long),
+    "matrix of rows": (lambda data: long(data).to_numpy(), from_long),
+    "by age and year": (lambda data: wide(data).stack().to_dict(), lambda held: pd.Series(held).unstack()),
+    "plain pair": (lambda data: (data.years, data.m), lambda held: held[1]),
+    "deque": (lambda data: deque([wide(data)]), lambda held: held[0]),
     "frame": (Experience.to_frame, lambda held: as_experience(held).m),
     "dataclass": (Box, lambda held: held.content.m),
     "named tuple": (lambda data: Pair(None, data), lambda held: held.rates.m),
@@ -92,7 +111,16 @@ def smooth(data):
     return mortlab.model("cbd").fit(data).fits_[0]
 
 
+def enclosing(value):
+    return lambda: value
+
+
 UNCUT = {
+    "frame in a closure": (lambda data: enclosing(wide(smooth(data).surface())), lambda held: held()),
+    "arrow": (
+        lambda data: pa.table(long(smooth(data).surface())[1:]),
+        lambda held: from_long(held.to_pandas()).bfill(axis=1),
+    ),
     "array": (lambda data: smooth(data).m, lambda held: held),
     "flat list": (lambda data: smooth(data).m.ravel().tolist(), lambda held: held),
     "fit": (smooth, lambda held: held.m),
@@ -111,6 +139,26 @@ def test_what_cannot_be_cut_is_flagged_and_cannot_win(data, holder):
     first = run.leaderboard.iloc[0]
     assert (first["model"], first["gates"], run.winner) == ("peeking", "leak", "honest")
     assert first["flag"] == "holds something in peeking.held that cannot be cut at the origin"
+
+
+@pytest.mark.parametrize(
+    "held",
+    [
+        list(range(2000, 2010)),
+        {2008: 0.5, 2009: 0.5},
+        pd.DataFrame({"cohort": range(2000, 2010), "effect": 0.1}),
+        pd.DataFrame({"lives": np.linspace(1990.5, 2012.5, 9), "pension": 2010}),
+        pd.DataFrame({"year": 2000, "rate": np.linspace(0.1, 0.2, 9)}),
+    ],
+    ids=["knots", "weights", "cohorts", "figures", "earlier"],
+)
+def test_settings_and_earlier_years_are_left_alone(data, held):
+    assert find_leaks(Model("observed", Peeking(held)).resolved(), 2004, [25], 20) == ([], [], [])
+
+
+def test_a_table_of_one_later_year_is_cut(data):
+    model = Model("observed", Peeking(wide(data)[[2000, 2012]])).resolved()
+    assert list(known_at(model, 2004).projector.held) == [2000]
 
 
 def test_a_method_that_declares_its_hindsight_keeps_its_table(data):
