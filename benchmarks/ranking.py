@@ -37,8 +37,13 @@ def sizes(folder):
             ages=(55, 89), years=(1970, 2019)
         )
 
+    scheme = mortlab.read("sample-scheme").select(ages=(55, 89))
+    axes = {key: getattr(scheme, key) for key in ("populations", "ages", "years")}
     return {
-        "a scheme of 6,000": mortlab.read("sample-scheme").select(ages=(55, 89)),
+        "a scheme of 6,000": scheme,
+        "a scheme of 30,000": mortlab.Experience(
+            deaths=5 * scheme.deaths, exposure=5 * scheme.exposure, **axes
+        ),
         "Iceland": country("ISL"),
         "Denmark": mortlab.read("denmark").select(ages=(55, 89)),
         "USA": country("USA"),
@@ -53,13 +58,23 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore", mortlab.MortlabWarning)  # the entrants cover more origins than are scored
     count, rng = int(sys.argv[1]) if len(sys.argv) > 1 else 100, np.random.default_rng(0)
-    print(f"{'size':<20}{'ranked by':<20}truth wins  in the set  wins by AMAPE  called a leak")
+    rows = {}
     for name, exposure in sizes(need_data()).items():
         found = Counter()
         for _ in range(count):
             run = replication(exposure, rng)
             board = run.leaderboard.set_index("model")
-            found.update(wins=int(run.winner == "1.0"), kept=int(board.loc["1.0", "in_set"]))
-            found.update(amape=int(board["amape"].idxmin() == "1.0"), leak=int(board["gates"].any()))
-        shares = "".join(f"{found[key] / count:12.0%}" for key in ("wins", "kept", "amape", "leak"))
-        print(f"{name:<20}{run.rank_by:<18}{shares}", flush=True)
+            rank = board["rank"].to_dict()
+            events = {f"beats {each}": rank["1.0"] < rank[str(each)] for each in FACTORS if each != 1}
+            events |= {"beats all": run.winner == "1.0", "in the set": board.loc["1.0", "in_set"]}
+            events |= {
+                "wins by AMAPE": board["amape"].idxmin() == "1.0",
+                "called a leak": board["gates"].any(),
+            }
+            found.update({key: int(each) for key, each in events.items()})
+        rows[name] = {
+            "held-out deaths": f"{np.nansum(run.plan.scored.deaths):,.0f}",
+            "ranked by": run.rank_by,
+        }
+        rows[name] |= {key: f"{total / count:.0%}" for key, total in found.items()}
+    print(pd.DataFrame(rows).T.to_string())
