@@ -31,6 +31,8 @@ def _titles(run: "Tournament") -> dict[str, str]:
 
 
 def _digits(name: str, column: "pd.Series[float]") -> str:
+    if column.isna().all():
+        return ".2f"
     if column.abs().max() >= (1e10 if name in _WHOLE else 1e5):  # a runaway score must not widen its column
         return ".4g"
     if name in _WHOLE or column.abs().median() >= 1000:

@@ -19,6 +19,7 @@ from mortlab.core.registry.registry import Registry
 
 from .external import External, listed, read_forecasts
 from .plan import Plan
+from .scores import paths_needed
 from .sklearn import RollingOrigin
 from .tuning import Tuner, searched_values
 
@@ -172,6 +173,12 @@ class Field:
 
     def _external(self, given: Any, name: str | None) -> Iterator[Entrant]:
         for called, external in read_forecasts(given, self.plan, name):
+            level, paths = self.protocol.level, external.facts["paths"]
+            if level is not None and 0 < paths < paths_needed(level):
+                raise InputError(
+                    f"{external.source}: a {level:g} interval needs {paths_needed(level)} paths, but it has "
+                    f"{paths}. Add paths, or give a lower --level."
+                )
             self.notes += external.notes
             yield Entrant(called, None, external=external)
 

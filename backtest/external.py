@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.arrays import Floats, Ints, ratio
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note, as_notes, basis, warning
 from mortlab.core.base.spans import format_runs
@@ -18,6 +18,7 @@ from mortlab.core.data.population import parse_sex
 from mortlab.core.data.rates import CERTAIN, AgeRules
 from mortlab.core.data.surface import Surface
 from mortlab.core.io.reading import Options, Source
+from mortlab.core.io.reading.files.column import Column
 from mortlab.core.model.closing import OMEGA
 
 from .forecasts import Forecasts, held_out_cells
@@ -26,6 +27,8 @@ from .plan import Plan
 _WHOLE = ("origin", "start", "year", "age")
 _RATES = {"mx": "m", "m": "m", "qx": "q", "q": "q"}
 _TEMPLATE = "`mortlab folds` writes the cells to fill in, given the same data and options."
+_WRONG_UNIT = 10
+"""Forecasts that are this many times the observed rates, or as far below, get a warning."""
 _LEAST_END = 100
 """A table that has q = 1 before this age does not close a life."""
 
@@ -59,6 +62,18 @@ class External:
         }
 
 
+def _figures(column: Column) -> Floats:
+    column.require_calculated()
+    values = column.values[column.codes]
+    column.fail(np.isnan(values) & ~column.blank, "is not a number", "Correct it.")
+    return values
+
+
+def _texts(column: Column, name: str) -> Any:
+    """A path of NA is no path, but a population of that name is one."""
+    return np.where(column.blank & (name == "path"), "", column.texts())
+
+
 def _read(given: str | Path | pd.DataFrame, keys: set[str]) -> tuple[pd.DataFrame, str, list[str]]:
     """The columns that matter, by their names in lower case, with each row's line as its index."""
     numeric, wanted = {*_WHOLE, *_RATES}, {*_WHOLE, *_RATES, *keys, "population", "model", "path"}
@@ -79,12 +94,7 @@ def _read(given: str | Path | pd.DataFrame, keys: set[str]) -> tuple[pd.DataFram
         table = source.use(lambda each: each.named("origin") is not None)[0]
         place, lines, notes = table.place, table.lines, source.file_notes
         columns = [
-            (
-                name,
-                each.numbers()
-                if name in numeric
-                else np.where(each.blank & (name == "path"), "", each.texts()),
-            )
+            (name, _figures(each) if name in numeric else _texts(each, name))
             for each in table.columns
             if (name := each.name.strip().lower()) in wanted
         ]
@@ -148,6 +158,7 @@ def _named(cells: pd.DataFrame) -> str:
     """Some cells in words: how many, their extent, and the first."""
     first = cells.iloc[0]
     one = f"origin {first['origin']}, {first['population']}, age {first['age']}, year {first['year']}"
+    one += f", start {first['start']}" if "start" in first else ""
     one += f", path {first['path']}" if first.get("path") else ""
     if len(cells) == 1:
         return f"1 cell ({one})"
@@ -173,7 +184,7 @@ def _matched(rows: pd.DataFrame, cells: pd.DataFrame, place: str, cure: str) -> 
     rates[line, at[at >= 0]] = used["q" if "q" in rows else "m"]
     path, cell = np.nonzero(np.isnan(rates))
     if cell.size:
-        missing = cells.iloc[cell].assign(path=paths[path] if len(paths) else "")
+        missing = cells.iloc[cell][keys].assign(path=paths[path] if len(paths) else "")
         others = f" It has other cells instead: {_named(rows[at < 0])}." if (at < 0).any() else ""
         raise InputError(f"{place}: missing or empty: {_named(missing)}.{others} {cure}")
     return rates, rows[at < 0]
@@ -230,6 +241,13 @@ def _table(rows: pd.DataFrame, plan: Plan, place: str) -> Surface | None:
     )
 
 
+def _unit(central: Forecasts, plan: Plan, place: str) -> list[Note]:
+    observed = plan.scored.m[plan.scored.present]
+    times = float(ratio(central.rates.mean(), observed.mean(), 1.0))
+    text = f"{place}: its rates are about {times:,.4g} times those observed. Give them per 1."
+    return [warning(text, "forecasts")] * (not 1 / _WRONG_UNIT < times < _WRONG_UNIT)
+
+
 def _entrant(rows: pd.DataFrame, plan: Plan, place: str, notes: list[str]) -> External:
     simulated, last = rows["path"] != "", plan.data.years[-1]
     future = (
@@ -249,7 +267,7 @@ def _entrant(rows: pd.DataFrame, plan: Plan, place: str, notes: list[str]) -> Ex
         extra = pd.concat([others, extra]) if len(extra) else others
     if len(extra):
         notes = [*notes, warning(f"{place}: extra, and not scored: {_named(extra)}.", "forecasts")]
-    return External(place, central, paths, table, as_notes(notes))
+    return External(place, central, paths, table, as_notes([*notes, *_unit(central, plan, place)]))
 
 
 def read_forecasts(given: Any, plan: Plan, name: str | None = None) -> Iterator[tuple[str, External]]:

@@ -17,7 +17,7 @@ from .forecasts import Forecasts
 from .judge import Judge
 from .provenance import code_hashes, with_code
 from .result import Tournament
-from .scores import more_scores
+from .scores import INTERVAL_SCORES, more_scores
 from .tally import Tally
 from .tasks import Outcome, Task
 
@@ -75,6 +75,8 @@ def scored_again(
     """The run with more `scores`, and another `rank_by` or `confidence`. It is still to be settled."""
     listed, rank_by = list(changes.get("scores") or ()), changes.get("rank_by")
     rules = registry.protocol(run.protocol, **{**changes, "scores": [*run.protocol.scores, *listed]})
+    if rules.level is None and (asked := [each for each in (*listed, rank_by) if each in INTERVAL_SCORES]):
+        raise InputError(f"{asked[0]} needs paths, which a run does not keep. Run it again with --level.")
     scoring = more_scores(
         rules, run.plan, listed, rank_by, run.totals.scores, settings, rate, registry, objects
     )

@@ -140,6 +140,11 @@ def _apply(spec: Spec, key: str, value: Any, registry: Registry) -> bool:
     return True
 
 
+def paths_needed(level: float) -> int:
+    """The fewest paths that reach both ends of an interval."""
+    return int(np.ceil(2 / (1 - level) - 1e-9))
+
+
 def _check_intervals(protocol: Protocol, scores: Iterable[Score]) -> None:
     simulated = [each.name for each in scores if isinstance(each, PathScore)]
     if protocol.level is None:
@@ -148,7 +153,7 @@ def _check_intervals(protocol: Protocol, scores: Iterable[Score]) -> None:
             raise InputError(f"{user} judges intervals. Give their level, as in --level 0.95.")
     elif protocol.cut is not None:
         raise InputError("A closer gives no intervals, so a level cannot go with a cut. Leave one out.")
-    elif protocol.paths < (needed := int(np.ceil(2 / (1 - protocol.level) - 1e-9))):
+    elif protocol.paths < (needed := paths_needed(protocol.level)):
         raise InputError(
             f"{protocol.paths} paths do not reach the ends of a {protocol.level:g} interval. "
             f"Give --paths {needed} or more, or a lower --level."

@@ -83,7 +83,9 @@ def _check_names(design: Design, entrants: Sequence[Entrant]) -> None:
         raise InputError(f"The tournament has no {'further ' * bool(earlier)}models. {cure}")
     if twice := [name for name, count in names.items() if count > 1]:
         where = "is in the run already" if twice[0] in earlier else "is entered twice"
-        raise InputError(f"{twice[0]} {where}. Leave it out, or give it another name.")
+        elsewhere = any(each.external and each.name == twice[0] for each in entrants)
+        how = " in the column model of its forecasts" if elsewhere else ""
+        raise InputError(f"{twice[0]} {where}. Leave it out, or give it another name{how}.")
 
 
 def _played(design: Design, entrants: Sequence[Entrant], tally: Tally, made: dict[str, Any]) -> Tournament:

@@ -49,8 +49,9 @@ def leaderboard(
                 rate=ranking.rate,
                 registry=registry,
             )
-            # The stored run would promote the same model, unless the order or the gates have changed.
-            same = again.eligible == finished.eligible and again.champion == finished.champion
+            # The stored run would promote the same model, unless the ranking or the gates have changed.
+            same = again.eligible == finished.eligible and again.rank_by == finished.rank_by
+            same &= again.protocol.confidence == finished.protocol.confidence
             finished = replace(again, folder=run if same else None)
     setting.note_failures()
     if out is not None:

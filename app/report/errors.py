@@ -82,6 +82,11 @@ def _coverage(study: Study) -> Iterator[Block]:
     if study.run.protocol.level is not None:
         caption = "Below the dashed line the intervals are too narrow, and above it they are too wide."
         yield Figure("Do the intervals hold?", [plots.coverage_chart(study.run)], caption, "Coverage")
+    elif study.run.plan.cut is None:
+        yield Text(
+            "No interval was tested. A tournament with `--level 0.95` shows their coverage by horizon.",
+            "note",
+        )
 
 
 def _by_age_and_year(study: Study) -> Iterator[Block]:

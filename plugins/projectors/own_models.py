@@ -41,7 +41,7 @@ class OwnModels(Projector):
             for stream in streams:
                 first = next(stream)
                 paths = Surface.join([first, *islice(stream, (n - 1) // len(first.m))], "path")
-                tables.append(paths.with_rates(paths.m[:n]))
+                tables.append(Surface.like(paths, paths.m[:n]))  # without the member's own notes
             return members.joined(tables)
 
         return Sampler(draw, covers_fit=True, shared=True)

@@ -66,6 +66,7 @@ def test_a_models_own_forecasts_get_its_scores(data, run, rows, tmp_path, form, 
             r"repeated from row 301: 1 cell \(origin 2004, A/female, age 61",
         ),
         (lambda rows: rows.drop(columns="population"), "Add the columns country and sex"),
+        (lambda rows: rows.assign(start=1950), "start 1990.*other cells instead.*start 1950"),
         (lambda rows: rows.drop(columns="origin"), "the column origin is missing"),
         (lambda rows: rows.assign(mx=np.log(rows["mx"])), "row 1: mx is negative"),
         (lambda rows: rows.assign(age=rows["age"] + 0.5), "age is empty or not a whole number"),
@@ -97,6 +98,13 @@ def test_paths_are_scored_and_their_lack_is_no_failure(data, rows):
     assert board.loc["without", "status"] == "ok" and np.isnan(board.loc["without", "crps"])
     with pytest.raises(InputError, match="path 38"):
         mortlab.tournament(rates, forecasts=paths[:-1], **RULES)
+    with pytest.raises(InputError, match="needs 40 paths, but it has 39"):
+        mortlab.tournament(rates, forecasts=paths, level=0.95, **RULES)
+
+
+def test_rates_per_thousand_get_a_warning(data, rows):
+    with pytest.warns(mortlab.MortlabWarning, match="times those observed. Give them per 1"):
+        mortlab.tournament(data, forecasts=rows.assign(mx=1000 * rows["mx"]), **RULES)
 
 
 def test_it_is_promoted_only_with_a_table(data, rows, tmp_path, monkeypatch):

@@ -53,10 +53,13 @@ def test_it_serves_as_a_schemes_reference(name, calm):
 
 
 def test_the_protocols_enter_them_without_a_reference(registry):
-    from mortlab.backtest.entrants import gather
+    from mortlab.backtest.entrants import Field
+    from mortlab.backtest.plan import make_plan
 
     def entered(name):
-        return {each.name for each in gather(None, registry.protocol(name), {}, registry)[0]}
+        rules = registry.protocol(name)
+        field = Field(make_plan(mortlab.read("denmark"), rules, {}), rules, registry, {}, {}, {})
+        return {each.name for each in field.gather(None)}
 
     assert set(NAMES[:2]) <= entered("standard")
     assert set(NAMES) <= entered("survey") == set(registry.protocol("survey").models)

@@ -28,7 +28,9 @@ def test_each_population_is_valued_as_by_its_own_model(data, denmark, men, women
 
 
 def test_its_paths_are_those_of_its_models(data):
-    spread = np.log(composite("cbd", "lee-carter").fit(data).simulate(2022, 300).m).std(0)[:, 10, -1]
+    paths = composite("cbd", "lee-carter").fit(data).simulate(2022, 300)
+    assert [note.split()[0] for note in paths.notes if "paths from seed" in note] == ["300"]
+    spread = np.log(paths.m).std(0)[:, 10, -1]
     own = [
         np.log(mortlab.model(each).fit(data).simulate(2022, 300).m).std(0) for each in ("lee-carter", "cbd")
     ]
