@@ -23,6 +23,8 @@ from .production.completion import Completed
 from .result import Tournament
 from .verdict import verdict
 
+_LISTED = 8
+
 
 def measures(age: int, year: int | None, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
     """A cohort's life expectancy, and its annuity if there is a rate."""
@@ -155,9 +157,14 @@ def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) 
         frame = level_risk(run.model(registry=registry).fit(run.plan.final), valuer)
     except MortlabError as error:
         return [f"The uncertainty of the scheme's level cannot be valued: {reason(error)}"]
+    more = ["Give --rate to see that for an annuity."] * (rate is None)
+    if len(frame) > _LISTED:
+        more.insert(0, f"Of the {len(frame):,} populations, those are the most and the least certain.")
+        widths = frame["level_high"] / frame["level_low"]
+        frame = frame.loc[[widths.idxmin(), widths.idxmax()]]
     return [
         f"{row['population']}: {row['deaths']:,.0f} deaths fix the level to {row['level_low'] - 1:+.1%} / "
         f"{row['level_high'] - 1:+.1%} (95%), which moves the {measure} at {row['age']}, "
         f"{row['value']:.2f}, by {row['lower_pct']:+.1f}% / {row['upper_pct']:+.1f}%."
         for row in frame.to_dict("records")
-    ] + ["Give --rate to see that for an annuity."] * (rate is None)
+    ] + more

@@ -40,8 +40,12 @@ def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
     if not (shared := (seen.ages < table.last_age) & (seen.ages >= table.ages[0])).any():
         return []
     seen, checks = seen.take(ages=shared), []
-    for label in table.labels:
-        own, rates = seen.select(population=label), table.select(population=label).on(seen).m
+    labels = [label for label in table.labels if label in seen.labels]
+    # The populations of rating factors share their old ages, and are each too thin to judge.
+    groups = {"all": labels} if model.fitter_.rates_keys else {label: [label] for label in labels}
+    for label, members in groups.items():
+        own = seen.select(population=members)
+        rates = table.take(populations=[table.labels.index(each) for each in own.labels]).on(seen).m
         if deaths := float(own.real_deaths.sum()):
             figures = dict(
                 zip(("ratio", "lower", "upper"), own.ratio_interval(rates, own.present), strict=True)

@@ -22,6 +22,8 @@ from mortlab.core.registry.protocol import Protocol
 
 from .open_group import with_open_group
 
+_FEW_DEATHS = 20
+
 SPARSE = 0.05
 """Above this share of held-out cells without a death, rates are too rough to draw age by age."""
 NEGLIGIBLE = 0.01
@@ -208,12 +210,23 @@ def grouped_as_asked(data: Experience, protocol: Protocol) -> Experience:
     return data if protocol.open_age is None else with_open_group(data, protocol.open_age)
 
 
+def _shared_years(data: Experience) -> Experience:
+    """The years that all populations have. Among many, one with few deaths lacks years by chance alone."""
+    if not data.has_counts or len(data.populations) <= 2 or not data.present.any():
+        return common_years(data)
+    large = data.real_deaths.sum((1, 2)) >= _FEW_DEATHS
+    if not large.any():
+        return data.take(years=np.flatnonzero(data.present.any((0, 1))))
+    shared = common_years(data.take(populations=large))
+    return data.take(years=np.isin(data.years, shared.years)).noted(*shared.notes)
+
+
 def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()) -> Plan:
     """Apply the protocol to data that is `grouped_as_asked`. It never shrinks the keys that were `stated`."""
     if not data.dated and protocol.cut is None:
         raise InputError("The table has no years, so no forecast can be tested. Add a year column.")
     given = data
-    data = common_years(
+    data = _shared_years(
         _ages(data, protocol, protocol.shrink and "ages" not in stated).select(years=protocol.years)
     )
     data = without_certain_death(data)

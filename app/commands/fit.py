@@ -129,6 +129,9 @@ def fit(
     parameters: Annotated[
         bool, typer.Option("--parameters", help="Print the fitted parameters and their constraints.")
     ] = False,
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Print one of the fitter's own tables alone: effects.")
+    ] = None,
     plot: Plot = None,
     format: Format = "table",
 ) -> None:
@@ -144,6 +147,8 @@ def fit(
     diagnosed = diagnosing != Diagnosing()
     if diagnosed and parameters and format != "table":
         raise InputError(f"--format {format} prints one set of records. Give --parameters or --diagnostics.")
+    if table is not None and (diagnosed or parameters):
+        raise InputError("--table prints that table alone. Leave out --parameters and --diagnostics.")
     valued = diagnosed and "sensitivity" in (diagnosing.only or ["sensitivity"])
     modelling.warn_if_set("score", *["valuer"] * (not valued))
     output.notes(warning(text, "no-effect") for text in diagnosing.idle())
@@ -153,6 +158,11 @@ def fit(
         from mortlab.core.analysis.plots import figure, fits
 
         figure.save(*fits.fit_charts(fitted.fits_), plot)
+    if table is not None:
+        if table not in (tables := fitted.findings()):
+            has = f"the tables {', '.join(tables)}" if tables else "no table of its own. See --parameters"
+            raise InputError(f"--table {table}: {fitted.fitter_.name} has {has}.")
+        return output.records(tables[table], format, tables[table].attrs.get("digits"))
     found, value = diagnosing.run(fitted, modelling) if diagnosed else ({}, "")
     for name, frame in found.items():
         said = frame.attrs.get("notes", ())
@@ -168,6 +178,12 @@ def fit(
         )
         output.say()
         output.table(records[["population", "deviance", "chi2", "df"]], _DIGITS)
+        for name, frame in fitted.findings().items():
+            if len(frame):
+                output.say()
+                output.say(f"== {frame.attrs.get('title', name)} [{name}]")
+                shown = frame if len(fitted.fits_) > 1 else frame.drop(columns="population")
+                output.table(shown, frame.attrs.get("digits"))
     if parameters or diagnosed:
         from ..diagnostics import show, show_parameters
 

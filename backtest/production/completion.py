@@ -7,6 +7,7 @@ import numpy as np
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.notes import Note, basis, detail
 from mortlab.core.base.spans import format_runs
+from mortlab.core.data.combinations import with_all_combinations
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.log_rates import log_rates
 from mortlab.core.data.shocks import pandemic_years
@@ -99,6 +100,7 @@ class Completed(Model):
         first = min(int(fit.data.ages[0]) for fit in fitted.fits_)
         if first in data.ages:
             known = data.select(exclude_years=model.training.excluded)
+            known = with_all_combinations(known) if fitted.fitter_.rates_keys else known
             fitted._young = _pattern(known, first, 0 if first_format else _LEAST_DEATHS)
         return fitted
 

@@ -110,7 +110,8 @@ class Experience(Grid):
         """The variance of each cell's deaths over their mean: 1 by lives, and more or less by amounts."""
         if self.squares is None or self.exposure is None:
             return np.ones(self.shape)
-        return ratio(np.nan_to_num(self.squares), np.nan_to_num(self.exposure), 1.0)
+        # A cell in which the only time lived is the day of a death has exposure, but no squares.
+        return ratio(np.nan_to_num(self.squares), np.where(self.squares > 0, self.exposure, 0.0), 1.0)
 
     @property
     def real_deaths(self) -> Floats:

@@ -56,15 +56,17 @@ class Training:
         weights = self.weights
         return np.array([weights.get(year, 1.0) for year in years.tolist()])
 
-    def prepare(self, data: Experience) -> Experience:
-        """The data to fit, with a note on each change."""
+    def prepare(self, data: Experience, spanned: bool = True) -> Experience:
+        """The data to fit, with a note on each change. If `spanned`, on the years all populations have."""
         if self.conversion not in (None, data.conversion):
             data = data.converted(self.conversion or data.conversion)
         if self.excluded and (left := np.intersect1d(data.years, self.excluded)).size:
             data = data.select(exclude_years=self.excluded).noted(
                 basis(f"Excluded years: {format_runs(left)}.", "shocks")
             )
-        data = common_years(without_certain_death(data))
+        data = without_certain_death(data)
+        held = np.flatnonzero(data.present.any((0, 1)))
+        data = common_years(data) if spanned or not held.size else data.take(years=held)
         if lesser := [f"{year} at {w:g}" for year, w in self.partial if year in data.years and w < 1]:
             note = basis(f"Years of less weight: {', '.join(lesser)}.", "shocks")
             data = down_weight(data, dict(self.partial)).noted(note)

@@ -13,6 +13,7 @@ from mortlab.core.base.arrays import Bools, Floats, Ints, frozen
 from mortlab.core.base.notes import as_notes
 from mortlab.core.data import losses
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
 from mortlab.core.data.surface import Surface
 
 from .fit_frames import parameter_frame, residual_frame
@@ -37,6 +38,9 @@ class Fit:
         used: the cells that had a weight, where that is not every cell with a rate.
         statistics: figures that the fitter reports itself, such as a binomial `loglik` with its `aic` and
             `bic`. They replace or add to those of `summary`. A tournament does not read them.
+        level_errors: the standard error of each population's ln m, where it rests on other populations too.
+        findings: a function that gives the fitter's own tables by name, such as effects with their errors.
+            Each may have a `title` and `digits` in its `attrs`. It must pickle: no lambda.
         notes: constraints, and whatever was assumed, for the user to read.
         fitter: the fitter that made this, for projectors that refit. `Model` sets it.
 
@@ -53,6 +57,8 @@ class Fit:
     params: Mapping[str, Any] = field(default_factory=dict)
     used: Bools | None = None
     statistics: Mapping[str, float] = field(default_factory=dict)
+    level_errors: Floats | None = None
+    findings: Callable[[], Mapping[str, pd.DataFrame]] | None = None
     notes: tuple[str, ...] = ()
     fitter: "Fitter | None" = None
 
@@ -162,6 +168,9 @@ class Fit:
 
     @property
     def label(self) -> str:
+        first, *others = self.data.populations
+        if len(others) > 1 and self.fitter and self.fitter.rates_keys:  # they may be thousands
+            return Population(tuple(k for k in first.keys if all(k in each.keys for each in others))).label
         return "+".join(self.data.labels)
 
     def summary(self) -> dict[str, Any]:

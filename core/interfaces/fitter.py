@@ -38,6 +38,9 @@ class Fitter(Method, ABC):
     """True if its rates are the data's own. It then adds nothing to a projector that reads the data."""
     fits_data: ClassVar[bool] = True
     """False if its rates are stated, whatever the data. It has `own_data`, and its table may have gaps."""
+    rates_keys: ClassVar[bool] = False
+    """True if it takes the populations' keys as rating factors. Its default pool is then `all`, a population
+    may lack years or all its data, and a fitted model has every combination of the keys' levels."""
 
     @property
     def default_projector(self) -> Any:
@@ -93,7 +96,8 @@ class SeparateFitter(Fitter):
 def fit_pool(fitter: Fitter, data: Experience, training: Training) -> Fit:
     """Fit one pool, showing the fitter nothing that came after it."""
     known: Fitter = as_of(fitter, int(data.years[-1]), training.excluded) if data.dated else fitter
-    fit = known.fit(training.prepare(data) if fitter.fits_data or data.has_counts else data)
+    prepared = fitter.fits_data or data.has_counts
+    fit = known.fit(training.prepare(data, spanned=not fitter.rates_keys) if prepared else data)
     if not isinstance(fit, Fit):
         raise NoResultError(f"{fitter.name} returned {type(fit).__name__}. A fitter must return a Fit.")
     return replace(fit, fitter=known)

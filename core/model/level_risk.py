@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import UnsupportedError, expect
+from mortlab.core.base.levels import checked_level
 from mortlab.core.base.notes import warns
 from mortlab.core.interfaces.valuer import Valuer
 
@@ -17,7 +19,8 @@ def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.Da
 
     Added columns: `deaths` (those that the fit weighed), `level_low` and `level_high` (the multiples of the
     rates), `lower` and `upper` (the values), and `lower_pct` and `upper_pct` (their gaps to `value`). A row
-    that is no one population's, such as a total, has every population at the same end of its interval.
+    that is no one population's, such as a total, has every population at the same end of its interval. With
+    rating factors, a population's level rests on the deaths of the whole pool, through the effects.
 
     >>> model = mortlab.model("cbd").fit(data.select(years=(2010, 2012)))
     >>> frame = mortlab.level_risk(model, mortlab.valuer("life-expectancy", age=65))
@@ -29,7 +32,12 @@ def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.Da
     for fit in model.fits_:
         for position, label in enumerate(fit.data.labels):
             own, cells = fit.data.take(populations=[position]), fit.cells[[position]]
-            if not (deaths := own.real_deaths[cells].sum()):
+            deaths = own.real_deaths[cells].sum()
+            if fit.level_errors is not None:
+                margin = special.ndtri((1 + checked_level(level)) / 2) * fit.level_errors[position]
+                levels[label] = fit.data.real_deaths[fit.cells].sum(), np.exp(-margin), np.exp(margin)
+                continue
+            if not deaths:
                 raise UnsupportedError(f"{label} has no death, and so no level. Leave it out.")
             found, lower, upper = own.ratio_interval(fit.m[[position]], cells, level)
             levels[label] = deaths, lower / found, upper / found

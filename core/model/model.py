@@ -13,6 +13,7 @@ from mortlab.core.base.errors import InputError, MortlabWarning, UnsupportedErro
 from mortlab.core.base.notes import Note, as_notes, warns
 from mortlab.core.base.spans import check_years
 from mortlab.core.data import losses
+from mortlab.core.data.combinations import with_all_combinations
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import INTERPOLATION, fills_gaps
 from mortlab.core.data.frames import as_experience, populations_of
@@ -132,7 +133,7 @@ class Model(Estimator):
         given = given[:2] if self.closer is None else given
         return all(
             isinstance(each, kind) and hasattr(each, "name") and not each.unresolved() for each, kind in given
-        )
+        ) and bool(self.pool or not self.fitter.rates_keys)
 
     def resolved(self) -> "Model":
         """The model, with an instance for each method."""
@@ -161,7 +162,8 @@ class Model(Estimator):
     def fit(self, data: Experience | pd.DataFrame, y: None = None) -> Self:
         """Fit each pool. Any experience among the parameters is first cut to the last training year."""
         data, training, model = as_experience(data), self.training, self.resolved()
-        parts = [data.take(populations=members) for members in pools(data.populations, self.pool)]
+        data = with_all_combinations(data) if model.fitter.rates_keys else data
+        parts = [data.take(populations=members) for members in pools(data.populations, model.pool)]
         fitted = model.with_fits(data, [fit_pool(model.fitting(), part, training) for part in parts])
         for fit in fitted.fits_:
             train(fitted.projector_, fit)
@@ -229,6 +231,14 @@ class Model(Estimator):
     def parameters(self) -> pd.DataFrame:
         """The fitted parameters of every pool, as `Fit.parameters` gives them."""
         return parameter_frame(self.fits_)
+
+    def findings(self) -> dict[str, pd.DataFrame]:
+        """The fitter's own tables by name, such as the `effects` of rating factors, for every pool."""
+        found: dict[str, list[pd.DataFrame]] = {}
+        for fit in self.fits_:
+            for name, frame in (fit.findings() if fit.findings else {}).items():
+                found.setdefault(name, []).append(frame.assign(population=fit.label)[["population", *frame]])
+        return {name: pd.concat(frames, ignore_index=True) for name, frames in found.items()}
 
     def residuals(self) -> pd.DataFrame:
         """The residuals of every pool, as `Fit.residuals` gives them."""

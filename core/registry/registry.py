@@ -328,6 +328,7 @@ class Registry:
             projector = beside.get(projector, projector)
         parts["projector"] = self.method("projector", projector)
         parts["closer"] = None if model.closer is None else self.method("closer", as_file(model.closer))
+        parts["pool"] = model.pool or ("all" if parts["fitter"].rates_keys else model.pool)
         return type(model)(**model.get_params(deep=False) | parts)
 
     def _built(
@@ -344,6 +345,8 @@ class Registry:
                 for key, value in settings.items()
                 if key.startswith("fitter.") and key.count(".") == 1
             }
+            if "*.reference" in settings and "fitter.reference" in self.targets(spec, "*.reference"):
+                own = {"reference": settings["*.reference"]} | own  # the default projector may depend on it
             values = self.specification(spec, own)
             for key, value in sorted(settings.items(), key=lambda item: _order(item[0])):
                 values = self._set(values, key, value)
@@ -354,7 +357,8 @@ class Registry:
                 section = "bases" if self.is_basis(spec) else "models"
                 raise type(error)(f"{self.path}, {section}.{spec}: {error}") from None
             raise
-        return Model(**(values | parts))
+        model = Model(**(values | parts))
+        return self.resolved(model) if model.fitter.rates_keys else model
 
     def _set(self, values: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
         part, _, parameter = key.partition(".")

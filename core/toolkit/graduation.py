@@ -14,7 +14,11 @@ Age = Annotated[int, Field(ge=0, le=200)]
 
 
 def spanning(user: str, data: Experience, first: int | None, last: int | None) -> Experience:
-    """The data from the age `first`, and up to `last` at least. Added ages have no rate."""
+    """The data from the age `first`, and up to `last` at least. Added ages have no rate.
+
+    >>> toolkit.spanning("mine", data, 50, 100).age_range
+    '50-100'
+    """
     if first is not None and first > data.ages[0]:
         if first not in data.ages:
             raise UnsupportedError(
@@ -56,14 +60,22 @@ def open_rate(m: Floats) -> Floats:
 
 
 def table_ages(grid: Grid) -> Floats:
-    """The ages at which to read a curve: each group's middle, and 30 single ages of an open group."""
+    """The ages at which to read a curve: each group's middle, and 30 single ages of an open group.
+
+    >>> toolkit.table_ages(data)[:2]
+    array([55., 56.])
+    """
     if not grid.open_ended:
         return grid.mid_ages
     return np.append(grid.mid_ages[:-1], grid.ages[-1] + np.arange(30))
 
 
 def on_groups(m: Floats, count: int) -> Floats:
-    """Rates at `table_ages` as those of the table's `count` ages."""
+    """Rates at `table_ages` as those of the table's `count` ages.
+
+    >>> toolkit.on_groups(np.array([[0.1], [0.5], [0.5]]), 2).ravel()
+    array([0.1, 0.5])
+    """
     if m.shape[-2] == count:
         return m
     return np.concatenate([m[..., : count - 1, :], open_rate(m[..., count - 1 :, :])[..., None, :]], axis=-2)

@@ -102,12 +102,16 @@ def named(tables: Sequence[Grid]) -> tuple[str, ...]:
 
 def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> tuple[str, ...]:
     """A note on which population of the reference each one has, where their names do not say."""
-    names = [each.label if each.keys else "the table, which names no sex" for each in chosen]
-    return tuple(
-        basis(f"The reference for {own.label} is {name}.", "base")
-        for own, other, name in zip(populations, chosen, names, strict=True)
-        if own != other
-    )
+    users: dict[Population, list[str]] = {}
+    for own, other in zip(populations, chosen, strict=True):
+        if own != other:
+            users.setdefault(other, []).append(own.label)
+    notes = []
+    for other, labels in users.items():
+        name = other.label if other.keys else "the table, which names no sex"
+        listed = labels if len(labels) <= 2 else [f"{labels[0]} and {len(labels) - 1:,} more"]
+        notes += [basis(f"The reference for {each} is {name}.", "base") for each in listed]
+    return tuple(notes)
 
 
 def matched(

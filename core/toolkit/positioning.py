@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mortlab.core.base.errors import MortlabError, UnsupportedError
 from mortlab.core.base.notes import as_notes, basis, warning
 from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.grid import Grid
 from mortlab.core.data.rates import Conversion
 from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.fit import Fit
@@ -25,6 +26,8 @@ from .graduation import Age, middle_year, spanning
 from .matching import Tables
 from .reference import DEFAULT_MODEL, Reference
 from .wide_reference import WideReference, whole_range
+
+Link = Callable[[Floats, Sequence[Floats], Conversion], Floats]
 
 _OVERLAP = 10
 """The data's own ages on which a national model of the younger ones is fitted too."""
@@ -40,7 +43,7 @@ class Positioned:
     """
 
     reference: Reference
-    link: Callable[[Floats, Sequence[Floats], Conversion], Floats]
+    link: Link
 
     def __call__(self, indices: Sequence[Index]) -> Floats:
         return self.on(self.reference.m(period_years(indices)), indices)
@@ -63,26 +66,11 @@ class _PositionedFit(Fit):
         )
 
 
-class Positioning(Fitter):
-    """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`.
+class Referenced(Fitter):
+    """A fitter that ties a whole pool to its reference. For one population at a time, see `Positioning`.
 
-    Parameters:
-        scale: a published scale that carries a reference of one year to each year of the data. By default
-            the projector's, if it has one.
-        same_years: compare like with like: apply the scale, and weigh national data's years as your own.
-        reference_closer: closes a reference that ends too young. By default the default closer.
-
-    >>> class Excess(toolkit.Positioning):
-    ...     index_names = ("excess",)
-    ...     @staticmethod
-    ...     def link(reference, values, conversion):
-    ...         return reference + values[0]
-    ...     def estimate(self, data, reference):
-    ...         deaths, exposure = data.counts(self.name)
-    ...         return np.array([(deaths - exposure * reference).sum() / exposure.sum()]), True, ()
-    >>> scheme = data.with_rates(data.m + 0.005)
-    >>> mortlab.Model(Excess(data.to_surface())).fit(scheme).fits_[0].params["excess"]
-    array([0.005])
+    >>> isinstance(mortlab.fitter("factors"), toolkit.Referenced)
+    True
     """
 
     nested: ClassVar[Mapping[str, str]] = {
@@ -93,8 +81,6 @@ class Positioning(Fitter):
     }
     in_format: ClassVar = {1: {"same_years": False, "reference_closer": DEFAULTS["closer_in_format_1"]}}
     borrows_ages = True
-    index_names: ClassVar[tuple[str, ...]]
-    """The parameters of the link. The first is the level."""
 
     def __init__(
         self,
@@ -114,18 +100,13 @@ class Positioning(Fitter):
         self.same_years = same_years
         self.reference_closer = reference_closer
 
-    @staticmethod
     @abstractmethod
-    def link(reference: Floats, values: Sequence[Floats], conversion: Conversion) -> Floats:
-        """m from the reference's rates and the parameters."""
+    def link_on(self, grid: Grid) -> Link:
+        """The map from the reference's rates at these ages, and the values of `position`, to m."""
 
     @abstractmethod
-    def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
-        """The parameters of one population, whether they converged, and notes."""
-
-    def named(self, values: Floats) -> dict[str, Floats]:
-        """The parameters [population, parameter] as the user reads them."""
-        return dict(zip(self.index_names, values.T, strict=True))
+    def position(self, data: Experience, reference: Floats) -> tuple[dict[str, Floats], dict[str, Any]]:
+        """Each value of the link by name [population], the level first; and further fields of the `Fit`."""
 
     @property
     def default_projector(self) -> str:
@@ -177,7 +158,7 @@ class Positioning(Fitter):
             notes.append(basis(f"Above age {own.last_age} the table follows the reference.", "old-ages"))
             notes += [each for each in as_notes(older.notes) if each.kind == "old-ages"]
         used = np.pad(fit.cells[:, : len(own.ages)], margins)
-        rate_map = Positioned(reference, self.link)
+        rate_map = Positioned(reference, self.link_on(data))
         return replace(fit, data=data, rate_map=rate_map, used=used, notes=(*fit.notes, *notes))
 
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
@@ -197,9 +178,71 @@ class Positioning(Fitter):
                 "that has those years.",
             )
         weighed = data._with(m=np.where(reference.covered, data.m, np.nan))
-        values, converged = [], all(fit.converged for model in reference.models for fit in model.fits_)
+        values, fields = self.position(weighed, rates)
+        year = middle_year(data.years)
+        indices = [
+            Index(name, year, [each[position]], population=position, role="other" if rank else "level")
+            for position in range(len(data.populations))
+            for rank, (name, each) in enumerate(values.items())
+        ]
+        settled = all(fit.converged for model in reference.models for fit in model.fits_)
+        fields.setdefault("n_params", len(indices))
+        fields["converged"] = fields.get("converged", True) and settled
+        fields["notes"] = tuple(dict.fromkeys((*notes, *fields.get("notes", ()))))
+        return _PositionedFit(
+            data=data,
+            indices=indices,
+            rate_map=Positioned(reference, self.link_on(data)),
+            used=reference.covered,
+            **fields,
+        )
+
+
+class Positioning(Referenced):
+    """A fitter that ties each population to its reference. A subclass gives the `link` and its `estimate`.
+
+    Parameters:
+        scale: a published scale that carries a reference of one year to each year of the data. By default
+            the projector's, if it has one.
+        same_years: compare like with like: apply the scale, and weigh national data's years as your own.
+        reference_closer: closes a reference that ends too young. By default the default closer.
+
+    >>> class Excess(toolkit.Positioning):
+    ...     index_names = ("excess",)
+    ...     @staticmethod
+    ...     def link(reference, values, conversion):
+    ...         return reference + values[0]
+    ...     def estimate(self, data, reference):
+    ...         deaths, exposure = data.counts(self.name)
+    ...         return np.array([(deaths - exposure * reference).sum() / exposure.sum()]), True, ()
+    >>> scheme = data.with_rates(data.m + 0.005)
+    >>> mortlab.Model(Excess(data.to_surface())).fit(scheme).fits_[0].params["excess"]
+    array([0.005])
+    """
+
+    index_names: ClassVar[tuple[str, ...]]
+    """The parameters of the link. The first is the level."""
+
+    @staticmethod
+    @abstractmethod
+    def link(reference: Floats, values: Sequence[Floats], conversion: Conversion) -> Floats:
+        """m from the reference's rates and the parameters."""
+
+    @abstractmethod
+    def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
+        """The parameters of one population, whether they converged, and notes."""
+
+    def named(self, values: Floats) -> dict[str, Floats]:
+        """The parameters [population, parameter] as the user reads them."""
+        return dict(zip(self.index_names, values.T, strict=True))
+
+    def link_on(self, grid: Grid) -> Link:
+        return self.link
+
+    def position(self, data: Experience, reference: Floats) -> tuple[dict[str, Floats], dict[str, Any]]:
+        values, converged, notes = [], True, list[str]()
         for position, label in enumerate(data.labels):
-            own = weighed.take(populations=[position])
+            own = data.take(populations=[position])
             if (own.m > 0).any((0, 2)).sum() < len(self.index_names):
                 cure = (
                     "Widen the ages or years" if own.present.any() else "Use a reference that has those years"
@@ -208,23 +251,9 @@ class Positioning(Fitter):
                     f"{self.name}: {label} has too few deaths in the part of ages {data.age_range} and "
                     f"{data.year_range} that the reference covers. {cure}."
                 )
-            estimate, settled, more = self.estimate(own, rates[[position]])
+            estimate, settled, more = self.estimate(own, reference[[position]])
             values.append(estimate)
-            converged, notes = converged and settled, notes + more
-        indices = [
-            Index(
-                name, middle_year(data.years), [value], population=position, role="other" if rank else "level"
-            )
-            for position, estimate in enumerate(values)
-            for rank, (name, value) in enumerate(zip(self.index_names, estimate, strict=True))
-        ]
-        return _PositionedFit(
-            data=data,
-            indices=indices,
-            rate_map=Positioned(reference, self.link),
-            n_params=len(indices),
-            converged=converged,
-            params=self.named(np.array(values)),
-            used=reference.covered,
-            notes=tuple(dict.fromkeys(notes)),
-        )
+            converged, notes = converged and settled, [*notes, *more]
+        table = np.array(values)
+        fields = {"converged": converged, "params": self.named(table), "notes": notes}
+        return dict(zip(self.index_names, table.T, strict=True)), fields

@@ -147,13 +147,14 @@ class Reference:
         )
 
     def _read(self, tables: dict[int, Surface], years: Floats) -> Floats:
-        rows = []
-        for number, label in self.positions:
+        rows = {}
+        for number, label in dict.fromkeys(self.positions):  # many populations may share one
             table = tables[number]
             logs = np.log(np.clip(table.m[..., table.labels.index(label), :, :], 1e-12, LAST_RATE))
             logs = interpolate(logs, table.years, years).swapaxes(-1, -2)
-            rows.append(np.exp(interpolate(logs, table.mid_ages, table_ages(self.grid))).swapaxes(-1, -2))
-        return on_groups(np.stack(np.broadcast_arrays(*rows), axis=-3), len(self.grid.ages))
+            rates = np.exp(interpolate(logs, table.mid_ages, table_ages(self.grid))).swapaxes(-1, -2)
+            rows[number, label] = on_groups(rates, len(self.grid.ages))
+        return np.stack(np.broadcast_arrays(*(rows[each] for each in self.positions)), axis=-3)
 
 
 def _check_young(user: str, table: Surface, grid: Grid) -> None:

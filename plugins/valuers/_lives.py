@@ -1,6 +1,7 @@
 """What the valuers of a life at a whole age share: who is valued, when, and the frame of results."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -112,6 +113,16 @@ def _place(table: Surface, own: Population, choice: str) -> int:
         f"The spouse of a life in {own} needs {sex} rates, but the table has {', '.join(table.labels)}. "
         "Keep both sexes in the table, or pass --set valuer.spouse_table=same."
     )
+
+
+def spouse_rates(table: Surface, owns: Iterable[int], spouses: Iterable[int]) -> str:
+    """Whose rates the spouses take, in words. Many pairs that differ only in sex are summed up."""
+    pairs = [(table.populations[o], table.populations[s]) for o, s in zip(owns, spouses, strict=True)]
+    shared = list(dict.fromkeys(key for pair in pairs for each in pair for key, _ in each.keys if key != "sex"))
+    if len(pairs) <= 4 or not shared or any(o.get(key) != s.get(key) for o, s in pairs for key in shared):
+        return ", ".join(f"{spouse} for {own}" for own, spouse in pairs)
+    sexes = dict.fromkeys(f"{spouse.sex} for {own.sex}" for own, spouse in pairs)
+    return f"{', '.join(sexes)}, with the first life's own {', '.join(shared)}"
 
 
 def records(labels: list[str], ages: Any, year: int, values: Floats, notes: list[str]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab import InputError, Surface
-from mortlab.toolkit import Bools, Floats, Ints, Members, Note
+from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex
 
 from ._stages import staged
 
@@ -44,6 +44,13 @@ def years_between(start: Any, end: Any) -> Floats:
 
 def _shown(key: str, value: Any) -> str:
     return f"an empty {key}" if pd.isna(value) or value == "" else str(value)
+
+
+def _levels(table: Surface) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for key, level in dict.fromkeys(pair for each in table.populations for pair in each.keys):
+        found.setdefault(key, []).append(level)
+    return found
 
 
 class Membership:
@@ -166,6 +173,29 @@ class Membership:
         found = self.members.sexes(*self._names("spouse_sex"))
         return np.full(len(self.rows), None) if found is None else np.asarray(found, object)[self.rows]
 
+    def band(self, table: Surface, unit: str) -> None:
+        """Give the members a column for each key of the table that is the bands of a number."""
+        amounts = np.full(len(self.status), np.nan)
+        amounts[self.rows] = self.yearly(unit)[0]
+        for key, levels in _levels(table).items():
+            if key not in self.frame and (found := self.members.bands(key, levels, amounts)) is not None:
+                self.frame = self.frame.assign(**{key: found[self.rows]})
+                self._asked.add(key.removesuffix("_band"))
+                said = f"Each member's {key} follows from the file's figure, and is kept for life."
+                self.notes.append(Note(said, "members", "basis"))
+
+    def _check_single(self, table: Surface) -> None:
+        """A key with one level puts everyone on it. Say so where the file has members of other levels."""
+        for key, levels in _levels(table).items():
+            alone = len(levels) == 1 and all(each.get(key) for each in table.populations)
+            if alone and key != "sex" and key in self.frame:
+                own = self.frame[key].dropna().astype(str).str.casefold()
+                if count := int((own != levels[0].casefold()).sum()):
+                    text = (
+                        f"{count:,} members have another {key} than {levels[0]}, but are valued on its rates."
+                    )
+                    self.notes.append(Note(f"{text} The table has no other.", "members", "warning"))
+
     def positions(self, table: Surface) -> Ints:
         """Each member's population, by the columns that are named as the table's keys."""
         names = list(dict.fromkeys(key for each in table.populations for key, _ in each.keys))
@@ -179,10 +209,12 @@ class Membership:
         for key in keys:
             if key not in frame or frame[key].isna().all():
                 raise InputError(
-                    f"The table has a population for each {key} ({', '.join(table.labels[:6])}), but "
-                    f"{self.members.place} has no {key} column. Add it, or select one with --population."
+                    f"The table has a population for each {key} ({', '.join(_levels(table)[key][:6])}), but "
+                    f"{self.members.place} has no {key.removesuffix('_band')} column. Add it, or select "
+                    "one with --population."
                 )
         self._asked.update(keys)
+        self._check_single(table)
         if "sex" not in keys:
             self.notes.append("Men and women are valued on the same rates.")
         if not keys:
@@ -215,6 +247,9 @@ class Membership:
             more = f" and {len(rest) - 12} more" * (len(rest) > 12)
             said = f"No part of the basis names these, so its general rates apply: {listed}{more}."
             self.notes.append(Note(said, "members", "basis"))
+        for key, known_levels in _levels(table).items() if len(keys) > 1 and (positions < 0).any() else ():
+            if key in keys and all(each.get(key) for each in table.populations):
+                self._refuse_level(key, known_levels)
         self.refuse(
             positions < 0,
             lambda row: (
@@ -240,10 +275,22 @@ class Membership:
             ),
         )
 
+    def _refuse_level(self, key: str, levels: list[str]) -> None:
+        own = self.frame[key].astype(object)
+        known = [(parse_sex(each) if key == "sex" else None) or each.casefold() for each in levels]
+        self.refuse(
+            ~own.astype(str).str.casefold().isin(known).to_numpy(),
+            lambda row: (
+                f"the {key} is {own.fillna('').iloc[row] or 'empty'}, but the table has rates only for "
+                f"{', '.join(levels[:12])}. Correct it, give a table that has, or value such members apart."
+            ),
+        )
+
     def check_ages(self, table: Surface, ages: Floats, who: str, among: Bools | bool = True) -> None:
         cure = (
             "Check the date of birth, or make a table with such ages: by --ages, by --closer for the old, or "
-            "for the young by --set fitter.from_age=20 with smr, brass or a law, or by a basis's young_table."
+            "for the young by --set fitter.from_age=20 with smr, brass, factors or a law, or by a basis's "
+            "young_table."
         )
         outside = (ages < table.ages[0]) | (ages >= (150 if table.open_ended else table.last_age + 1))
         has = f"the table has ages {table.age_range}"

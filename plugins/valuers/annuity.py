@@ -7,7 +7,7 @@ from mortlab import InputError
 from mortlab.toolkit import Floats, Note, Survival
 
 from ._interest import Rate, Spots, check_settles, interest, percent
-from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place
+from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place, spouse_rates
 
 
 class Annuity(LifeValuer):
@@ -111,10 +111,7 @@ class Annuity(LifeValuer):
             return None
         table = lives.whole
         positions = [spouse_place(table, each, self.spouse_table) for each in lives.table.populations]
-        pairs = ", ".join(
-            f"{table.labels[position]} for {table.labels[own]}"
-            for own, position in zip(lives.rows, positions, strict=True)
-        )
+        pairs = spouse_rates(table, lives.rows, positions)
         pairs = "the first life's own" if positions == lives.rows.tolist() else pairs
         lives.notes.append(
             Note(

@@ -10,7 +10,7 @@ from mortlab.toolkit import Bools, Floats, Ints, Note, read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
 from ._interest import Rate, Spots, as_text, check_settles, interest, percent
-from ._lives import Ending, Frequency, Share, basis, ended, spouse_place
+from ._lives import Ending, Frequency, Share, basis, ended, spouse_place, spouse_rates
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
 from ._stages import in_payment, retiring, staged
@@ -145,6 +145,7 @@ class _Valuation:
 
     def frame(self) -> pd.DataFrame:
         given, scheme, table = self.given, self.scheme, self.table
+        scheme.band(table, given.unit)
         positions = scheme.positions(table)
         scheme.check_ages(table, scheme.age, "member")
         scheme.check_started(table, positions, scheme.age, "member")
@@ -230,10 +231,7 @@ class _Valuation:
         found = [
             spouse_place(table, table.populations[o], choices[p]) for o, p in zip(owns, picks, strict=True)
         ]
-        rates = ", ".join(
-            f"{table.labels[f]} for {table.labels[o]}" for f, o in zip(found, owns, strict=True)
-        )
-        rates = "the members' own" if list(owns) == found else rates
+        rates = "the members' own" if list(owns) == found else spouse_rates(table, owns, found)
         gap = f"a man is {given.age_gap:g} years older than his spouse, and a woman as much younger"
         gap = gap if scheme.frame["sex"].notna().any() else f"{given.age_gap:g} years below the member's"
         self._say(f"Spouses' ages: {_said(known[married], gap)}. Their rates: {rates}.")

@@ -24,10 +24,10 @@ from .core.model.simulation.bootstrap import bootstrap
 from .core.toolkit.confidence import confidence_set
 from .core.toolkit.engine.smoother import Smoother
 from .core.toolkit.expected import rates_at
-from .core.toolkit.graduation import Age
+from .core.toolkit.graduation import Age, on_groups, spanning, table_ages
 from .core.toolkit.laws.solver import fit_poisson
 from .core.toolkit.matching import Tables, improved, matched
-from .core.toolkit.positioning import Positioned, Positioning
+from .core.toolkit.positioning import Positioned, Positioning, Referenced
 from .core.toolkit.projection import (
     History,
     IndexProjector,
@@ -65,6 +65,7 @@ __all__ = [
     "Positioned",
     "Positioning",
     "Reference",
+    "Referenced",
     "Sampler",
     "Smoother",
     "Span",
@@ -89,6 +90,7 @@ __all__ = [
     "improved",
     "jump_off_ratio",
     "matched",
+    "on_groups",
     "once_per_fit",
     "parse_sex",
     "poisson_interval",
@@ -98,8 +100,10 @@ __all__ = [
     "read_members",
     "reason",
     "smooths_years",
+    "spanning",
     "standard_rates",
     "standardised",
+    "table_ages",
     "to_m",
     "to_q",
     "trend_years",

@@ -124,6 +124,9 @@ def _of_years(data: Experience) -> list[Note]:
         if t and later.shape[1] == 3:
             fell &= (level[:, t] < low / 2) | (later.min(1) * _FALL > level[:, t])
         rose = (level[:, t] > high * _RISE + 2 * margin) & (t > 0)
+        if data.has_counts:  # among many thin populations, one is sure to have a few deaths in one year
+            expected = np.nan_to_num(ratio(1, error[:, t] ** 2))
+            rose &= level[:, t] * expected > _with_chance(high * expected)
         found[:, t] = np.where(
             fell, ratio(level[:, t], low), np.where(rose, ratio(level[:, t], high), np.nan)
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Bools, Floats
 from mortlab.core.base.errors import InputError
+from mortlab.core.data.bands import SUFFIX, banded, limits_of
 
 from ..files import dates
 from ..files.column import Column
@@ -93,6 +94,16 @@ class Members:
         found = column.sexes()
         column.fail(pd.isna(found) & ~column.blank & self._valid, "is not a sex", "Correct it.")
         return found[self._valid]
+
+    def bands(self, key: str, labels: Iterable[str], amounts: Floats) -> "pd.Categorical[Any] | None":
+        """Each member's band, if a table's `key` is one that --bands made of a column that the file has.
+
+        The `labels` of the key give the limits. `amounts` are the yearly pensions, in the frame's order.
+        """
+        limits, name = limits_of(labels), key.removesuffix(SUFFIX)
+        if limits is None or name == key or (column := self._column([name])) is None:
+            return None
+        return banded(amounts if column.role == "amount" else np.asarray(self.numbers(name)), limits)
 
     def other_columns(self, used: Iterable[str]) -> list[str]:
         """The file's further columns, but for those whose headers are among `used`."""
