@@ -143,3 +143,14 @@ def show(frame: "pd.DataFrame", format: str) -> None:
     """What was assumed, and then the values."""
     output.notes(frame.attrs.get("notes", ()))
     output.records(frame, format, frame.attrs.get("digits"))
+
+
+def show_changes(frame: "pd.DataFrame", format: str) -> None:
+    """Sensitivities. For people, a column that is the same in every row is said once."""
+    if format == "table":
+        same = [name for name in frame.columns[:-4] if frame[name].nunique(dropna=False) == 1]
+        first, digits = frame.iloc[0].dropna(), frame.attrs["digits"]
+        if said := [f"{name} {first[name]:{digits.get(name, '')}}" for name in same if name in first]:
+            output.say(f"For {', '.join(said)}:")
+        frame = frame.drop(columns=same)
+    show(frame, format)

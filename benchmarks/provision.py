@@ -41,10 +41,20 @@ def main() -> None:
         full = mortlab.valuer("provision", members=path, date=str(DATE), rate=0.03, **BASIS)
         table = mortlab.model(MODEL).fit(mortlab.read("denmark").select(ages=(20, 95))).table(full)
 
+        # With a long-term rate and a choice for the pandemic's years, every sensitivity applies.
+        recent = mortlab.read("denmark").select(ages=(20, 95)).to_frame().eval("year = year + 11")
+        shocked = mortlab.model("recommended", {"keep_shock_years": True}).fit(recent)
+
         seconds = best_time(lambda: plain.value(table), 3)
         report("100,000 members read and valued: yearly, single life", seconds, "s", most=2)
         seconds = best_time(lambda: full.value(table), 3)
         report("100,000 members read and valued: monthly, indexed, spouses", seconds, "s", most=2)
+
+        for name, valuer in {"yearly": plain, "monthly": full}.items():
+            once = best_time(lambda valuer=valuer: shocked.value(valuer), 2)
+            every = best_time(lambda valuer=valuer: mortlab.sensitivities(shocked, valuer), 1)
+            rows = len(mortlab.sensitivities(shocked, valuer))
+            report(f"  {rows} rows of sensitivities, {name}, in valuations", every / once, "x", most=15)
 
         start = time.perf_counter()
         for member in range(SAMPLE):

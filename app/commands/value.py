@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import warning
 
 from .. import output
@@ -12,7 +13,7 @@ from ..options import Format, Modelling, Verbose
 from ..simulating import Simulating
 from ..sources import DataOptions
 from ..tables import Basis
-from ..valuation import Valuing, show
+from ..valuation import Valuing, show, show_changes
 
 _MEMBER_OPTIONS = (
     "column",
@@ -38,6 +39,9 @@ def value(
         list[str] | None,
         typer.Option(metavar="MEASURE", help="Add a stressed value: run-off, one-year or shock. Repeats."),
     ] = None,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Change one assumption at a time, and give each value.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Record the valuation here, for `mortlab verify`.")
     ] = None,
@@ -53,10 +57,13 @@ def value(
     from mortlab.backtest.production.audit import check_new, record_valuation
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
+    from mortlab.core.model.sensitivities import sensitivities
     from mortlab.core.model.valuation import Within, values
 
     context.with_resource(output.statement(verbose))
     modelling.warn_if_set("score")
+    if sensitivity and (capital or simulating.level is not None):
+        raise InputError("--sensitivity has no intervals and no capital. Ask for those in another command.")
     if out is not None:
         check_new(out)
     valuer = valuing.build(modelling, source)
@@ -82,13 +89,13 @@ def value(
     within = source.population if version and valuing.members else None
     if within:
         source = replace(source, population=None)
-    frame = values(
-        subject,
-        Within(valuer, within) if within else valuer,
-        simulating.level,
-        capital or (),
-        **simulating.keywords,
-    )
+    seeing = Within(valuer, within) if within else valuer
+    if not sensitivity:
+        frame = values(subject, seeing, simulating.level, capital or (), **simulating.keywords)
+    else:
+        frame = (
+            version.sensitivities(seeing, modelling.registry) if version else sensitivities(subject, seeing)
+        )
     if version is not None:
         frame = selected(frame, version, source)
     if out is not None:
@@ -101,6 +108,6 @@ def value(
             else None
         )
         record_valuation(out, table, valuer, modelling.registry, origin, chosen)
-    show(frame, format)
+    (show_changes if sensitivity else show)(frame, format)
     if out is not None:
-        output.notes([f"The valuation is recorded in {out}."])
+        output.notes([f"The valuation is recorded in {out}{', without its sensitivities' * sensitivity}."])

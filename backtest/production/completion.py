@@ -1,6 +1,7 @@
 """From a tested model to a table that serves every member: closed, down to young ages, and long enough."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,7 @@ class Completed(Model):
     """A model whose tables, simulated ones too, are closed and go down to the young ages."""
 
     _young: Surface | None = None
+    _made_from: tuple[Experience, tuple[int, int], bool] | None = None
 
     @classmethod
     def of(
@@ -97,12 +99,18 @@ class Completed(Model):
             data.single_ages("A production table")
         fitted = cls(**model.get_params(deep=False)).fit(data.select(ages=ages)).closed()
         fitted = fitted if first_format else fitted.widened()
+        fitted._made_from = data, ages, first_format
         first = min(int(fit.data.ages[0]) for fit in fitted.fits_)
         if first in data.ages:
             known = data.select(exclude_years=model.training.excluded)
             known = with_all_combinations(known) if fitted.fitter_.rates_keys else known
             fitted._young = _pattern(known, first, 0 if first_format else _LEAST_DEATHS)
         return fitted
+
+    def refitted(self, **changes: Any) -> Model:
+        if self._made_from is None:  # a stated basis
+            return super().refitted(**changes)
+        return self.of(Model(**self.get_params(deep=False) | changes), *self._made_from)
 
     @property
     def steps(self) -> Steps:

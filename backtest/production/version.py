@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import InputError, MortlabError, NoResultError, UnsupportedError, reason
-from mortlab.core.base.notes import Note, basis, warning
+from mortlab.core.base.notes import Note, basis, warning, warns
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
@@ -18,6 +18,7 @@ from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
 from mortlab.core.io.checksums import changed_files, check_files
 from mortlab.core.model.model import Model, as_valuer
+from mortlab.core.model.sensitivities import on_table
 from mortlab.core.model.valuation import values
 from mortlab.core.registry.registry import Registry
 
@@ -114,6 +115,17 @@ class Version:
     def value(self, valuer: Valuer, level: float | None = None, **paths: Any) -> pd.DataFrame:
         """Value on the stored table. A `level` refits the model to simulate, as `Model.value` does."""
         return values(self.table if level is None else self.fitted(), as_valuer(valuer), level, **paths)
+
+    @warns
+    def sensitivities(self, valuer: Valuer | str, registry: Registry | None = None) -> pd.DataFrame:
+        """As `mortlab.sensitivities`, on the stored table. The model is refitted to vary its own choices."""
+        table = self.table
+        try:
+            model = self.fitted(registry)
+        except MortlabError as refusal:
+            doubt = f"{self.label} cannot be refitted, so its model's own choices are not varied."
+            model, table = None, table.noted(warning(f"{doubt} {reason(refusal)}", "changes"))
+        return on_table(table, as_valuer(valuer), model)
 
     def specification(self, registry: Registry) -> dict[str, Any]:
         """The stored specification, with any default that has changed since written out as it was."""

@@ -293,6 +293,11 @@ def default_method(kind: str, role: str, /, **changes: Any) -> Any:
     return _built_in().get(kind, given["name"])(**own | changes)
 
 
+def built_in_method(kind: str, name: str) -> Any:
+    """A built-in method with its defaults, whatever plugin has taken its name."""
+    return _built_in().get(kind, name)()
+
+
 def as_file(spec: Any) -> Any:
     """A caller's argument, with the name of a Python file as a Path.
 

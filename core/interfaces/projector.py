@@ -22,6 +22,7 @@ from .past_errors import past_errors
 from .sampler import Close, Sampler
 
 _T = TypeVar("_T")
+LONG_TERM_CHANGE = 0.0025
 
 
 class Projector(Method, ABC):
@@ -84,6 +85,13 @@ class Projector(Method, ABC):
         if smoothed and "jump_off" in parameters(type(self)) and self.jump_off in ("fitted", "observed"):
             other = "observed" if self.jump_off == "fitted" else "fitted"
             yield "jump-off", other, {"jump_off": other}
+        for change in (-LONG_TERM_CHANGE, LONG_TERM_CHANGE):
+            if settings := self.long_term_moved(change):
+                yield "long-term rate", f"rate {change:+.2%}", settings
+
+    def long_term_moved(self, change: float) -> dict[str, Any]:
+        """The parameters that add `change` to its long-term rate of improvement, if it assumes one."""
+        return {}
 
     def pinned(self, model: Any) -> dict[str, Any]:
         """Parameters that keep its assumption as it is in the fitted `model`, while the closer is varied."""

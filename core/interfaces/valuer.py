@@ -1,14 +1,15 @@
 """The interface of valuers."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from mortlab.core.data.surface import Surface
 
-from .method import Method
+from .method import Method, Variation, parameters
 
 
 class Valuer(Method, ABC):
@@ -28,11 +29,24 @@ class Valuer(Method, ABC):
     _takes = "value", Surface, "Give data.to_surface(), or call model.value(valuer)."
     pays_pensions: ClassVar[bool] = False
     """True if it values pensions, whose mortality should be weighted by their amounts."""
+    rate_changes: ClassVar[tuple[float, ...]] = (-0.005, 0.005)
+    """What the sensitivities add to its yearly rates."""
     year: int | None = None
     """The year of valuation, if that is a parameter. None is the year after the data."""
 
     @abstractmethod
     def value(self, table: Surface) -> pd.DataFrame: ...
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        """Its own terms, each moved down and up. By default those are the numbers `rate` and `indexation`."""
+        for name, assumption in {"rate": "interest", "indexation": "indexation"}.items():
+            if name in parameters(type(self)) and isinstance(value := getattr(self, name), float | int):
+                for change in self.rate_changes:
+                    yield assumption, f"rate {change:+.1%}", {name: value + change}
+
+    def loaded(self) -> Self:
+        """A copy that has read its files, for a caller that will value many times."""
+        return self
 
     def youngest(self) -> int:
         """The youngest age that it needs of a table."""

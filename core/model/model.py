@@ -184,6 +184,10 @@ class Model(Estimator):
         model.projector_, model.closer_ = as_of(known, int(data.years[-1]), self.training.excluded)
         return model
 
+    def refitted(self, **changes: Any) -> "Model":
+        """The model with other parameters, fitted as this one was."""
+        return Model(**self.get_params(deep=False) | changes).fit(self.data_)
+
     def varied(self, part: str, **changes: Any) -> Self:
         """A copy with other parameters of its `projector` or its `closer`, on the same fits."""
         model = copy.copy(self)

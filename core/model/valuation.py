@@ -1,13 +1,15 @@
 """One valuation, whether of a finished table or of a fitted model."""
 
-from collections.abc import Sequence
-from typing import Any
+import copy
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, unknown
 from mortlab.core.base.notes import warns
 from mortlab.core.data.surface import Surface
+from mortlab.core.interfaces.method import Variation
 from mortlab.core.interfaces.valuer import Valuer
 
 from .model import Model
@@ -28,6 +30,14 @@ class Within(Valuer):
 
     def value(self, table: Surface) -> pd.DataFrame:
         return self.valuer.value(table.select(population=self.population))
+
+    def variations(self, model: Any) -> Iterable[Variation]:
+        valuer = self.valuer.validated()
+        for assumption, change, settings in valuer.variations(model):
+            yield assumption, change, {"valuer": copy.copy(valuer).set_params(**settings)}
+
+    def loaded(self) -> Self:
+        return type(self)(self.valuer.loaded(), self.population)
 
     def last_year(self, table: Surface) -> int:
         return self.valuer.last_year(table)

@@ -17,7 +17,7 @@ from mortlab.core.interfaces.valuer import Valuer
 if TYPE_CHECKING:
     from .model import Model
 
-_SHOCK_CHOICES: dict[str, dict[str, Any]] = {
+SHOCK_CHOICES: dict[str, dict[str, Any]] = {
     "--exclude-years 2020-2022": {"exclude_years": "2020-2022"},
     "--year-weights 2020-2022=0.5": {"year_weights": "2020-2022=0.5"},
     "--overlay": {"overlay": True},
@@ -115,7 +115,7 @@ def lives_warning(table: Surface) -> tuple[Note, ...]:
 
 def _shock_choices(frame: pd.DataFrame, model: "Model", valuer: Valuer) -> Iterator[Note]:
     worth = []
-    for option, change in _SHOCK_CHOICES.items():
+    for option, change in SHOCK_CHOICES.items():
         years = {key: change.get(key) for key in ("exclude_years", "year_weights")}
         other = model.weighted(**years).set_params(**{key: change[key] for key in change.keys() - years})
         with suppress(MortlabError):

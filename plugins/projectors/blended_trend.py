@@ -49,6 +49,7 @@ class BlendedTrend(Projector):
         cohorts: carry each cohort's departure along its diagonal.
         robust: discount years before 2020 that stand far from their neighbours, and leave out 2020-22 if you
             made no choice for them. A year to which you gave a weight is never discounted.
+        long_term_addition: added to the long-term improvement, with the same taper.
         shock_rule: `shared` treats the sexes alike. `each` judges every year of each population by itself.
         vintage: use no vintage after this year. A stored model keeps it, so later vintages do not change it.
             `fixed` is 1.9% a year with constants that were chosen on 1950-2019.
@@ -74,6 +75,7 @@ class BlendedTrend(Projector):
         shock_rule: Literal["shared", "each"] = "shared",
         vintage: Annotated[int, Field(ge=FIRST, le=NEWEST)] | Literal["fixed"] = NEWEST,
         reference: Tables | None = None,
+        long_term_addition: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0,
     ) -> None:
         self.long_term = long_term
         self.credibility = credibility
@@ -83,6 +85,10 @@ class BlendedTrend(Projector):
         self.shock_rule = shock_rule
         self.vintage = vintage
         self.reference = reference
+        self.long_term_addition = long_term_addition
+
+    def long_term_moved(self, change: float) -> dict[str, Any]:
+        return {"long_term_addition": self.long_term_addition + change}
 
     @property
     def hindsight(self) -> Hindsight:
@@ -180,6 +186,9 @@ class BlendedTrend(Projector):
                 f". The data's own trend there is {0 - own[row]:.2%}. "
                 "To choose your own, pass --set projector.long_term=RATE"
             )
+        if self.long_term_addition:
+            drift = drift - self.long_term_addition * taper(ages.x)
+            source = f"after an addition of {self.long_term_addition:+.2%} to the rate, {source}"
         rate = f"{0 - drift[row]:.2%} a year at age {ages.x[row]:.0f}"
         return drift, f"{self.name}: the long-term improvement is {rate}, {source}."
 

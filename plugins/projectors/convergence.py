@@ -1,10 +1,9 @@
-from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from mortlab import Fit, Model, Projector, Surface
+from mortlab import Fit, Projector, Surface
 from mortlab.toolkit import Age, Close, Floats, Ints, Note, Sampler, Span
 
 from ._by_age import RateByAge, by_age, rates_in_words
@@ -118,8 +117,7 @@ class Convergence(Projector):
             return fixed_trend(self.name, self.project(fit, years, close))
         return super().sampler(fit, years, close)
 
-    def variations(self, model: Model) -> Iterable[tuple[str, str, dict[str, Any]]]:
-        table = _table(self.long_term)
-        for change in (-0.005, 0.005):
-            moved = {age: rate + change * (age < max(table) or rate != 0) for age, rate in table.items()}
-            yield "long-term rate", f"{100 * change:+g} points", {"long_term": moved}
+    def long_term_moved(self, change: float) -> dict[str, Any]:
+        table = _table(self.long_term)  # a taper to nil at the last age stays
+        tapers = len(table) > 1 and table[max(table)] == 0
+        return {"long_term": {x: rate + change * (x < max(table) or not tapers) for x, rate in table.items()}}

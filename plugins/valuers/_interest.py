@@ -1,12 +1,13 @@
 """From a valuer's `rate` and `curve` to discount factors."""
 
 import os
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, InstanceOf, PositiveFloat
 
-from mortlab import InputError, Surface, UnsupportedError
+from mortlab import InputError, Surface, UnsupportedError, Valuer
 from mortlab.toolkit import Curve, Floats, Note
 
 
@@ -65,6 +66,18 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
         "rates are constant between terms, and the last spot rate holds beyond them."
     )
     return Curve(curve.terms, curve.rates, curve.name, (*curve.notes, Note(note, "interest", "basis")))
+
+
+class Discounting(Valuer):
+    """A valuer with a `rate` or a `curve`. For a sensitivity, every spot rate of the curve moves alike."""
+
+    curve: Spots | None
+
+    def variations(self, model: Any) -> Iterable[tuple[str, str, dict[str, Any]]]:
+        for change in self.rate_changes if self.curve is not None else ():
+            curve = interest(self.name, None, self.curve)
+            yield "interest", f"curve {change:+.1%}", {"curve": Curve(curve.terms, curve.rates + change)}
+        yield from super().variations(model)
 
 
 def check_settles(user: str, table: Surface, terms: Floats) -> None:

@@ -118,7 +118,9 @@ def _place(table: Surface, own: Population, choice: str) -> int:
 def spouse_rates(table: Surface, owns: Iterable[int], spouses: Iterable[int]) -> str:
     """Whose rates the spouses take, in words. Many pairs that differ only in sex are summed up."""
     pairs = [(table.populations[o], table.populations[s]) for o, s in zip(owns, spouses, strict=True)]
-    shared = list(dict.fromkeys(key for pair in pairs for each in pair for key, _ in each.keys if key != "sex"))
+    shared = list(
+        dict.fromkeys(key for pair in pairs for each in pair for key, _ in each.keys if key != "sex")
+    )
     if len(pairs) <= 4 or not shared or any(o.get(key) != s.get(key) for o, s in pairs for key in shared):
         return ", ".join(f"{spouse} for {own}" for own, spouse in pairs)
     sexes = dict.fromkeys(f"{spouse.sex} for {own.sex}" for own, spouse in pairs)

@@ -6,11 +6,11 @@ from pydantic import Field
 from mortlab import InputError
 from mortlab.toolkit import Floats, Note, Survival
 
-from ._interest import Rate, Spots, check_settles, interest, percent
+from ._interest import Discounting, Rate, Spots, check_settles, interest, percent
 from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place, spouse_rates
 
 
-class Annuity(LifeValuer):
+class Annuity(Discounting, LifeValuer):
     """The present value of 1 a year, paid while a life survives.
 
     ä = Σ v(t) tp / f over the payment times t, where f is the frequency, v the discount factor and tp the

@@ -3,11 +3,11 @@ import numpy as np
 from mortlab import InputError
 from mortlab.toolkit import Floats, Note
 
-from ._interest import Rate, Spots, check_settles, interest
+from ._interest import Discounting, Rate, Spots, check_settles, interest
 from ._lives import Ages, Ending, LifeValuer, Lives, Term, Year
 
 
-class Insurance(LifeValuer):
+class Insurance(Discounting, LifeValuer):
     """The present value of 1 paid at the end of the year of death: whole life, term or endowment.
 
     A = Σ v(k + 1) (kp − k+1p), where v is the discount factor and kp the probability of surviving k years.

@@ -1,15 +1,16 @@
 import datetime
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from mortlab import Surface, Valuer
-from mortlab.toolkit import Bools, Floats, Ints, Note, read_members
+from mortlab import Surface
+from mortlab.toolkit import Bools, Floats, Ints, Members, Note, read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
-from ._interest import Rate, Spots, as_text, check_settles, interest, percent
+from ._interest import Discounting, Rate, Spots, as_text, check_settles, interest, percent
 from ._lives import Ending, Frequency, Share, basis, ended, spouse_place, spouse_rates
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
@@ -35,7 +36,7 @@ def _day(value: Any) -> str:
 Day = Annotated[str, BeforeValidator(_day)]
 
 
-class Provision(Valuer):
+class Provision(Discounting):
     """The present value of a scheme's pensions, in payment and deferred, from a file of its members.
 
     V = Σ amount(t) v(t) [tp + married × reversion × (1 − tp) tp′] over members and their payment dates t,
@@ -70,10 +71,12 @@ class Provision(Valuer):
         ending: for a table that ends before the lives: `open` (its last rate goes on) or `truncate`.
         hold: let the table's last year stand for later ones.
         reading: options of `mortlab.read` for the file, such as `columns` and `dates`.
+        indexation_addition: added to every member's indexation from the date on, the file's own included.
     """
 
     name = "provision"
     pays_pensions = True
+    _read: Members | None = None
 
     def __init__(
         self,
@@ -99,6 +102,7 @@ class Provision(Valuer):
         ending: Ending | None = None,
         hold: bool = False,
         reading: dict[str, Any] | None = None,
+        indexation_addition: Rate = 0.0,
     ) -> None:
         self.members = members
         self.date = date
@@ -122,6 +126,19 @@ class Provision(Valuer):
         self.ending = ending
         self.hold = hold
         self.reading = reading
+        self.indexation_addition = indexation_addition
+
+    def variations(self, model: Any) -> Iterable[tuple[str, str, dict[str, Any]]]:
+        for assumption, words, settings in super().variations(model):
+            if "indexation" in settings:  # a column of the file would override it
+                change = settings["indexation"] - self.indexation
+                settings = {"indexation_addition": self.indexation_addition + change}
+            yield assumption, words, settings
+
+    def loaded(self) -> Self:
+        own = self.validated()
+        own._read = own._read or read_members(own.members, **own.reading or {})
+        return own
 
     def last_year(self, table: Surface) -> int:
         own = self.validated()
@@ -137,7 +154,7 @@ class _Valuation:
     def __init__(self, given: Provision, table: Surface) -> None:
         self.given, self.table = given, ended(table, given.ending)
         self.curve = interest(given.name, given.rate, given.curve)
-        members = read_members(given.members, **given.reading or {})
+        members = given._read or read_members(given.members, **given.reading or {})
         self.scheme = Membership(members, given.date, given.retirement_age)
         self.year = self.scheme.year + given.date.endswith("-12-31")  # that of the day after
         self.notes = [basis(table, self.year, given.period), *self.table.notes[len(table.notes) :]]
@@ -188,6 +205,9 @@ class _Valuation:
         stated = given.pension_date or given.date
         growth = (1 + np.where(scheme.wait > 0, revaluation, indexation)) ** years_between(stated, given.date)
         moved = ", and brought to the date by revaluation or indexation" * (stated != given.date)
+        if given.indexation_addition:
+            indexation = indexation + given.indexation_addition
+            indexed += f", plus {percent(given.indexation_addition)}"
         yearly, unit = scheme.yearly(given.unit)
         self._say(
             f"The file's pensions are per {unit}, as at {stated}{moved}.",

@@ -3,14 +3,14 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from mortlab import Surface, Valuer
+from mortlab import Surface
 
 from ._basket import AgeWeights, Basket, PopulationWeights
-from ._interest import Rate, Spots, interest
+from ._interest import Discounting, Rate, Spots, interest
 from ._lives import Ages, Share, Year, basis, valuation_year
 
 
-class QForward(Valuer):
+class QForward(Discounting):
     """A forward on a mortality index: after `term` years, a fixed rate is exchanged for the index.
 
     V = notional × v(n) × (strike − I), where I is the `mortality-index` of the term's last year and v the

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from .core.io.writing import write_table as write_table
     from .core.model.level_risk import level_risk as level_risk
     from .core.model.model import Model as Model
+    from .core.model.sensitivities import sensitivities as sensitivities
     from .core.registry.api import basis as basis
     from .core.registry.api import closer as closer
     from .core.registry.api import fitter as fitter
@@ -76,6 +77,7 @@ _EXPORTS = {
     "core.interfaces.index": ("Index",),
     "core.toolkit.laws": ("Law", "Parameter", "ageing"),
     "core.model.level_risk": ("level_risk",),
+    "core.model.sensitivities": ("sensitivities",),
     "core.data.log_rates": ("log_rates",),
     "core.interfaces.closer": ("Closer",),
     "core.interfaces.fitter": ("Fitter", "SeparateFitter"),

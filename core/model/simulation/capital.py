@@ -13,6 +13,7 @@ from mortlab.core.base.notes import Note
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
+from ..stresses import scaled
 from ..values import plain_value
 from .intervals import simulated_values, thin_tail, with_notes
 from .one_year import one_year_values
@@ -33,11 +34,7 @@ def longevity_shock(table: Surface, size: float = SHOCK) -> Surface:
         raise InputError(
             f"A longevity shock of {size:g} is not allowed. Give a share from 0 to 1, as in 0.2."
         )
-    q = table.q
-    rates = np.where(q == 1, table.m, table.rules.m(q * (1 - size)))
-    if table.open_ended:
-        rates[..., -1, :] = table.m[..., -1, :] * (1 - size)
-    return table._with(m=rates).noted(
+    return scaled(table, 1 - size).noted(
         Note(f"shock: the value with every q lowered by {100 * size:g}%.", "paths", "basis")
     )
 

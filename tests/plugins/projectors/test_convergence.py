@@ -110,7 +110,7 @@ def test_a_start_that_is_noise_and_a_fit_that_misses_the_children_are_warned_of(
 def test_the_sensitivities_move_the_long_term_rate(pensioners):
     model = mortlab.model("cmi-style").fit(pensioners)
     changes = [change for *_, change in model.projector_.variations(model)]
-    assert changes == [{"long_term": pytest.approx({85: rate, 110: 0})} for rate in (0.01, 0.02)]
+    assert changes == [{"long_term": pytest.approx({85: rate, 110: 0})} for rate in (0.0125, 0.0175)]
 
 
 def test_what_it_cannot_start_from_is_declined(denmark, pensioners):
