@@ -113,7 +113,7 @@ class BlendedTrend(Projector):
 
     @once_per_fit
     def _outlook(self, fit: Fit) -> tuple[Outlook, list[str]]:
-        (data, left_out), ages = self._recent(fit.data), Ages(fit.data)
+        (data, left_out), ages = self._recent(fit.data), Ages(fit.data).shared()
         vintage = self._vintage(int(data.years[data.years <= (data.last_real_year or np.inf)][-1]))
         usual = -vintage.pace.long(ages.x) if vintage.pace else fixed_drift(ages.x)
         with _threads().limit(limits=1):  # threads only slow matrices this small
@@ -123,7 +123,7 @@ class BlendedTrend(Projector):
             if shocks.max() > _WAR:  # it has bent the pilot, on which the cells with few deaths lean
                 evidence = weigh(data, ages, usual, calm[:, None])
             drift, note = self._long_term(ages, vintage, usual, *pool_drift(evidence, ages, usual, shocks))
-            model = Filter(ages, drift, vintage.constants, self.cohorts)
+            model = Filter.of(ages, drift, vintage.constants, self.cohorts)
             state = model.run(evidence, shocks)
         notes = [Note(note, "improvement", "basis"), *left_out, *self._shock_notes(data, shocks)]
         if self.reference is not None and not vintage.own:

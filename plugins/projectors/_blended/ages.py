@@ -1,5 +1,7 @@
 """What is assumed about age before any data is seen."""
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 
 from mortlab.toolkit import Floats, Grid
@@ -40,18 +42,30 @@ class Ages:
         # An open group has roughly the rate of an age so many years above its first.
         self._beyond = max(2.0, (100 - self.x[-1]) / 2.5) * grid.open_ended
         self.x[-1] += self._beyond
+        self._key = self.x.tobytes(), self._beyond
 
-    @property
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ages) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @lru_cache(8)  # noqa: B019
+    def shared(self) -> "Ages":
+        """The first of these same ages, so that folds and refits work out the priors once."""
+        return self
+
+    @cached_property
     def stretched(self) -> Floats:
         """Age on a scale that stretches childhood, where rates turn within a year or two."""
         return np.asarray(self.x + 30 * np.log((self.x + 0.5) / (self.x + 20)))
 
-    @property
+    @cached_property
     def unsteadiness(self) -> Floats:
         """The relative size of forecast errors. Young adults are the hardest to forecast."""
         return np.asarray(0.7 + 1.3 * np.exp(-(((self.x - 30) / 28) ** 2)))
 
-    @property
+    @cached_property
     def shape_covariance(self) -> Floats:
         """How a population's ln m departs from another's: by any level and slope, and by a smooth curve."""
         slope = (self.x - 60) / 20
@@ -59,7 +73,7 @@ class Ages:
         covariance[-1, -1] += (0.03 * self._beyond) ** 2
         return np.asarray(covariance)
 
-    @property
+    @cached_property
     def smoother(self) -> Floats:
         """The matrix that keeps the broad shape of a curve over age, and drops its ripples."""
         kernel = matern(self.x, SMOOTH_AGES)

@@ -15,17 +15,23 @@ CRISIS, LONGEST_CRISIS = 4.0, 6
 _LEAST_YEARS = 5
 
 
+def _median(values: Floats) -> Floats:
+    """Along the last axis. On rows this short, sorting is several times as fast as `numpy.median`."""
+    ordered, size = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2)
+
+
 def _median_line(time: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The intercept and slope of the repeated-median line through each row (Siegel, 1982)."""
     size = time.shape[-1]
     others = (np.arange(size)[:, None] + np.arange(1, size)) % size
     slopes = (values[..., others] - values[..., None]) / (time[..., others] - time[..., None])
-    slope = np.median(np.median(slopes, -1), -1, keepdims=True)
-    return np.median(values - slope * time, -1), slope[..., 0]
+    slope = _median(_median(slopes))[..., None]
+    return _median(values - slope * time), slope[..., 0]
 
 
 def _scatter(excess: Floats) -> float:
-    return max(1.4826 * float(np.median(np.abs(excess))), LEAST_SCATTER)
+    return max(1.4826 * float(_median(np.abs(excess))), LEAST_SCATTER)
 
 
 def _calm(index: Floats, years: Floats) -> Bools:

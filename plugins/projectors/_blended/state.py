@@ -1,6 +1,8 @@
 """A Kalman filter that splits today's log rates into a level, cohort effects and a passing trend."""
 
+from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
@@ -72,6 +74,13 @@ class Filter:
             slice(2 * len(x), None),
         )
 
+    @staticmethod
+    def of(ages: Ages, drift: Floats, c: Constants, cohorts: bool) -> "Filter":
+        """The same filter, with all but its drift shared between folds and refits."""
+        made = copy(_without_drift(ages, c, cohorts))
+        made.drift = drift
+        return made
+
     def _advance(self, rows: Floats) -> Floats:
         """Apply the transition to the rows, in place."""
         rows[self.level] += self.shapes @ rows[self.trend]
@@ -95,7 +104,7 @@ class Filter:
             cross = covariance[level] + covariance[cohort]
             total = cross[:, level] + cross[:, cohort] + self.noise + shocks[column] * self.shock
             total.flat[:: len(total) + 1] += sampling[:, column]
-            whiten = lapack.dtrtri(np.linalg.cholesky(total), lower=True)[0]
+            whiten = _inverse_root(total)
             gain = whiten @ cross
             mean += gain.T @ (whiten @ (evidence.logs[position, :, column] - mean[level] - mean[cohort]))
             covariance -= gain.T @ gain
@@ -106,3 +115,16 @@ class Filter:
         """Filter each population by itself."""
         states = [self._one(evidence, position, variance) for position, variance in enumerate(shocks)]
         return State(*(np.array(part) for part in zip(*states, strict=True)))
+
+
+@lru_cache(8)
+def _without_drift(ages: Ages, c: Constants, cohorts: bool) -> Filter:
+    return Filter(ages, np.zeros(len(ages.x)), c, cohorts)
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor. The matrix is overwritten."""
+    root, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return np.asarray(lapack.dtrtri(root, overwrite_c=True)[0].T)

@@ -105,6 +105,9 @@ def test_screening_finds_the_exact_quantile_and_spares_paths_only_where_it_can(l
     values, known = screened(lambda paths: exact[paths], groups, level)
     assert np.quantile(values, level, axis=0).tolist() == np.quantile(exact, level, axis=0).tolist()
     assert (known.mean() < 0.15) == (bend < 1)
+    capped = np.where(np.abs(x[:, :1]) < 2, x[:, :1], 0) + 0.3 * x[:, 1:2]  # a shock that is set aside
+    values, known = screened(lambda paths: capped[paths], [(np.array([0]), x)], level)
+    assert (np.quantile(values, level), known.mean() < 0.5) == (np.quantile(capped, level), True)
     exact[7] = np.nan  # a refit that fails
     assert screened(lambda paths: exact[paths], groups, level)[1].all()
 
