@@ -1,19 +1,25 @@
 """The forecasts that a run keeps, so that it can be scored again without fitting."""
 
-from collections.abc import Sequence
+import mmap
+import tempfile
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Floats
-from mortlab.core.base.errors import InputError, reason
+from mortlab.core.base.errors import InputError, MortlabError, reason
 from mortlab.core.data.folds import Fold
 
 from .plan import Plan
 
 CELL = ["origin", "start", "population", "age", "year"]
+_MOST_BYTES = 2**25
+"""The most that is held in memory."""
 
 
 class Forecasts:
@@ -24,7 +30,34 @@ class Forecasts:
 
     @classmethod
     def empty(cls, plan: Plan, entrants: int) -> "Forecasts":
-        return cls(plan, np.full((entrants, plan.size), np.nan))
+        return cls.of_rows(plan, entrants, repeat(np.nan, entrants))
+
+    @classmethod
+    def of_rows(cls, plan: Plan, entrants: int, rows: Iterable[Floats | float]) -> "Forecasts":
+        """From each entrant's rates in turn. Many are held in a temporary file."""
+        size, room = 8 * entrants * plan.size, None
+        if size > _MOST_BYTES:
+            with tempfile.TemporaryFile(prefix="mortlab-") as file:
+                try:
+                    # Written out, and not left sparse: a full disk would otherwise kill the process later.
+                    for _, row in zip(range(entrants), rows, strict=True):
+                        file.write(np.broadcast_to(np.asarray(row, float), plan.size).tobytes())
+                    file.flush()
+                except OSError as error:
+                    raise MortlabError(
+                        f"The forecasts need {size / 1e6:,.0f} MB in {tempfile.gettempdir()} "
+                        f"({reason(error)}). Free some space there, or pass --no-keep-forecasts."
+                    ) from None
+                room = mmap.mmap(file.fileno(), size)
+        rates: Floats = np.ndarray((entrants, plan.size), float, room)
+        for own, row in zip(rates, rows, strict=True) if room is None else ():
+            own[:] = row
+        return cls(plan, rates)
+
+    def release(self) -> None:
+        """Give back the memory of what is on disk. It is read again when it is next used."""
+        if isinstance(room := self.rates.base, mmap.mmap) and hasattr(room, "madvise"):
+            room.madvise(mmap.MADV_DONTNEED)
 
     @cached_property
     def rates(self) -> Floats:
@@ -36,27 +69,36 @@ class Forecasts:
         try:
             with pq.ParquetFile(self._source) as file:
                 names = file.schema_arrow.names[len(CELL) :]
-                rates = np.empty((len(names), self.plan.size))
-                for row, name in zip(rates, names, strict=True):
-                    row[:] = file.read([name]).column(0).to_numpy()
+                columns = (file.read([name]).column(0).to_numpy() for name in names)
+                return self.of_rows(self.plan, len(names), columns).rates
         except (OSError, ValueError) as error:
             raise InputError(
                 f"{self._source}: missing or damaged ({reason(error)}). Restore it from a copy."
             ) from None
-        return rates
 
     def write(self, path: Path, names: Sequence[str]) -> None:
         """A row for each cell, and a column of m for each entrant."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        columns = {name: pa.array(each) for name, each in held_out_cells(self.plan).items()}
-        columns |= {f"m of {name}": pa.array(row) for name, row in zip(names, self.rates, strict=True)}
+        rated = [f"m of {name}" for name in names]
         # Rates hardly compress, so no time is spent on trying.
-        packing = dict.fromkeys(columns, "none") | dict.fromkeys(CELL, "snappy")
-        pq.write_table(
-            pa.table(columns), path, use_dictionary=CELL, compression=packing, write_statistics=False
-        )
+        packing = dict.fromkeys(rated, "none") | dict.fromkeys(CELL, "snappy")
+        step = max(_MOST_BYTES // 4 * len(self.plan.folds) // self.rates.nbytes, 1)
+        with ExitStack() as stack:
+            writer = None
+            for first in range(0, len(self.plan.folds), step):
+                folds = self.plan.folds[first : first + step]
+                cells = slice(self._cells[folds[0]].start, self._cells[folds[-1]].stop)
+                columns = {name: pa.array(each) for name, each in held_out_cells(self.plan, folds).items()}
+                table = pa.table(columns | dict(zip(rated, map(pa.array, self.rates[:, cells]), strict=True)))
+                writer = writer or stack.enter_context(
+                    pq.ParquetWriter(
+                        path, table.schema, use_dictionary=CELL, compression=packing, write_statistics=False
+                    )
+                )
+                writer.write_table(table)
+                self.release()
 
     @cached_property
     def _cells(self) -> dict[Fold, slice]:
@@ -81,10 +123,10 @@ class Forecasts:
         return frame.assign(m=rates[entrant, cell])
 
 
-def held_out_cells(plan: Plan) -> pd.DataFrame:
+def held_out_cells(plan: Plan, folds: Sequence[Fold] = ()) -> pd.DataFrame:
     """The `origin`, `start`, `population`, `age` and `year` of each cell, as in `Forecasts.rates`."""
     parts = []
-    for fold in plan.folds:
+    for fold in folds or plan.folds:
         axes = (
             fold.origin,
             fold.start,

@@ -111,7 +111,13 @@ def joined(old: Tournament, new: Tournament) -> Tournament:
         weight=np.concatenate([first.weight, second.weight]),
         failed={**first.failed, **{len(first.models) + key: each for key, each in second.failed.items()}},
     )
-    kept = old.kept and new.kept and Forecasts(new.plan, np.concatenate([old.kept.rates, new.kept.rates]))
+    kept = (
+        old.kept
+        and new.kept
+        and Forecasts.of_rows(
+            new.plan, len(old.kept.rates) + len(new.kept.rates), [*old.kept.rates, *new.kept.rates]
+        )
+    )
     earlier = {
         key: old.provenance[key]
         for key in ("created", "command", "versions", "extends")

@@ -30,6 +30,7 @@ class Tally:
         self.failed: dict[int, str] = {}
         self.whole: dict[int, Outcome] = {}
         self.forecasts = Forecasts.empty(plan, len(models)) if keep_forecasts else None
+        self._fold: Fold | None = None
         self.chosen: dict[int, dict[Fold, int]] = {}
         self._origins = {origin: position for position, origin in enumerate(plan.origins)}
         self._horizons = {
@@ -62,6 +63,9 @@ class Tally:
             else:
                 self._full[at][members] += 1
             if self.forecasts is not None:
+                if task.fold != self._fold:
+                    self._fold = task.fold
+                    self.forecasts.release()
                 self.forecasts.of(outcome.entrant, task.fold)[members] = arrays["forecast"]
             if "noise" in arrays:
                 rows = np.array(task.members)[:, None]

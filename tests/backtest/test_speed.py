@@ -1,5 +1,7 @@
 """What makes a tournament quick changes none of its results."""
 
+import mmap
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -38,3 +40,15 @@ def test_a_law_solves_each_year_once(data, registry, monkeypatch):
     monkeypatch.setattr(Formula, "solve", lambda *given: rows.append(len(given[2].m)) or solve(*given))
     forecasts(data, "makeham", registry)
     assert rows == [len(data.years)]
+
+
+def test_forecasts_that_are_kept_on_disk_are_the_same(data, registry, monkeypatch, tmp_path):
+    def play(out):
+        models = ["lee-carter", "observed+constant"]
+        return mortlab.tournament(data, models, origins=ORIGINS, horizon=2, min_years=5, jobs=1, out=out)
+
+    held = play(None).forecasts()
+    monkeypatch.setattr("mortlab.backtest.forecasts._MOST_BYTES", 100)
+    for run in (play(tmp_path / "run"), mortlab.open_run(tmp_path / "run")):
+        assert isinstance(run.kept.rates.base, mmap.mmap)
+        assert run.forecasts().equals(held)
