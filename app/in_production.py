@@ -14,7 +14,7 @@ from .sources import DataOptions
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mortlab.backtest.production import Version
+    from mortlab.backtest.production.version import Version
 
 Production = Annotated[
     str | None, typer.Option(metavar="NAME[@N]", help="A production version, in place of DATA and --model.")

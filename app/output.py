@@ -1,17 +1,20 @@
 """What commands print: records on stdout; notes, errors and progress on stderr."""
 
+import csv
+import io
 import json
 import math
 import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mortlab.core.base.notes import Note, as_notes
 from mortlab.core.base.statement import by_subject
+from mortlab.core.base.text import guard, to_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -96,14 +99,26 @@ def _plain(value: Any) -> Any:
 def records(frame: "pd.DataFrame", format: str, digits: Mapping[str, str] | None = None) -> None:
     """A frame as unrounded `csv` or `json`, or as a `table` for people."""
     if format == "csv":
-        from mortlab.core.base.text import to_csv
-
         sys.stdout.write(to_csv(frame))
     elif format == "json":
-        rows = [{key: _plain(value) for key, value in row.items()} for row in frame.to_dict("records")]
-        print("[" + ",\n ".join(json.dumps(row, default=str) for row in rows) + "]")
+        rows(frame.to_dict("records"), format)
     else:
         table(frame, digits)
+
+
+def rows(found: Sequence[Mapping[Any, Any]], format: str) -> None:
+    """The same for a few plain rows, without the wait for pandas."""
+    if format == "json":
+        plain = ({key: _plain(value) for key, value in row.items()} for row in found)
+        print("[" + ",\n ".join(json.dumps(row, default=str) for row in plain) + "]")
+    elif format == "csv":
+        lines = (found[0], *(row.values() for row in found))
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(guard, line) for line in lines)
+        sys.stdout.write(text.getvalue())
+    else:
+        columns = [[row[name] for row in found] for name in found[0]]
+        numeric = [isinstance(column[0], int | float) for column in columns]
+        _aligned(list(found[0]), [[_cell(value, "") for value in column] for column in columns], numeric)
 
 
 def _cell(value: Any, spec: str) -> str:
@@ -128,7 +143,10 @@ def table(frame: "pd.DataFrame", digits: Mapping[str, str] | None = None) -> Non
         [_cell(value, (digits or {}).get(str(name), "")) for value in each.tolist()]
         for name, each in frame.items()
     ]
-    numeric = [is_numeric_dtype(each) for _, each in frame.items()]
+    _aligned(names, columns, [is_numeric_dtype(each) for _, each in frame.items()])
+
+
+def _aligned(names: list[str], columns: list[list[str]], numeric: list[bool]) -> None:
     widths = [max(map(len, (name, *cells))) for name, cells in zip(names, columns, strict=True)]
     while sum(widths) + 2 * (len(widths) - 1) > width():
         text = [

@@ -15,7 +15,7 @@ from .options import MODEL_HELP, BasisName, Modelling
 from .sources import DataOptions
 
 if TYPE_CHECKING:
-    from mortlab.backtest.production import Version
+    from mortlab.backtest.production.version import Version
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
 

@@ -17,18 +17,18 @@ def history(
     """
     from mortlab.backtest.production import Store
 
-    versions = Store(registry).history(name)
-    output.notes(versions.attrs["notes"])
+    versions, notes = Store(registry).history(name)
+    output.notes(notes)
     if format != "table":
-        output.records(versions, format)
+        output.rows(versions, format)
         return
-    shown = versions.assign(
-        created=versions["created"].str[:10],
-        score=(versions["rank_by"] + versions["score"].map(" {:.2f}".format)).where(
-            versions["rank_by"] != ""
-        ),
-    )
-    output.table(shown[["version", "current", "model", "created", "years", "score"]])
-    for number, reason in zip(versions["version"], versions["reason"], strict=True):
-        if reason:
-            output.say(f"Version {number}: {reason}", indent="  ")
+    shown = [
+        {key: each[key] for key in ("version", "current", "model")}
+        | {"created": each["created"][:10], "years": each["years"]}
+        | {"score": None if each["score"] is None else f"{each['rank_by']} {each['score']:.2f}"}
+        for each in versions
+    ]
+    output.rows(shown, format)
+    for each in versions:
+        if each["reason"]:
+            output.say(f"Version {each['version']}: {each['reason']}", indent="  ")

@@ -16,7 +16,7 @@ from ..tables import fitted as fit
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mortlab.backtest.production import Version
+    from mortlab.backtest.production.version import Version
     from mortlab.core.model.model import Model
 
 

@@ -82,8 +82,8 @@ def promote(
     facts, table = version.record, version.table
     output.notes(table.notes)
     if format != "table":
-        history = Store(catalogue.registry_path).history(name)
-        output.records(history[history["version"] == version.number], format)
+        history = Store(catalogue.registry_path).history(name)[0]
+        output.rows([row for row in history if row["version"] == version.number], format)
         return
     output.say(f"{version.label} is now in production: {facts['model']}, {_CHOICES[facts['choice']]}.")
     if facts["verdict"]:

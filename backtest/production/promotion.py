@@ -32,8 +32,9 @@ from ..result import Tournament
 from ..run_folder import open_run
 from .choice import Choice, choose, choose_by, composed, scores_of
 from .completion import Completed
+from .record import RECORD
 from .store import Store, check_name
-from .version import RECORD, Version
+from .version import Version
 
 SEED = 0
 """The seed of a version's intervals, unless the user gives another."""

@@ -7,23 +7,25 @@ that dies at any step leaves the old version in use or the new.
 
 import re
 import shutil
+import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-import tomlkit
-from filelock import FileLock
-
+from mortlab.core.base.defaults import FORMAT
 from mortlab.core.base.errors import InputError, MortlabError, NoResultError, expect, reason, unknown
-from mortlab.core.base.notes import warning
+from mortlab.core.base.notes import Note, warning
 from mortlab.core.io import storage
 from mortlab.core.io.checksums import check_files, write_checksums
-from mortlab.core.registry.file import FORMAT, ProductionEntry, read_registry
-from mortlab.core.registry.registry import Registry
 
-from .version import Version
+from .record import Recorded
+
+if TYPE_CHECKING:  # `history` and `rollback` need neither, and would wait for pandas
+    from mortlab.core.registry.registry import Registry
+
+    from .version import Version
 
 _NAME = re.compile(r"\w[\w.-]{0,99}")
 _LOCK_SECONDS = 120
@@ -37,22 +39,40 @@ def check_name(name: str) -> None:
 class Store:
     """The production models of one registry: by default ./registry.toml."""
 
-    def __init__(self, registry: str | Path | Registry | None = None) -> None:
-        self.path = registry.path if isinstance(registry, Registry) else Path(registry or "registry.toml")
+    def __init__(self, registry: "str | Path | Registry | None" = None) -> None:
+        self.path = (
+            Path(registry or "registry.toml")
+            if isinstance(registry, str | PathLike | None)
+            else registry.path
+        )
         self.folder = self.path.parent / "production"
 
-    def _entries(self) -> dict[str, ProductionEntry]:
-        return read_registry(self.path).production if self.path.exists() else {}
+    def _entries(self) -> dict[str, int]:
+        """The version in use of each name."""
+        if not self.path.exists():
+            return {}
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            values = tomllib.loads(self.path.read_text(encoding="utf-8-sig"))
+            found = {name: entry["version"] for name, entry in values.get("production", {}).items()}
+            if values.get("format", FORMAT) == FORMAT and all(type(each) is int for each in found.values()):
+                return found
+        from mortlab.core.registry.file import read_registry  # which is slow to load, and names the fault
+
+        return {name: entry.version for name, entry in read_registry(self.path).production.items()}
 
     def in_use(self, name: str) -> int | None:
-        entry = self._entries().get(name)
-        return None if entry is None else entry.version
+        return self._entries().get(name)
 
     def _numbers(self, name: str) -> list[int]:
         return sorted(int(path.name) for path in (self.folder / name).glob("[0-9]*") if path.name.isdecimal())
 
-    def open(self, label: str) -> Version:
+    def open(self, label: str) -> "Version":
         """`NAME` is the version in use, and `NAME@2` its second."""
+        from .version import Version
+
+        return Version(self._find(label).folder)
+
+    def _find(self, label: str) -> Recorded:
         name, at, number = expect("name", label, str).partition("@")
         check_name(name)
         current, numbers = self.in_use(name), self._numbers(name)
@@ -66,10 +86,12 @@ class Store:
                 f"There is no version {wanted} of {name}: {self.folder / name} holds {held}. "
                 "Choose one of those, or bring the production folder along with the registry."
             )
-        return Version(self.folder / name / str(int(wanted)))
+        return Recorded(self.folder / name / str(int(wanted)))
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
+        from filelock import FileLock
+
         lock = FileLock(self.folder / ".lock", timeout=_LOCK_SECONDS)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -87,6 +109,8 @@ class Store:
     @contextmanager
     def _editing(self, section: str) -> Iterator[Any]:
         """A section of the registry, to be changed. The user's comments and layout stay."""
+        import tomlkit
+
         target = self.path.resolve()
         old = target.read_bytes().decode("utf-8-sig") if target.exists() else f"format = {FORMAT}\n"
         document = tomlkit.parse(old)
@@ -96,7 +120,7 @@ class Store:
             if target.exists():
                 shutil.copymode(target, draft)
 
-    def _point(self, version: Version) -> None:
+    def _point(self, version: Recorded) -> None:
         with self._editing("production") as models:
             models.setdefault(version.name, {}).update(version=version.number, model=version.record["model"])
 
@@ -109,8 +133,10 @@ class Store:
                 )
             named[name] = dict(entry)
 
-    def add(self, name: str, write: Callable[[Path, int | None], None]) -> Version:
+    def add(self, name: str, write: Callable[[Path, int | None], None]) -> "Version":
         """Record a new version and put it in use. `write` fills a folder, given the number replaced."""
+        from .version import Version
+
         check_name(name)
         with self._locked():
             previous = self.in_use(name)
@@ -127,31 +153,31 @@ class Store:
                 raise
         return version
 
-    def rollback(self, name: str, to: int | None = None) -> Version:
+    def rollback(self, name: str, to: int | None = None) -> Recorded:
         """Put in use the version that the current one replaced, or the version `to`. Nothing is deleted."""
         if "@" in name:
             raise InputError(f"{name}: give the name alone, and the version with --to.")
-        self.open(name if to is None else f"{name}@{to}")
+        self._find(name if to is None else f"{name}@{to}")
         with self._locked():
-            to = self.open(name).record["previous"] if to is None else to
+            to = self._find(name).record["previous"] if to is None else to
             if to is None:
                 raise NoResultError(
-                    f"{self.open(name).label} replaced no version, so there is none to go back to."
+                    f"{self._find(name).label} replaced no version, so there is none to go back to."
                 )
-            version = self.open(f"{name}@{to}")
-            _ = version.table  # refuses one that was altered
+            version = self._find(f"{name}@{to}")
+            version._require_intact()
             self._point(version)
         return version
 
-    def history(self, name: str) -> pd.DataFrame:
-        """A row for each version, oldest first. One that is damaged is named in `attrs["notes"]` instead."""
+    def history(self, name: str) -> tuple[list[dict[str, Any]], list[Note]]:
+        """A row for each version, oldest first. One that is damaged is named in a note instead."""
         name = name.partition("@")[0]
         check_name(name)
-        current, numbers = self.in_use(name), self._numbers(name) or [self.open(name).number]
+        current, numbers = self.in_use(name), self._numbers(name) or [self._find(name).number]
         rows, notes = [], []
         for number in numbers:
             try:
-                version = self.open(f"{name}@{number}")
+                version = self._find(f"{name}@{number}")
                 rows.append({"version": number, "current": number == current} | _summary(version.record))
                 _, status, changed = check_files(version.folder)
                 if status != "ok":
@@ -161,15 +187,13 @@ class Store:
                 notes.append(warning(f"{name}@{number} is damaged, and is not listed: {cause}."))
         if not rows:
             raise InputError(" ".join(note.text for note in notes))
-        frame = pd.DataFrame(rows).astype({"previous": "Int64"})
-        frame.attrs["notes"] = tuple(notes)
-        return frame
+        return rows, notes
 
 
 def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: record[key] for key in ("model", "created", "years", "rank_by")}
     score, previous = record["scores"][record["rank_by"]] if record["rank_by"] else None, record["previous"]
-    row |= {"created": str(record["created"]), "score": float("nan" if score is None else score)}
+    row |= {"created": str(record["created"]), "score": None if score is None else float(score)}
     return row | {
         "choice": record["choice"],
         "reason": record["reason"],
@@ -177,7 +201,7 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def production(name: str, registry: str | Path | Registry | None = None) -> Version:
+def production(name: str, registry: "str | Path | Registry | None" = None) -> "Version":
     """The production model `NAME` in use, or its version `NAME@2`. By default from ./registry.toml.
 
     >>> _ = mortlab.promote(mortlab.tournament(data, ["lee-carter"], origins=[2002]), "pensioners")

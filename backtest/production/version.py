@@ -1,8 +1,6 @@
 """One production version: a finished table, and all that is needed to make it again."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
-from mortlab.core.io.checksums import changed_files, check_files
+from mortlab.core.io.checksums import check_files
 from mortlab.core.model.model import Model, as_valuer
 from mortlab.core.model.sensitivities import on_table
 from mortlab.core.model.valuation import values
@@ -25,8 +23,8 @@ from mortlab.core.registry.registry import Registry
 from ..migration import migrated, with_old_closer
 from ..result import with_tables
 from .completion import Completed
+from .record import Recorded
 
-RECORD = "version.json"
 TOLERANCE = 1e-7
 """The relative difference in a rate that other processors and libraries may cause."""
 
@@ -42,21 +40,13 @@ def difference(stored: Surface, again: Surface) -> float:
     return float(ratio(np.abs(one - other), np.maximum(one, other), 0.0).max())
 
 
-class Version:
+class Version(Recorded):
     """A production version. Its table and values need neither the source data nor a plugin.
 
     Attributes:
         name, number: what `NAME@number` refers to.
         record: how it was chosen and made: `model`, `reason`, `scores`, `specification`, `versions` and more.
     """
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.name, self.number = folder, folder.parent.name, int(folder.name)
-        self.record: Mapping[str, Any] = storage.read_json(folder / RECORD, "production version")
-
-    @property
-    def label(self) -> str:
-        return f"{self.name}@{self.number}"
 
     @property
     def note(self) -> str:
@@ -67,19 +57,11 @@ class Version:
         """What its table rests on."""
         return self.table.notes
 
-    @cached_property
-    def _changed(self) -> list[str]:
-        return changed_files(self.folder)
-
     def _read(self, name: str) -> Any:
         return storage.read_grid(self.folder / f"{name}.parquet")
 
     def _intact(self, name: str) -> Any:
-        if self._changed:
-            raise NoResultError(
-                f"{self.folder}: {', '.join(self._changed)} changed after {self.label} was promoted. "
-                "Restore the folder from a copy, or roll back."
-            )
+        self._require_intact()
         return self._read(name)
 
     @cached_property

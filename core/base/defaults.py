@@ -7,4 +7,7 @@ from typing import Any
 # Not resolved: in a checkout this package is reached through links, and the catalogue lies beside it.
 SHIPPED = Path(__file__).parents[2] / "registry.toml"
 
+FORMAT = 1
+"""Of a registry.toml."""
+
 DEFAULTS: dict[str, Any] = tomllib.loads(SHIPPED.read_text(encoding="utf-8"))["defaults"]

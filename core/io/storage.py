@@ -6,19 +6,15 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from mortlab.core.base.errors import InputError, MortlabError, reason
 from mortlab.core.base.notes import tagged, tags
-from mortlab.core.data.experience import Experience
-from mortlab.core.data.grid import Grid
-from mortlab.core.data.population import Population
-from mortlab.core.data.surface import Surface
+
+if TYPE_CHECKING:  # records are read without the libraries that tables need
+    from mortlab.core.data.grid import Grid
 
 FORMAT = 2
 _PACKAGES = ("mortlab", "numpy", "scipy", "pandas", "scikit-learn")
@@ -26,6 +22,8 @@ _PACKAGES = ("mortlab", "numpy", "scipy", "pandas", "scikit-learn")
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that can move a number."""
+    from importlib.metadata import version
+
     return {"python": python_version()} | {name: version(name) for name in _PACKAGES}
 
 
@@ -86,8 +84,9 @@ def read_json(path: Path, what: str) -> dict[str, Any]:
     return record
 
 
-def write_grid(path: Path, grid: Grid) -> None:
+def write_grid(path: Path, grid: "Grid") -> None:
     """An experience or a surface as Parquet, bit for bit: a row a cell, with the axes in the metadata."""
+    import numpy as np
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -114,7 +113,12 @@ _AMOUNTS_IN_FORMAT_1 = "weighted by amounts, in units that keep the variance"
 
 def read_grid(path: Path) -> Any:
     """What `write_grid` wrote."""
+    import numpy as np
     import pyarrow.parquet as pq
+
+    from mortlab.core.data.experience import Experience
+    from mortlab.core.data.population import Population
+    from mortlab.core.data.surface import Surface
 
     try:
         table = pq.ParquetFile(path).read()

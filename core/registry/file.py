@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.defaults import DEFAULTS, FORMAT
 from mortlab.core.base.errors import InputError, reason, unknown
 from mortlab.core.base.spans import Years
 from mortlab.core.base.variants import parse_value, split_list
@@ -28,8 +28,6 @@ from mortlab.core.interfaces.method import Method
 
 from .bases import BasisEntry, PartEntry
 from .protocol import Protocol
-
-FORMAT = 1
 
 
 def _method(value: Any) -> Any:

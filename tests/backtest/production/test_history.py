@@ -1,3 +1,7 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
 
 import mortlab
@@ -11,3 +15,17 @@ def test_one_damaged_version_is_named_and_the_others_are_listed(cli, runs, tmp_p
     outcome = cli("history", "p", "--format", "csv")
     assert outcome.frame["version"].tolist() == [2]
     assert "p@1 is damaged" in outcome.err
+
+
+def test_history_and_rollback_load_no_numerical_library(tmp_path, root):
+    shutil.copytree(root / "tests/stored/format-2", tmp_path, dirs_exist_ok=True)
+    name = next((tmp_path / "production").glob("[!.]*")).name
+    code = (
+        f"import sys; from mortlab.app.main import run; assert not run(['history', '{name}']); "
+        f"assert not run(['rollback', '{name}', '--to', '1']); print(*sys.modules)"
+    )
+    ran = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path
+    )
+    assert "is now in production" in ran.stdout
+    assert not {"numpy", "pandas"} & set(ran.stdout.split())

@@ -5,6 +5,7 @@ import itertools
 import os
 import pathlib
 
+import pandas as pd
 import pytest
 
 import mortlab
@@ -112,7 +113,7 @@ def test_a_full_disk_at_any_step_is_a_clear_error(copy_again):
                 expected = copy_again().number
             except mortlab.MortlabError as error:
                 messages.append(str(error))
-        assert mortlab.production("p").number == Store().history("p")["version"].max() == expected
+        assert mortlab.production("p").number == Store().history("p")[0][-1]["version"] == expected
         assert not list(pathlib.Path().rglob("*.tmp"))
         if step not in struck:
             break
@@ -126,7 +127,7 @@ def test_eight_promotions_at_once_lose_none(runs, here):
     pids = [fork(lambda n=n: mortlab.promote(run, "pq"[n % 2], reason=str(n))) for n in range(8)]
     assert [ended(pid) for pid in pids] == [0] * 8
     for name, reasons in (("p", "0246"), ("q", "1357")):
-        history = Store().history(name)
+        history = pd.DataFrame(Store().history(name)[0])
         assert sorted(history["reason"]) == list(reasons)
         assert history["previous"].fillna(0).tolist() == [0, 1, 2, 3]
         assert mortlab.production(name).number == 4
