@@ -193,13 +193,16 @@ def _failures(run: "Tournament", failed: "pd.DataFrame") -> Iterator[str]:
 
 
 def _so_far(run: "Tournament") -> None:
-    picks = run.winner_so_far
-    if len(picks) and run.leaderboard["rank"].max() > 1:
+    from mortlab.backtest.gates import leaking
+
+    picks, board = run.winner_so_far, run.leaderboard
+    ranks = board.loc[~board["model"].isin(leaking(run.entrants)), "rank"].dropna()
+    if len(picks) and len(ranks) > 1:
         means = picks[["score", "hindsight", "median"]].mean()
         score, hindsight, median = (format(each, _digits("", means)) for each in means)
         _paragraph(
             f"Taking the leader so far at each origin from {picks['origin'].iloc[0]} would have scored "
-            f"{_title(run, run.rank_by)} {score}, against {hindsight} for rank 1 and "
+            f"{_title(run, run.rank_by)} {score}, against {hindsight} for rank {ranks.iloc[0]} and "
             f"{median} for the median model."
         )
 

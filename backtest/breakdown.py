@@ -11,6 +11,7 @@ from mortlab.core.base.errors import InputError, NoResultError, unknown
 from mortlab.core.data.population import Population
 
 from .criteria import criteria
+from .gates import leaking
 from .hindsight import flag_text, flags_of
 from .judge import Judge
 from .plan import Plan
@@ -180,13 +181,14 @@ def _figures(run: "Tournament", layout: _Layout, registry: "Registry | None") ->
     totals = run.totals
     fine = needs_forecasts(layout.axes, run.plan)
     sums = _from_forecasts(run, layout, registry) if fine else _from_totals(run, layout)
+    aside = {*totals.failed, *map(run.position, leaking(run.entrants))}
     scores, contests = [], []
     for entrant in range(len(totals.models)):
         means = layout.means(sums(entrant))
         scores.append(layout.averaged(means))
         if run.rank_by in totals.scores:
             own = means[totals.scores.index(run.rank_by)] ** totals.about(run.rank_by).mean_power
-            contests.append(totals.distance(run.rank_by, own) * (np.nan if entrant in totals.failed else 1))
+            contests.append(totals.distance(run.rank_by, own) * (np.nan if entrant in aside else 1))
     found = {
         name: np.array(scores)[:, position] ** totals.about(name).mean_power
         for position, name in enumerate(totals.scores)

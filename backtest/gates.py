@@ -4,8 +4,9 @@ Rates are judged as geometric means over ten-year bands of age, so that the roug
 in thin data is no fault, and on the closed table from the first forecast year to its last.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -183,6 +184,11 @@ def year_earlier(model: Model) -> Experience | None:
     data = model.data_
     counted = data.years[~np.isin(data.years, model.training.excluded)]
     return data.take(years=np.flatnonzero(data.years < counted[-1])) if len(counted) > 1 else None
+
+
+def leaking(records: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The entrants that may have seen the scored years. They take no part in any comparison."""
+    return [each["model"] for each in records if LEAK in each.get("gates", ())]
 
 
 def table_gates(table: Surface, gates: Gates) -> dict[str, str]:

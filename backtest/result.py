@@ -23,7 +23,7 @@ from mortlab.core.registry.registry import Registry
 
 from .breakdown import leaderboard
 from .forecasts import Forecasts
-from .gates import LEAK
+from .gates import leaking
 from .migration import migrated
 from .plan import Plan
 from .scores import take_objects
@@ -133,7 +133,7 @@ class Tournament:
             values = totals.distance(score, totals.means()[0][:, totals.scores.index(score), 0])
         else:
             values = np.array([each[score] for each in self.entrants], float)
-        aside = {*aside, *(at for at, each in enumerate(self.entrants) if LEAK in each.get("gates", ()))}
+        aside = {*aside, *map(self.position, leaking(self.entrants))}
         found = Standing.of(totals, score, values, self.protocol.confidence, self.protocol.seed, aside)
         return cast(Standing, vars(self).setdefault("_standing", found)) if whole else found
 
@@ -163,7 +163,7 @@ class Tournament:
         observed by then, and from that origin its `score`, rank 1's (`hindsight`) and the `median` model's.
         """
         ranked = self.leaderboard.dropna(subset="rank")["model"]
-        names = [name for name in ranked if LEAK not in self.record(name).get("gates", ())]
+        names = list(ranked[~ranked.isin(leaking(self.entrants))])
         positions = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
         # In the order of entry, so that a tie is not settled by the final ranks.
         return winner_so_far(

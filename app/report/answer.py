@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab.backtest.gates import LEAK
+from mortlab.backtest.gates import leaking
 from mortlab.backtest.old_ages import old_age_notes
 from mortlab.backtest.plots import margins
 from mortlab.backtest.result import Tournament
@@ -71,6 +71,9 @@ def _how_sure(study: Study) -> str:
     run, name = study.run, study.leaders[0]
     board = run.leaderboard.dropna(subset="rank")
     level = f"At {100 * run.protocol.confidence:g}% confidence"
+    if name in (leaks := leaking(run.entrants)):
+        return "It may have seen the years that it was scored on, so its score shows nothing."
+    board = board[~board["model"].isin(leaks)]
     if len(board) == 1:
         return "With nothing to compare it with, the run does not show that it is a good one."
     if run.rank_by in ("aic", "bic"):
@@ -79,8 +82,6 @@ def _how_sure(study: Study) -> str:
     if margins(run).iloc[1:].isna().all():
         return "The backtest is too short to tell the models apart, so the order may be luck."
     inside = list(board.loc[board["in_set"].fillna(False), "model"])
-    if LEAK in run.record(name).get("gates", ()):
-        return "It may have seen the years that it was scored on, so its score shows nothing."
     if name not in inside:
         return f"{level} it forecasts worse than the best of the models that miss a gate."
     if len(inside) == 1 and rests_on_hindsight(run, name):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mortlab.backtest import plots
+from mortlab.backtest.gates import leaking
 from mortlab.core.base.variants import format_value
 
 from .answer import figures
@@ -104,11 +105,12 @@ def _ranking(study: Study) -> Iterator[Block]:
 def _so_far(study: Study) -> Iterator[Block]:
     run = study.run
     if len(study.ranked) > 1 and not (steps := run.winner_so_far).empty:
+        first = next(name for name in study.ranked if name not in leaking(run.entrants))
         taken, best, median = figures(run, *steps[["score", "hindsight", "median"]].mean())
         yield Text(
             f"Would choosing by backtest have worked at the time? Taking the leader so far, over "
             f"{counted(len(steps), 'later origin')}, would have scored {taken}, against {best} for "
-            f"“{study.ranked[0]}”, chosen with hindsight, and {median} for the median model."
+            f"“{first}”, chosen with hindsight, and {median} for the median model."
         )
         yield Sheet("Winner so far", lambda: steps)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab.backtest import plots
+from mortlab.backtest.gates import leaking
 from mortlab.backtest.totals import By
 from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import INK, Lines, Series
@@ -23,6 +24,8 @@ _MOST_COLUMNS = 8
 
 def _best(study: Study, by: By) -> "pd.Series[str]":
     table, score = plots.breakdown(study.run, by)
+    if (fair := ~table.index.isin(leaking(study.run.entrants))).any():
+        table = table[fair]
     distance = np.nan_to_num(study.run.totals.distance(score, table.to_numpy()), nan=np.inf)
     return pd.Series(table.index[distance.argmin(0)], index=table.columns)
 
@@ -164,6 +167,9 @@ def _hindsight(study: Study) -> Iterator[Block]:
         return
     title = "Forecasts over what then happened"
     caption = f"Each model was fitted to {study.fold.start}-{study.fold.origin}, and saw nothing later."
+    leaks = leaking(study.run.entrants)
+    if unsure := [name for name in forecasts if name in leaks or "forecasts" in study.run.record(name)]:
+        caption += f" That is not assured for {listed([f'“{name}”' for name in unsure])}."
     if plan.cut is not None:
         title, caption = "Closed tables over the hidden ages", f"No model saw an age above {plan.cut}."
     sparse = study.sparse

@@ -193,6 +193,7 @@ def test_errors_below_the_noise_cannot_win_nor_put_others_out_of_the_set(simulat
         ["honest", "", True],
     ]
     assert run.winner == "honest" and "noise" in run.record("sly")["flag"]
+    assert run.leaderboard["wins"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
 
 
 def test_data_without_noise_sets_no_floor(data):

@@ -7,12 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mortlab
 from mortlab.app import output
 from mortlab.app.report import write_report
 from mortlab.app.report.study import Study
+from mortlab.backtest import plots
 from mortlab.core.base.progress import shown_by
 from mortlab.core.registry.registry import Registry
 
@@ -34,6 +36,7 @@ SMALL = (
 PLUGIN = """
 from pathlib import Path
 import numpy as np
+import pandas as pd
 from mortlab import Projector, Surface
 
 class Flat(Projector):
@@ -189,3 +192,20 @@ def test_a_timeout_ends_a_refit_that_hangs_and_a_slow_report_shows_its_progress(
         write_report(study, tmp_path)
     assert "cbd+stuck ran past the time that --timeout allows" in words(tmp_path)
     assert re.search("Report .* 7/7", capsys.readouterr().err)
+
+
+def test_forecasts_made_elsewhere_are_reported_and_a_leak_counts_for_nothing(simulated, tmp_path, words):
+    data, rules = simulated(ages=range(60, 80)), {"origins": range(2004, 2012), "horizon": 3}
+    cells = mortlab.tournament(data, ["cbd"], gates={}, **rules).forecasts().drop(columns="model")
+    seen = cells.drop(columns="m").merge(data.to_frame()[["population", "year", "age", "m"]])
+    paths = pd.concat([cells.assign(path=at, m=cells["m"] * (0.98 + at / 100)) for at in range(5)])
+    forecasts = {"seen": seen, "near": paths, "far": cells.assign(m=1.3 * cells["m"])}
+    run = mortlab.tournament(data, forecasts=forecasts, level=0.5, out=tmp_path / "a", **rules)
+    write_report(Study(run, Registry.shipped()), tmp_path / "a")
+    text = words(tmp_path / "a")
+    assert "near wins as the best that passes every gate" in text and "the lead is real" in text
+    assert "for near, chosen with hindsight" in text and "best score for 3 of 3 horizons" in text
+    assert "That is not assured for" in text and "Errors of near by age and year" in text
+    assert "A/female A/male seen 1 1 near 2 2 far 3 3" in text and "Coverage by horizon" in text
+    cover = run.by("horizon").query("model == 'near'")["coverage"]
+    assert list(plots.coverage_chart(run).series[0].y) == pytest.approx(list(100 * cover))
