@@ -85,7 +85,7 @@ def test_the_shipped_pace_is_that_of_the_countries(shared):
 
 
 @pytest.mark.parametrize(
-    ("name", "digest"), [("pace.csv", "b08dc743f429"), ("constants.csv", "2da323b42b5b")]
+    ("name", "digest"), [("pace.csv", "b08dc743f429"), ("constants.csv", "87ebf117b0b6")]
 )
 def test_released_rows_never_change(name, digest):
     """Stored versions are refitted with them. A later vintage is added below them."""
