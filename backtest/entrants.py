@@ -11,6 +11,7 @@ from mortlab.core.base.errors import InputError, reason
 from mortlab.core.base.notes import warning
 from mortlab.core.base.variants import variant_name
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import absent_keys
 from mortlab.core.interfaces.nesting import describe, walk
 from mortlab.core.interfaces.plugins import as_file, classes_in
 from mortlab.core.model.model import Model
@@ -169,6 +170,9 @@ class Field:
         if unused := {*settings, *self.grid, *self.tune} - self._used:
             name = min(unused).removeprefix("*.")
             raise InputError(f"No model in this tournament has the setting {name}. See `mortlab list NAME`.")
+        for model in (each.model for each in entrants if each.model is not None):
+            absent_pools = absent_keys(self.plan.data.populations, model.pool)
+            self.notes += [note for note in absent_pools if note not in self.notes]
         return entrants
 
     def _external(self, given: Any, name: str | None) -> Iterator[Entrant]:

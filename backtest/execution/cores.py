@@ -13,7 +13,9 @@ class Cores:
     """A worker for each core, and a thread that waits on it."""
 
     def __init__(self, job: Job, serialized: SerializedJob, count: int, timeout: float | None) -> None:
-        self.slots = count
+        # A second batch waits for each worker, which so never waits for the first to be added up. Under a
+        # timeout none does, since a model that hangs would hang in that one too.
+        self.slots = count if timeout else 2 * count
         self._workers = [Worker(job, serialized, timeout) for _ in range(count)]
         self._idle: LifoQueue[Worker] = LifoQueue()
         for worker in self._workers:

@@ -1,6 +1,7 @@
 """One worker process, watched from outside, so that a plugin that hangs or crashes harms nothing else."""
 
 import ctypes
+import gc
 import mmap
 import os
 import pickle
@@ -72,6 +73,7 @@ def _leave_with(parent: int) -> None:
 
 
 def _begin(parent: int) -> None:
+    gc.set_threshold(100_000, 50)  # as in the command's own process
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # what a plugin prints must not mix with the records on stdout
     sys.stdout = sys.stderr
@@ -86,6 +88,7 @@ def _install(serialized: SerializedJob, board: Path) -> None:
     with suppress(OSError):  # where an open file can go, a kill then leaves none behind
         board.unlink()
     _installed[:] = [(serialized.open(), step)]
+    gc.freeze()
 
 
 def _work(tasks: Sequence[Task], known: Mapping[int, Sequence[Outcome]]) -> list[Outcome]:

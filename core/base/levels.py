@@ -3,7 +3,7 @@
 from numbers import Real
 
 import numpy as np
-from scipy.special import gammaincinv
+import scipy
 
 from .arrays import Floats
 from .errors import InputError
@@ -30,5 +30,5 @@ def poisson_interval(deaths: Floats, level: float = 0.95, *, whole: bool = True)
     """
     tail = tail_of(level)
     step = 0.0 if whole else 0.5
-    lower = gammaincinv(np.where(deaths == 0, 1.0, deaths + step), tail)
-    return np.where(deaths == 0, 0.0, lower), gammaincinv(deaths + 1 - step, 1 - tail)
+    lower = scipy.special.gammaincinv(np.where(deaths == 0, 1.0, deaths + step), tail)
+    return np.where(deaths == 0, 0.0, lower), scipy.special.gammaincinv(deaths + 1 - step, 1 - tail)

@@ -1,7 +1,7 @@
 """Losses cell by cell, and the information criteria. A cell without a weight gives NaN."""
 
 import numpy as np
-from scipy.special import gammaln, kl_div, xlogy
+import scipy
 
 from mortlab.core.base.arrays import Bools, Floats, ratio
 
@@ -34,13 +34,13 @@ def deviance(data: Experience, m: Floats) -> Floats:
     >>> toolkit.deviance(data, 1.1 * data.m).shape
     (2, 35, 39)
     """
-    return np.asarray(2 * kl_div(*_deaths(data, m, "deviance")))
+    return np.asarray(2 * scipy.special.kl_div(*_deaths(data, m, "deviance")))
 
 
 def log_likelihood(data: Experience, m: Floats) -> Floats:
     """The Poisson log-likelihood, constants included."""
     deaths, expected = _deaths(data, m, "The likelihood")
-    return np.asarray(xlogy(deaths, expected) - expected - gammaln(deaths + 1))
+    return np.asarray(scipy.special.xlogy(deaths, expected) - expected - scipy.special.gammaln(deaths + 1))
 
 
 def misfit(data: Experience, m: Floats, cells: Bools) -> tuple[float, int]:

@@ -21,6 +21,7 @@ import pluggy
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, reason, unknown
 
+from .estimator import by_class
 from .method import Method, parameters
 from .plugin_faults import with_cure
 
@@ -105,6 +106,7 @@ def _fault(cls: Any, kind: str) -> str:
     return _wrong_signature(cls)
 
 
+@by_class
 def _wrong_signature(cls: type[Method]) -> str:
     """Which of the interface's functions could not be called as mortlab calls it."""
     for base in cls.__mro__[1:]:

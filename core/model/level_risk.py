@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import UnsupportedError, expect
@@ -34,7 +34,7 @@ def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.Da
             own, cells = fit.data.take(populations=[position]), fit.cells[[position]]
             deaths = own.real_deaths[cells].sum()
             if fit.level_errors is not None:
-                margin = special.ndtri((1 + checked_level(level)) / 2) * fit.level_errors[position]
+                margin = scipy.special.ndtri((1 + checked_level(level)) / 2) * fit.level_errors[position]
                 levels[label] = fit.data.real_deaths[fit.cells].sum(), np.exp(-margin), np.exp(margin)
                 continue
             if not deaths:

@@ -2,6 +2,8 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -173,9 +175,12 @@ def as_model(name: str, basis: BasisEntry) -> ModelEntry:
     return ModelEntry(summary=basis.summary or "A stated basis.", fitter=fitter, pool="all")
 
 
+_parsed = lru_cache(4)(tomllib.loads)  # each call from Python builds a registry
+
+
 def read_registry(path: Path) -> RegistryFile:
     try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        values = deepcopy(_parsed(path.read_text(encoding="utf-8-sig")))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. Correct that line.") from None
     except (OSError, UnicodeError) as error:

@@ -1,5 +1,5 @@
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from mortlab import CurveCloser, Surface, UnsupportedError
 from mortlab.toolkit import Floats
@@ -27,8 +27,8 @@ class Kannisto(CurveCloser):
                 f"kannisto needs rates below 1, but ages {known.age_range} reach {known.m.max():.3g}. "
                 "Set closer.ages to younger ones, or close with standard-pattern."
             )
-        logits, ages = logit(np.where(sound, known.m, 0.5)), known.mid_ages[:, None]
+        logits, ages = scipy.special.logit(np.where(sound, known.m, 0.5)), known.mid_ages[:, None]
         age, level = (np.mean(each, -2, where=sound, keepdims=True) for each in (ages * sound, logits))
         centred = (ages - age) * sound
         slope = (centred * logits).sum(-2, keepdims=True) / (centred**2).sum(-2, keepdims=True)
-        return np.asarray(expit(level + slope * (x[:, None] - age)))
+        return np.asarray(scipy.special.expit(level + slope * (x[:, None] - age)))

@@ -1,7 +1,7 @@
 """Whittaker-Henderson as actuaries first used it: least squares on ln q, weighted by exposure."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 from scipy.linalg import solveh_banded
 
 from mortlab import Experience, Fit, Index, UnsupportedError, log_rates
@@ -56,8 +56,10 @@ def _solve(values: Floats, weights: Floats, down: Floats, across: Floats) -> Flo
     rows, columns = values.shape
     if columns > rows:
         return _solve(values.T, weights.T, across, down).T
-    matrix = sparse.diags(weights.ravel()) + sparse.kronsum(sparse.csr_array(across), sparse.csr_array(down))
-    lower = sparse.tril(matrix, format="coo")
+    matrix = scipy.sparse.diags(weights.ravel()) + scipy.sparse.kronsum(
+        scipy.sparse.csr_array(across), scipy.sparse.csr_array(down)
+    )
+    lower = scipy.sparse.tril(matrix, format="coo")
     band = np.zeros(((lower.row - lower.col).max() + 1, values.size))
     band[lower.row - lower.col, lower.col] = lower.data
     return np.asarray(solveh_banded(band, (weights * values).ravel(), lower=True)).reshape(rows, columns)

@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from mortlab.toolkit import Floats, Note
 
 from ._keys import Key
 from ._regression import Regression, Solution
 
-_Z = float(special.ndtri(0.975))
+_Z = NormalDist().inv_cdf(0.975)
 _FEW_DEATHS = 20
 _LEAST_EXPECTED = 5
 _UNLIKELY = 0.001
@@ -82,7 +83,7 @@ class Effects:
         count = len(self.baseline)
         rows = [(key.name, *self.regression.test(count + rank)) for rank, key in enumerate(self.keys)]
         tests = pd.DataFrame(rows, columns=["key", "chi2", "df"]).astype({"chi2": float, "df": int})
-        tests["p_value"] = special.chdtrc(tests["df"], tests["chi2"])
+        tests["p_value"] = scipy.special.chdtrc(tests["df"], tests["chi2"])
         tests["needed"] = tests["p_value"] < 0.05
         tests.attrs = {
             "title": "Is each key needed, given the others? Tests at 5%",
@@ -117,7 +118,7 @@ class Effects:
         judged = np.flatnonzero((expected**2 >= _LEAST_EXPECTED * variance) & (expected > 0))
         squares = (actual - expected)[judged] ** 2 / variance[judged]
         df = len(judged) - (self.n_params - len(self.baseline) + 1) * len(judged) / (expected > 0).sum()
-        if df >= 0.5 and special.chdtrc(df, squares.sum()) < _UNLIKELY:
+        if df >= 0.5 and scipy.special.chdtrc(df, squares.sum()) < _UNLIKELY:
             worst = judged[squares.argmax()]
             yield Note(
                 f"the factors miss the deaths of some populations by more than chance: {labels[worst]} has "

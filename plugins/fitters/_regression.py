@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, special
+import scipy
 
 from mortlab.toolkit import Floats
 
@@ -86,7 +86,7 @@ class Regression:
 
     def rank(self) -> int:
         """The number of coefficients that the cells with exposure can tell apart."""
-        values = linalg.eigvalsh(self.information((self.offset > 0).astype(float)))
+        values = scipy.linalg.eigvalsh(self.information((self.offset > 0).astype(float)))
         return int((values > _NIL * values.max()).sum())
 
     def solve(self, penalty: Floats | None = None, start: Floats | None = None) -> Solution:
@@ -99,7 +99,7 @@ class Regression:
         def loglik(beta: Floats) -> float:
             with np.errstate(all="ignore"):  # a step that overflows is halved
                 mean = self.mean(beta)
-                return float((special.xlogy(self.deaths, mean) - mean).sum())
+                return float((scipy.special.xlogy(self.deaths, mean) - mean).sum())
 
         best = loglik(beta) - beta @ ridge @ beta / 2
         for _ in range(_STEPS):
@@ -166,4 +166,4 @@ class Regression:
 
 
 def _inverse(matrix: Floats) -> Floats:
-    return np.asarray(linalg.pinvh(matrix, rtol=1e-14))
+    return np.asarray(scipy.linalg.pinvh(matrix, rtol=1e-14))

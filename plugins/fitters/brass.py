@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from mortlab import Closer, Experience, Model, UnsupportedError
 from mortlab.toolkit import Age, Conversion, Floats, Note, Positioning, Tables, fit_poisson, to_m, to_q
@@ -11,7 +11,7 @@ _LOWER, _UPPER = np.array([-50.0, 0.0]), np.array([50.0, 10.0])
 
 
 def _logit(m: Floats, conversion: Conversion) -> Floats:
-    return np.asarray(logit(np.minimum(to_q(m, conversion), 1 - 1e-9)))
+    return np.asarray(scipy.special.logit(np.minimum(to_q(m, conversion), 1 - 1e-9)))
 
 
 class Brass(Positioning):
@@ -49,7 +49,7 @@ class Brass(Positioning):
 
     @staticmethod
     def link(reference: Floats, values: Sequence[Floats], conversion: Conversion) -> Floats:
-        return to_m(expit(values[0] + values[1] * _logit(reference, conversion)), conversion)
+        return to_m(scipy.special.expit(values[0] + values[1] * _logit(reference, conversion)), conversion)
 
     def estimate(self, data: Experience, reference: Floats) -> tuple[Floats, bool, tuple[str, ...]]:
         notes, converged = [], True

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from mortlab import Experience, Fit, Index, SeparateFitter, UnsupportedError, log_rates
 from mortlab.toolkit import Conversion, Floats, ratio, to_m, to_q
@@ -12,7 +12,7 @@ _HIGHEST_Q = 0.999
 
 
 def _rates(logits: Floats, conversion: Conversion) -> Floats:
-    return to_m(expit(logits), conversion)
+    return to_m(scipy.special.expit(logits), conversion)
 
 
 class LogitTrend(SeparateFitter):

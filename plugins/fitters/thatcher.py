@@ -3,8 +3,8 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import PositiveInt
-from scipy.special import chdtrc
 
 from mortlab import Experience, Fit, Law, Parameter, ageing
 from mortlab.toolkit import Age, Floats, Span, deviance, ratio
@@ -65,5 +65,5 @@ class Thatcher(Law):
         )
         gain = deviance(fit.data, ratio(deaths, exposure)) - deviance(fit.data, fit.m)
         lr, df = float(gain[fit.cells].sum()), fit.n_params - deaths.size
-        test = {"lr": lr, "lr_df": df, "lr_p": float(chdtrc(df, max(lr, 0)))}
+        test = {"lr": lr, "lr_df": df, "lr_p": float(scipy.special.chdtrc(df, max(lr, 0)))}
         return replace(fit, statistics={**fit.statistics, **test})

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from mortlab import Experience, NoResultError
 from mortlab.toolkit import Floats
@@ -39,7 +39,9 @@ def yearly_losses(trials: Trials) -> Floats:
     which = np.concatenate(
         [first + seen.present.nonzero()[2] for first, (seen, _) in zip(firsts, trials, strict=False)]
     )
-    deviance = weight * (np.exp(np.minimum(logs, 50)) - observed * (1 + logs) + xlogy(observed, observed))
+    deviance = weight * (
+        np.exp(np.minimum(logs, 50)) - observed * (1 + logs) + scipy.special.xlogy(observed, observed)
+    )
     return np.array([np.bincount(which, each, firsts[-1]) for each in deviance])
 
 

@@ -91,7 +91,10 @@ def test_every_help_has_an_example(cli, command):
     ("command", "spared"),
     [
         ("--help", "numpy pandas scipy sklearn pydantic matplotlib"),
-        ("value --model recommended --valuer annuity --age 65 --rate 0.02", "sklearn scipy.stats matplotlib"),
+        (
+            "value --model recommended --valuer annuity --age 65 --rate 0.02",
+            "sklearn scipy.special matplotlib",
+        ),
     ],
 )
 def test_a_command_imports_only_what_it_needs(command, spared):

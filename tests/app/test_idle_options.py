@@ -47,3 +47,9 @@ def test_saved_data_serves_as_a_reference(cli, files, use):
 def test_recalibration_needs_a_level(cli):
     found = cli("project", *FIT[1:], "--model", "cbd", "--to", "2014", "--recalibrate")
     assert found.status == 0 and "without --level" in found.err
+
+
+def test_a_tournament_names_a_pool_that_the_data_lacks(cli):
+    options = "--model cbd --set pool=region --origins 2010 --horizon 2 --ages 60-69 --no-report"
+    found = cli("tournament", *options.split())
+    assert (found.err + found.out).count("no key 'region'") == 1

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+import scipy
 
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.model.model import Model
@@ -36,7 +36,7 @@ def chi_square(model: Model, band: int = 10) -> pd.DataFrame:
                     len(actual),
                     chi2,
                     df,
-                    chdtrc(df, chi2) if df >= _FEWEST_DEGREES else np.nan,
+                    scipy.special.chdtrc(df, chi2) if df >= _FEWEST_DEGREES else np.nan,
                 )
             )
     frame = pd.DataFrame(rows, columns=["population", "years", "bands", "chi2", "df", "p_value"])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import betaln, digamma, gammaln, xlogy
+import scipy
 
 from mortlab.core.base.arrays import Floats
 
@@ -51,7 +51,7 @@ def _best(deaths: Floats, fitted: Floats, weight: Floats) -> float:
 
     def slope(log_phi: float) -> float:
         size = np.exp(-log_phi)
-        cells = digamma(size) - digamma(deaths + size) + np.log1p(fitted / size)
+        cells = scipy.special.digamma(size) - scipy.special.digamma(deaths + size) + np.log1p(fitted / size)
         return float(size * weight @ (cells + (deaths - fitted) / (size + fitted)))
 
     low, high = np.log(_NEGLIGIBLE * fitted.sum() / (fitted @ fitted)), np.log(_LARGEST)
@@ -63,7 +63,8 @@ def _best(deaths: Floats, fitted: Floats, weight: Floats) -> float:
 def log_likelihood(deaths: Floats, fitted: Floats, phi: float) -> float:
     """With its constants, so that it can stand beside the Poisson one, which it is at φ = 0."""
     if not phi:
-        return float((xlogy(deaths, fitted) - fitted - gammaln(deaths + 1)).sum())
+        return float((scipy.special.xlogy(deaths, fitted) - fitted - scipy.special.gammaln(deaths + 1)).sum())
     size = 1 / phi
-    coefficient = -betaln(size, deaths + 1) - np.log(deaths + size)
-    return float((coefficient + xlogy(deaths, phi * fitted) - (deaths + size) * np.log1p(phi * fitted)).sum())
+    coefficient = -scipy.special.betaln(size, deaths + 1) - np.log(deaths + size)
+    cells = coefficient + scipy.special.xlogy(deaths, phi * fitted) - (deaths + size) * np.log1p(phi * fitted)
+    return float(cells.sum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln
+import scipy
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.data.rates import Conversion, to_m
@@ -75,7 +75,11 @@ class Counts:
     def binomial_log_likelihood(self, eta: Floats) -> float:
         """As StMoMo reports it: the counts are rounded inside the binomial coefficient only."""
         lives, deaths = np.round(self.exposure), np.round(self.deaths)
-        coefficient = gammaln(lives + 1) - gammaln(deaths + 1) - gammaln(lives - deaths + 1)
+        coefficient = (
+            scipy.special.gammaln(lives + 1)
+            - scipy.special.gammaln(deaths + 1)
+            - scipy.special.gammaln(lives - deaths + 1)
+        )
         return float((self.deaths * eta - self.at(eta).cumulant + coefficient).sum())
 
 
@@ -86,4 +90,4 @@ class InverseLogit:
     conversion: Conversion
 
     def __call__(self, eta: Floats) -> Floats:
-        return to_m(expit(eta), self.conversion)
+        return to_m(scipy.special.expit(eta), self.conversion)
