@@ -1,7 +1,7 @@
 """The last net for a leak: no forecast can be nearer to the deaths than their own chance variation."""
 
 import numpy as np
-from scipy.special import gammainc
+import scipy
 
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.data.experience import Experience
@@ -70,7 +70,9 @@ class NoiseFloor:
         errors, noise, spread = groups
         share = ratio(errors, noise * self.level[:, None], np.inf)
         freedom = ratio(noise**2, spread, np.inf).clip(1e-9, np.maximum(noise, 1e-9) * 2)
-        suspect = (share < _MARGIN[self.counted]) & (gammainc(freedom / 2, share * freedom / 2) < _CHANCE)
+        suspect = (share < _MARGIN[self.counted]) & (
+            scipy.special.gammainc(freedom / 2, share * freedom / 2) < _CHANCE
+        )
         if not suspect.any():
             return None
         share = np.where(suspect, share, np.inf)
