@@ -31,6 +31,7 @@ _ORDER = (
     "leaderboard",
     "report",
     "promote",
+    "study",
     "data",
     "fit",
     "project",

@@ -130,6 +130,9 @@ class DataOptions:
     latest_year: Annotated[int | None, _option("YEAR", "The last year that two digits can mean.")] = None
     study_end: Annotated[str | None, _option("DATE", "The last day observed: 2025-12-31.")] = None
     weight: Annotated[str | None, _option("lives|amounts", "What weights a record.")] = None
+    select_period: Annotated[
+        int | None, _option("YEARS", "Split by duration since entry: 0, 1, … and YEARS+.")
+    ] = None
     duplicates: Annotated[str | None, _option("keep|drop", "Whether equal rows are valid.")] = None
     drop_invalid: Annotated[bool, typer.Option("--drop-invalid", help="Go on without invalid rows.")] = False
     invalid_rows: Annotated[str | None, _option("FILE", "Write the invalid rows to this CSV.")] = None

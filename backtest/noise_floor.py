@@ -49,7 +49,7 @@ class NoiseFloor:
         """[3, population, year]: the errors, what noise alone gives, and half the variance of their gap."""
         if observed.deaths is not None and observed.exposure is not None:
             deaths, expected = observed.deaths, observed.exposure * m
-            if observed.squares is not None:
+            if observed.weight != "lives":
                 deaths, expected = deaths / (unit := observed.dispersion), expected / unit
             weight = 1 / (1 + expected)  # of the forecast alone, so that the true rates give a ratio of 1
             terms = np.array([weight * (deaths - expected) ** 2, weight * deaths, (weight * expected) ** 2])

@@ -31,18 +31,18 @@ def _quietly() -> Iterator[None]:
 def write_report(study: "Study", folder: Path, *, workbook: bool = False) -> None:
     from mortlab.core.io.storage import writing
 
-    from .contents import contents
+    from .contents import contents, cover
     from .page import render
 
     with _quietly():
         sections = contents(study)
         with writing(folder / PAGE) as draft:
-            draft.write_text(render(study, sections), encoding="utf-8", errors="replace")
+            draft.write_text(render(cover(study), sections), encoding="utf-8", errors="replace")
         if workbook:
             from .workbook import write_workbook
 
             with writing(folder / WORKBOOK) as draft:
-                write_workbook(draft, study, sections)
+                write_workbook(draft, study.gaps, sections)
 
 
 def after_tournament(

@@ -29,6 +29,8 @@ class TableBlock:
     sheet: str = ""
     fold: int = 12
     sortable: bool = False
+    unbroken: bool = False
+    """Whether each cell stays on one line."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,19 @@ class Section:
     title: str
     blocks: Sequence[Block]
     model: str | None = None
+
+
+@dataclass(frozen=True)
+class Cover:
+    """What stands around a page's sections. `colours` has the names that are set as models."""
+
+    kicker: str
+    title: str
+    subject: str
+    facts: str
+    source: Sequence[str]
+    footer: str
+    colours: Mapping[str, str] = field(default_factory=dict)
 
 
 def attempt(what: str, make: Callable[..., Iterable[Block]], *arguments: Any) -> list[Block]:

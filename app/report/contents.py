@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
+from mortlab.core.analysis.plots.chart import GREY
 from mortlab.core.base.progress import counted, working
 
-from . import answer, board, errors, leaders, record, risk
-from .blocks import Block, Section, Text, attempt
+from . import answer, blocks, board, errors, leaders, record, risk
+from .blocks import Block, Cover, Section, Text, attempt, listed
 from .study import Study
 
 
@@ -35,3 +36,20 @@ def contents(study: Study) -> list[Section]:
     blocks = [block for section in sections for block in section.blocks]
     study.gaps += [each.text for each in blocks if isinstance(each, Text) and each.look == "absent"]
     return sections
+
+
+def cover(study: Study) -> Cover:
+    run, labels = study.run, study.data.labels
+    subject = listed(labels) if len(labels) <= 4 else blocks.counted(len(labels), "population")
+    return Cover(
+        kicker=f"mortlab backtest · {run.provenance['created'][:10]}",
+        title="Choice of mortality model",
+        subject=subject,
+        facts=f"Data: {subject}. " * (subject != "all")
+        + f"{blocks.counted(len(run.entrants), 'model')} under the protocol “{run.protocol_name}”. "
+        + run.plan.describe(),
+        source=run.data.notes[:1],
+        footer="`mortlab report RUN` writes report.xlsx beside this page, with these figures as numbers and "
+        "the life tables.",
+        colours={name: study.colours.get(name, GREY) for name in study.ranked},
+    )

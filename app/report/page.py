@@ -17,8 +17,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from mortlab.core.analysis.plots import chart
 
 from . import svg
-from .blocks import Figure, Section, TableBlock, counted, listed
-from .study import Study
+from .blocks import Cover, Figure, Section, TableBlock, listed
 
 _FILES = Path(__file__).parent / "templates"
 
@@ -29,7 +28,7 @@ class Cell(NamedTuple):
     """What a numeric column sorts by."""
 
 
-def _prose(study: Study, text: str) -> Markup:
+def _prose(cover: Cover, text: str) -> Markup:
     """Escaped text, in which commands and options are set as code, and a quoted model as a name."""
     parts = []
     for part in re.split(r"(`mortlab [^`]*`|“[^“”]*”|(?<!\S)--[a-z][a-z-]*)", text):
@@ -37,20 +36,20 @@ def _prose(study: Study, text: str) -> Markup:
             parts.append(f"<code>{escape(part[1:-1])}</code>")
         elif re.fullmatch("--[a-z-]+", part):
             parts.append(f'<code class="option">{part}</code>')
-        elif part.startswith("“") and part[1:-1] in study.ranked:
+        elif part.startswith("“") and part[1:-1] in cover.colours:
             parts.append(f'<b class="name">{svg.breakable(part[1:-1])}</b>')
         else:
             parts.append(escape(part))
     return Markup("".join(parts))
 
 
-def _named(study: Study, text: str) -> Markup:
+def _named(cover: Cover, text: str) -> Markup:
     """Text, after its colour if it is a model's name."""
     if re.fullmatch("[0-9a-f]{64}", text):
         return Markup('<code class="hash">{}</code>').format(text)
-    if text not in study.ranked:
-        return _prose(study, text)
-    colour = study.colours.get(text, chart.GREY)
+    if text not in cover.colours:
+        return _prose(cover, text)
+    colour = cover.colours[text]
     return Markup(f'<i class="swatch" style="color:{colour}"></i>{svg.breakable(text)}')
 
 
@@ -60,7 +59,7 @@ def _digits(values: "pd.Series[Any]") -> str:
     return ".4f" if 0 < values.abs().median() < 0.1 else ",.2f"
 
 
-def _columns(study: Study, table: TableBlock) -> list[tuple[str, bool, list[Cell]]]:
+def _columns(cover: Cover, table: TableBlock) -> list[tuple[str, bool, list[Cell]]]:
     """Each column's title, whether it holds numbers, and its cells."""
     columns = []
     for title, values in table.frame.items():
@@ -74,7 +73,7 @@ def _columns(study: Study, table: TableBlock) -> list[tuple[str, bool, list[Cell
             elif isinstance(value, bool):
                 cells.append(Cell(Markup("yes" if value else "no")))
             else:
-                cells.append(Cell(_prose(study, value) if title == "Method" else _named(study, str(value))))
+                cells.append(Cell(_prose(cover, value) if title == "Method" else _named(cover, str(value))))
         columns.append((str(title), numeric, cells))
     return columns
 
@@ -94,27 +93,22 @@ def _scales(figure: Figure) -> list[tuple[str, Sequence[float], str]]:
     return [(*scale, listed(list(dict.fromkeys(own))) * (len(users) > 1)) for scale, own in users.items()]
 
 
-def render(study: Study, sections: Sequence[Section]) -> str:
+def render(cover: Cover, sections: Sequence[Section]) -> str:
     environment = Environment(
         loader=FileSystemLoader(_FILES), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     script = (_FILES / "page.js").read_text(encoding="utf-8")
-    run, labels = study.run, study.data.labels
     return environment.get_template("page.html").render(
         sections=sections,
-        subject=listed(labels) if len(labels) <= 4 else counted(len(labels), "population"),
-        facts=f"{counted(len(run.entrants), 'model')} under the protocol “{run.protocol_name}”. "
-        + run.plan.describe(),
-        date=run.provenance["created"][:10],
+        cover=cover,
         style=Markup((_FILES / "page.css").read_text(encoding="utf-8")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         shades=chart.SHADES,
         kind=lambda block: type(block).__name__,
-        prose=partial(_prose, study),
-        source=run.data.notes[:1],
-        named=partial(_named, study),
-        columns=partial(_columns, study),
+        prose=partial(_prose, cover),
+        named=partial(_named, cover),
+        columns=partial(_columns, cover),
         across=_across,
         scales=_scales,
         key=chart.key,

@@ -11,7 +11,6 @@ from mortlab.core.base.errors import reason
 from mortlab.core.io.writing.workbook import write_sheets
 
 from .blocks import Figure, Section, Sheet, TableBlock, Text
-from .study import Study
 
 
 def _repeats(chart: Chart) -> bool:
@@ -26,8 +25,11 @@ def _frames(block: TableBlock | Figure | Sheet) -> Iterator[pd.DataFrame]:
         yield block.frame if isinstance(block, TableBlock) else block.make()
 
 
-def write_workbook(path: Path, study: Study, sections: Sequence[Section]) -> None:
-    """The first sheet has the report's words, and the blocks of several models share a sheet."""
+def write_workbook(path: Path, gaps: list[str], sections: Sequence[Section]) -> None:
+    """The first sheet has the report's words, and the blocks of several models share a sheet.
+
+    What cannot be made is added to `gaps`.
+    """
     words: list[tuple[str, str]] = []
     parts: dict[str, list[pd.DataFrame]] = {}
     for section in sections:
@@ -38,8 +40,8 @@ def write_workbook(path: Path, study: Study, sections: Sequence[Section]) -> Non
                 try:
                     frames = [frame.copy() for frame in _frames(block) if not frame.empty]
                 except (Exception, SystemExit) as error:
-                    study.gaps.append(f"{block.sheet} of {section.title} cannot be made. {reason(error)}")
-                    words.append((section.title, study.gaps[-1]))
+                    gaps.append(f"{block.sheet} of {section.title} cannot be made. {reason(error)}")
+                    words.append((section.title, gaps[-1]))
                     continue
                 for frame in frames:
                     frame.attrs = {}

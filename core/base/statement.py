@@ -8,6 +8,7 @@ SUBJECTS = {
     "version": "Version",
     "data": "Data",
     "source": "Data",
+    "stated": "Base table",
     "base": "Base table",
     "improvement": "Improvement",
     "pace": "Improvement",

@@ -40,7 +40,7 @@ class Experience(Grid):
     other_exposure: Floats | None = None
     """From records with pensions: the same counts under the other weight."""
     squares: Floats | None = None
-    """By amounts: Σ weight² × time lived, in the units of `exposure`."""
+    """From records with pensions: Σ amount² × time lived, in the units of the exposure by amounts."""
     year_weights: tuple[tuple[int, float], ...] = ()
     """In a fit's data: the years to which the user gave a weight, 0 and 1 included."""
     own_ages: tuple[int, int] | None = None
@@ -108,7 +108,7 @@ class Experience(Grid):
     @property
     def dispersion(self) -> Floats:
         """The variance of each cell's deaths over their mean: 1 by lives, and more or less by amounts."""
-        if self.squares is None or self.exposure is None:
+        if self.weight == "lives" or self.squares is None or self.exposure is None:
             return np.ones(self.shape)
         # A cell in which the only time lived is the day of a death has exposure, but no squares.
         return ratio(np.nan_to_num(self.squares), np.where(self.squares > 0, self.exposure, 0.0), 1.0)
@@ -184,7 +184,7 @@ class Experience(Grid):
         `real_deaths` and `real_exposure`, which count lives, and `squares`.
         """
         frame = self._frame(deaths=self.deaths, exposure=self.exposure, m=self.m)
-        if self.squares is not None:
+        if self.weight != "lives" and self.squares is not None:
             own = self._frame(**{name: getattr(self, table) for name, table in AMOUNT_COLUMNS.items()})
             frame = frame.join(own[list(AMOUNT_COLUMNS)])
         frame = frame.dropna(how="all", subset=["deaths", "exposure", "m"]).reset_index(drop=True)

@@ -1,5 +1,7 @@
 """A table's rates in the cells of some data. A cell with lives in it never gets another cell's rate."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
@@ -12,6 +14,20 @@ from mortlab.core.data.surface import Surface
 from .graduation import on_groups, table_ages
 from .matching import matched
 from .tail import LAST_RATE
+
+
+def _unnamed(table: Surface, grid: Grid, parts: Sequence[Grid]) -> Iterator[str]:
+    """A note on the levels of the data that the table has no rates of their own for."""
+    keys = {key for each in table.populations for key, _ in each.keys}
+    found = dict.fromkeys(
+        f"{key} {value}"
+        for own, part in zip(grid.populations, parts, strict=True)
+        for key, value in own.keys
+        if key in keys and part.populations[0].level(key) is None and value.casefold() != "pensioner"
+    )
+    if found:
+        listed = ", ".join(list(found)[:12]) + f" and {len(found) - 12} more" * (len(found) > 12)
+        yield basis(f"No part of the basis names these, so its general rates apply: {listed}.", "members")
 
 
 def rates_at(user: str, table: Surface, grid: Grid, years: Ints) -> tuple[Floats, tuple[str, ...]]:
@@ -30,12 +46,13 @@ def rates_at(user: str, table: Surface, grid: Grid, years: Ints) -> tuple[Floats
             )
         table = table.take(years=np.searchsorted(table.years, years))
     parts, notes = matched(user, grid.populations, table)
+    notes += tuple(_unnamed(table, grid, parts))
     ages = table_ages(grid)
     m = np.minimum(np.concatenate([each.m for each in parts]), LAST_RATE)
     if grid.grouped:
         logs = np.log(np.maximum(m, 1e-12)).swapaxes(-1, -2)
         m = np.exp(interpolate(logs, table.mid_ages, ages)).swapaxes(-1, -2)
-        notes += (basis("Each group of ages has the rate of its middle.", "base"),)
+        notes += (basis("Each group of ages has the rate of its middle.", "groups"),)
     else:
         m = m[:, np.clip(ages - table.ages[0], 0, len(table.ages) - 1).astype(np.int64)]
     m = on_groups(np.where((ages < table.ages[0])[:, None], np.nan, m), len(grid.ages))

@@ -14,6 +14,9 @@ from mortlab.core.data.population import Population
 from mortlab.core.data.scale import Scale
 from mortlab.core.data.shocks import down_weight
 from mortlab.core.data.surface import Surface
+from mortlab.core.io.reading.files.words import STATUSES, squash
+
+from .select import by_duration
 
 Tables = Grid | Sequence[Grid]
 
@@ -70,6 +73,8 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
             # Lives of no stated status are the pensioners of a stated basis.
             if key in split or (key == "status" and None in levels):
                 own = population.level(key)
+                if key == "status" and own not in levels:
+                    own = STATUSES.get(squash(own or ""))
                 own = own if any(each.level(key) == own for each in found.values()) else None
                 found = {position: each for position, each in found.items() if each.level(key) == own}
         if len(found) > 1 and (lacking := [key for key in choices if key not in split]):
@@ -129,6 +134,7 @@ def matched(
     ['male']
     """
     tables = tables_of(user, yearly_ratios(reference) if isinstance(reference, Scale) else reference)
+    tables = [by_duration(user, each, populations) for each in tables]
     parts = [tables[t].take(populations=[p]) for t, p in match(user, populations, tables)]
     if weights := {year: weight for year, weight in (year_weights or {}).items() if weight}:
         parts = [down_weight(each, weights) if isinstance(each, Experience) else each for each in parts]

@@ -23,6 +23,7 @@ from mortlab.core.model.model import Model
 
 from .graduation import on_groups, table_ages
 from .matching import Tables, improved, match, matched, named, pairing, tables_of
+from .select import by_duration
 from .tail import LAST_RATE
 
 DEFAULT_MODEL: str = DEFAULTS["reference_model"]
@@ -66,7 +67,7 @@ class Reference:
         scale: Tables | None = None,
     ) -> "Reference":
         """The reference for `grid`. The keywords are the parameters of `smr`."""
-        tables = tables_of(user, reference)
+        tables = [by_duration(user, each, grid.populations) for each in tables_of(user, reference)]
         found = match(user, grid.populations, tables)
         notes = (*named(tables), *pairing(grid.populations, [tables[t].populations[p] for t, p in found]))
         sources: dict[int, Surface | Model] = {}

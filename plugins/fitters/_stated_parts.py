@@ -91,6 +91,11 @@ def _position(table: Surface, life: Mapping[str, str | None], any_sex: bool) -> 
 def _sources(layers: Sequence[Layer], life: Mapping[str, str | None]) -> dict[str, tuple[int, int | None]]:
     """For each value, the last layer that matches and gives it, and the position in its table."""
     matching = {number: layer for number, layer in enumerate(layers) if _matches(layer, life)}
+    shift = [layer["age_shift"] for layer in matching.values() if "age_shift" in layer][-1]
+    if (issued := life.get("select") or "").startswith(
+        "issue-"
+    ):  # a select table is entered at the rated age
+        life = {**life, "select": f"issue-{int(issued.removeprefix('issue-')) + shift}"}
     any_sex = any("sex" in layer["where"] for layer in matching.values())
     return {
         key: (number, _position(value, life, any_sex) if isinstance(value, Surface) else 0)

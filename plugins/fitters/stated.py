@@ -110,7 +110,7 @@ class Stated(Fitter):
         else:
             parts, paired = matched(self.title, grid.populations, table)
             table = table._with(populations=grid.populations, m=np.concatenate([each.m for each in parts]))
-        named = Note(f"{self.title} is stated, and not fitted.", "base", "basis")
+        named = Note(f"{self.title} is stated, and not fitted.", "stated", "basis")
         return table.noted(named, *rates.notes, *paired)
 
     def on(self, grid: Experience, years: Ints) -> Surface:

@@ -1,21 +1,25 @@
 """The exact time lived, and the deaths, in each cell of age and calendar year."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Bools, Floats, Ints, ratio
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.notes import detail
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import UNDATED
+from mortlab.core.data.population import Population
 from mortlab.core.io.reading.files import dates
 from mortlab.core.io.reading.files.table import Table
 from mortlab.core.io.reading.records import fields
 from mortlab.core.io.reading.records.ledger import Ledger
 from mortlab.core.io.reading.tables import layouts
 from mortlab.core.io.reading.tables.block import check_size, populations_in
+
+from ..valuers._membership import years_between
 
 DAYS_A_YEAR = 365.25
 _BLOCK = 2**15  # lives at a time: their arrays stay in the processor's cache
@@ -32,6 +36,33 @@ class Lives:
     end: Floats
     died: Bools
     decimal: bool
+    issue_age: Ints | None = None
+    """For a split by duration: each life's whole age at entry. Its birthdays are then those of its entry."""
+
+    def since(self, entry: Floats, table: Table) -> "Lives":
+        """The lives as --select-period needs them, if it is given."""
+        if (period := table.options.take("select_period")) is None:
+            return self
+        basis = table.options.take("age_basis") or "nearest"
+        if basis == "reached":
+            raise InputError(
+                "--age-basis reached: an age at entry is last, nearest or next birthday. Choose one."
+            )
+        if self.decimal:
+            exact = entry - self.birth + _TINY
+        else:
+            born, entered = (np.floor(each).astype("datetime64[D]") for each in (self.birth, entry))
+            exact = years_between(born, entered)
+        issue = np.floor(exact + {"last": 0, "nearest": 0.5, "next": 1}[basis]).astype(np.int64)
+        birth = entry - issue
+        if not self.decimal:
+            month = entered.astype("datetime64[M]")
+            birth = ((month - 12 * issue).astype("datetime64[D]") + (entered - month)).astype(float)
+        table.note(
+            f"durations are whole years since entry, from 0 to {period}+. An age is that at entry, {basis} "
+            "birthday (--age-basis sets another), plus the duration."
+        )
+        return replace(self, birth=birth, issue_age=issue)
 
 
 def _is_leap(year: Ints | int) -> Bools:
@@ -70,19 +101,27 @@ def _cells(lives: Lives, rows: slice) -> Iterator[tuple[int, Ints, Ints, Floats 
         yield year, who[dying], age[dying] - (until[dying] < birthday[dying] - _TINY), None
 
 
-def tally(lives: Lives, groups: Ints, weights: Sequence[Floats], place: str) -> tuple[Floats, Floats, int]:
+def tally(
+    lives: Lives, groups: Ints, weights: Sequence[Floats], place: str, durations: int = 1
+) -> tuple[Floats, Floats, int]:
     """Deaths and exposure [weight, group, age from 0, year], by lives and then by each of `weights`, and the
-    first year."""
+    first year. With several `durations`, each group is as many in a row."""
     first, last = _year_of(np.array([lives.start.min(), lives.end.max()]), lives.decimal)
     oldest = (lives.end - lives.birth).max() / (1 if lives.decimal else 365)
-    count, ages = int(groups.max()) + 1, int(oldest) + 4  # one to spare at each end, for times of zero
+    count, ages = (
+        (int(groups.max()) + 1) * durations,
+        int(oldest) + 4,
+    )  # one to spare at each end, for times of zero
     check_size(place, count, ages, last - first + 1)
     deaths, exposure = np.zeros((2, 1 + len(weights), last - first + 1, count * ages))
     for top in range(0, len(groups), _BLOCK):
         rows = slice(top, top + _BLOCK)
-        base = groups[rows] * ages + 1
+        base = groups[rows] * durations * ages + 1
         for year, who, age, time in _cells(lives, rows):
             table, cell = (deaths if time is None else exposure)[:, year - first], base[who] + age
+            if lives.issue_age is not None:
+                since = age - lives.issue_age[rows][who]  # −1 on the day of an entry on 29 February
+                cell += np.clip(since, 0, durations - 1) * ages - np.minimum(since, 0)
             table[0] += np.bincount(cell, time, count * ages)
             for row, weight in zip(table[1:], weights, strict=True):
                 row += np.bincount(cell, weight[rows][who] * (1 if time is None else time), count * ages)
@@ -101,23 +140,29 @@ def _optional_amounts(table: Table, sex: str | None) -> Floats | None:
         return None
 
 
-def _usable(amounts: Floats | None, died: Bools) -> Floats | None:
+def _usable(table: Table, amounts: Floats | None, died: Bools) -> Floats | None:
     """The pensions, if nearly everyone has one. Many files blank those of the dead."""
     if amounts is None or not died.any():
         return None
     known = amounts > 0
-    return (
-        np.where(known, amounts, np.median(amounts[known]))
-        if min(known.mean(), known[died].mean()) > 0.95
-        else None
+    if known.all():
+        return amounts
+    usable = min(known.mean(), known[died].mean()) > 0.95
+    lack = f"{(~known).sum():,} records have no amount, {(~known & died).sum():,} of them deaths"
+    outcome = "they count as the median" if usable else "so there are no figures by amounts"
+    table.note(
+        detail(
+            f"{lack}{':' if usable else ','} {outcome}. Fill them in, or drop them with --where.", "amounts"
+        )
     )
+    return np.where(known, amounts, np.median(amounts[known])) if usable else None
 
 
 def keys_and_weights(
     table: Table, ledger: Ledger, sex: str | None = None
 ) -> tuple[layouts.Keys, Floats | None]:
     """The sex and the --group-by columns of each row, and its amount."""
-    columns = layouts.chosen_keys(table)
+    columns = layouts.chosen_keys(table, records=True)
     together = "none" in [name.lower() for name in table.options.group_by or ()]
     keys: layouts.Keys = {"sex": sex} if sex and not together else {}
     if table.options.total:
@@ -155,9 +200,20 @@ def experience(
     """The experience of valid lives, on the ages and years in which any was seen."""
     populations, groups = populations_in(table.place, keys, len(lives.start))
     by_amounts = table.options.weight != "lives"
-    weights = weights if by_amounts else _usable(weights, lives.died)
-    powers = [] if weights is None else [weights, weights**2] if by_amounts else [weights]
-    all_deaths, all_exposure, first = tally(lives, groups, powers, table.place)
+    weights = weights if by_amounts else _usable(table, weights, lives.died)
+    period = table.options.select_period if lives.issue_age is not None else None
+    durations = [*map(str, range(period)), f"{period}+"] if period else []
+    powers = [] if weights is None else [weights, weights**2]
+    all_deaths, all_exposure, first = tally(lives, groups, powers, table.place, len(durations) or 1)
+    if durations:
+        split = [Population((("duration", label), *each.keys)) for each in populations for label in durations]
+        order = np.argsort(np.arange(len(split)) % len(durations), kind="stable")
+        order = order[(all_exposure[0] + all_deaths[0]).any((1, 2))[order]]
+        populations, all_deaths, all_exposure = (
+            [split[i] for i in order],
+            all_deaths[:, order],
+            all_exposure[:, order],
+        )
     years = first + np.arange(all_deaths.shape[-1])
     if not dated:
         all_deaths, all_exposure = all_deaths.sum(-1, keepdims=True), all_exposure.sum(-1, keepdims=True)
@@ -166,6 +222,7 @@ def experience(
     deaths, exposure, others = all_deaths[own], all_exposure[own], {}
     if powers:
         others = {"other_deaths": all_deaths[1 - own], "other_exposure": all_exposure[1 - own]}
+        others["squares"] = all_exposure[2]
     if by_amounts:
         # Kish's effective size: Poisson likelihoods would otherwise take each unit of money for a life.
         unit = ratio(all_exposure[2].sum((1, 2)), exposure.sum((1, 2)), 1.0)[:, None, None]

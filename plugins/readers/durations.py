@@ -51,7 +51,9 @@ class Durations(Reader):
         keyed = [keys_and_weights(table, ledger, sex) for sex in sexes]
         ledger.reject_duplicates(*spells[0][:2])
         known = [c for c in table.columns if c.role in (*_ENDS, "entry_age", "age", "sex", *_FATES)]
-        fields.note_columns(table, [*known, table.column("amount"), *layouts.chosen_keys(table)])
+        fields.note_columns(
+            table, [*known, table.column("amount"), *layouts.chosen_keys(table, records=True)]
+        )
         ledger.settle()
         valid = ledger.valid
         source.note(ledger.account(used=int(valid.sum())))
@@ -63,7 +65,7 @@ class Durations(Reader):
             for name in keyed[0][0]
         }
         amounts = [weights[valid] for _, weights in keyed if weights is not None]
-        lives = Lives(np.zeros(len(start)), start, end, died, decimal=True)
+        lives = Lives(np.zeros(len(start)), start, end, died, decimal=True).since(start, table)
         return experience(table, lives, keys, np.concatenate(amounts) if amounts else None, dated=False)
 
 

@@ -39,7 +39,8 @@ class MemberRecords(Reader):
     Exposure is the exact time lived in each cell of age last birthday and calendar year, at 365.25 days a
     year (Hoem's rates, as in Planchet and Kamega). A life is observed from its day of entry until, but not
     including, its day of exit. A death on the day of entry counts. --years and --study-end set the window,
-    --group-by splits the populations beyond sex, and `--weight amounts` weights each life by its pension.
+    --group-by splits the populations beyond sex, --select-period by duration since entry, and
+    `--weight amounts` weights each life by its pension.
     """
 
     name = "records"
@@ -68,7 +69,7 @@ class MemberRecords(Reader):
         keys, weights = keys_and_weights(table, ledger)
         ledger.reject_duplicates(birth, entry, exit)
         known = [c for c in table.columns if c.role in _USED or c in given.columns.values()]
-        fields.note_columns(table, known + layouts.chosen_keys(table))
+        fields.note_columns(table, known + layouts.chosen_keys(table, records=True))
 
         last = np.fmin(exit, death)
         opening, closing, inclusive = _window(table, entry[ledger.valid], last[ledger.valid])
@@ -101,8 +102,9 @@ class MemberRecords(Reader):
                 warning("no death was found. If there are some, name their column with --column death=NAME.")
             )
         rows = slice(None) if used.all() else used
-        times = [dates.to_years(each[rows]) if given.decimal else each[rows] for each in (birth, start, end)]
-        lives = Lives(times[0], times[1], times[2], died[rows], given.decimal)
+        needed = (birth, start, end, entry)[: 4 if table.options.select_period else 3]
+        times = [dates.to_years(each[rows]) if given.decimal else each[rows] for each in needed]
+        lives = Lives(times[0], times[1], times[2], died[rows], given.decimal).since(times[-1], table)
         keys = {name: key if isinstance(key, str) else key[rows] for name, key in keys.items()}
         return experience(table, lives, keys, None if weights is None else weights[rows])
 

@@ -87,6 +87,10 @@ def spouse_place(table: Surface, own: Population, choice: str) -> int:
 
     In a table by status, a spouse has the dependants' rates, or else the pensioners'.
     """
+    if own.get("select"):  # a spouse was not selected when the member was
+        own = Population(tuple((key, "ultimate" if key == "select" else value) for key, value in own.keys))
+        if own not in table.populations:
+            raise UnsupportedError("A spouse needs ultimate rates, and this select table has none. Add them.")
     if not staged(table) or (choice in table.labels and not parse_sex(choice)):
         return _place(table, own, choice)
     retired = with_status(table, own, None)

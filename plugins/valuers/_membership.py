@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortlab import InputError, Surface
+from mortlab import InputError, Population, Surface
 from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex
 
 from ._stages import staged
@@ -49,7 +49,8 @@ def _shown(key: str, value: Any) -> str:
 def _levels(table: Surface) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for key, level in dict.fromkeys(pair for each in table.populations for pair in each.keys):
-        found.setdefault(key, []).append(level)
+        if level != Population.REST:
+            found.setdefault(key, []).append(level)
     return found
 
 
@@ -196,6 +197,14 @@ class Membership:
                     )
                     self.notes.append(Note(f"{text} The table has no other.", "members", "warning"))
 
+    def _selection(self) -> list[str]:
+        """Each member's population in a select table."""
+        birth, entry = (self.frame[name].to_numpy("datetime64[D]") for name in ("birth", "entry"))
+        cure = "Fill it in, or add ::issue_age=ultimate to the table's name."
+        self.refuse(np.isnat(entry), lambda _: f"a select table needs the date of entry. {cure}")
+        self.notes.append(Note("Select rates go by the age at entry, nearest birthday.", "members", "basis"))
+        return [f"issue-{age}" for age in np.floor(years_between(birth, entry) + 0.5).astype(int).tolist()]
+
     def positions(self, table: Surface) -> Ints:
         """Each member's population, by the columns that are named as the table's keys."""
         names = list(dict.fromkeys(key for each in table.populations for key, _ in each.keys))
@@ -206,6 +215,8 @@ class Membership:
         if staged(table):  # as they are valued, and not as the file has them
             frame = frame.assign(status=np.array(STATUSES)[self.status[self.rows]])
             frame.loc[(self.wait == 0) & ~self.dependants, "status"] = STATUSES[_PENSIONER]
+        if "select" in keys and "select" not in frame:
+            frame = frame.assign(select=self._selection())
         for key in keys:
             if key not in frame or frame[key].isna().all():
                 raise InputError(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .backtest.tournament import tournament as tournament
     from .core.analysis.checks import check_plugin as check_plugin
     from .core.analysis.diagnostics import diagnose as diagnose
+    from .core.analysis.study import study as study
     from .core.base.errors import InputError as InputError
     from .core.base.errors import MortlabError as MortlabError
     from .core.base.errors import MortlabWarning as MortlabWarning
@@ -69,6 +70,7 @@ _EXPORTS = {
     "core.registry.api": ("basis", "closer", "fitter", "model", "projector", "valuer"),
     "core.analysis.checks": ("check_plugin",),
     "core.analysis.diagnostics": ("diagnose",),
+    "core.analysis.study": ("study",),
     "core.toolkit.engine": ("FREE", "AgePeriodCohort", "Terms"),
     "core.base.errors": ("InputError", "MortlabError", "MortlabWarning", "NoResultError", "UnsupportedError"),
     "core.data.experience": ("Experience",),

@@ -14,7 +14,7 @@ _APPLIES_TO = {
     "table_year": "a table that has no years",
     "table_sex": "a table",
     "issue_age": "a select table",
-    "age_basis": "a table of mortality",
+    "age_basis": "a table of mortality, and to records with a --select-period",
     "headcount_at": "headcounts (--measure headcount says that a population is one)",
     "sign": "an improvement scale",
     "split": "age groups",
@@ -27,7 +27,7 @@ _APPLIES_TO = {
     "header": "text and workbooks",
     **dict.fromkeys(("lines", "fields", "where", "columns", "group_by"), "a table of rows and columns"),
     **dict.fromkeys(("dates", "latest_year", "study_end"), f"{_RECORDS} with dates"),
-    **dict.fromkeys(("weight", "drop_invalid", "invalid_rows"), _RECORDS),
+    **dict.fromkeys(("weight", "select_period", "drop_invalid", "invalid_rows"), _RECORDS),
     "duplicates": f"{_RECORDS}, and to a table that gives a cell twice",
 }
 

@@ -123,6 +123,8 @@ def _of_years(data: Experience) -> list[Note]:
         later = level[:, t + 1 : t + 4]
         if t and later.shape[1] == 3:
             fell &= (level[:, t] < low / 2) | (later.min(1) * _FALL > level[:, t])
+        if data.has_counts:  # the lowest year of a small group may have no death at all
+            margin = _CHANCE * error[:, t] * np.sqrt(np.maximum(high, 1))
         rose = (level[:, t] > high * _RISE + 2 * margin) & (t > 0)
         if data.has_counts:  # among many thin populations, one is sure to have a few deaths in one year
             expected = np.nan_to_num(ratio(1, error[:, t] ** 2))

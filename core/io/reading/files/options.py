@@ -87,6 +87,9 @@ class Options:
     table_sex: str | None = None
     sign: str | None = None
     bands: Mapping[str, Any] = field(default_factory=dict)
+    select_period: int | None = None
+    split_by: Sequence[str] = ()
+    """Columns that name populations, beside those that would. One that ends in `?` need not be there."""
     applied: set[str] = field(default_factory=set, compare=False, repr=False)
     """The options that have had an effect so far. All the files of one reading share it."""
 
@@ -129,9 +132,9 @@ class Options:
                     changes["where"].append(f"{key}={value}" if dot else value)
                 elif name in ("total", "drop_invalid"):
                     changes[name] = not sign or value.lower() == "true"
-                elif name in ("per", "table_year", "latest_year", "join_age"):
+                elif name in ("per", "table_year", "latest_year", "join_age", "select_period"):
                     changes[name] = float(value) if name == "per" else int(value)
-                elif name in ("pool_years", "force", *_GROUPS.values()):
+                elif name in ("pool_years", "force", "split_by", *_GROUPS.values()):
                     raise ValueError
                 else:
                     changes[name] = value
@@ -155,6 +158,8 @@ class Options:
             object.__setattr__(self, "group_by", [self.group_by])
         self._check_places()
         self._check_meanings()
+        if self.select_period is not None and self.select_period not in range(1, 101):
+            raise InputError(f"--select-period {self.select_period}: give 1 to 100 whole years, such as 25.")
         if self.per is not None and not 0 < self.per < float("inf"):
             raise InputError(f"--per {self.per:g}: give the rates' base, such as 1000.")
         for year in (self.table_year, self.latest_year, *(self.years or ())):

@@ -173,12 +173,12 @@ def _one_weighting(parts: Sequence[Experience], names: Sequence[str], notes: lis
     filled = []
     for part in parts:
         deaths, exposure = np.asarray(part.deaths), np.asarray(part.exposure)
-        if by_amounts and part.squares is None:
+        if by_amounts and (part.weight == "lives" or part.squares is None):
             part = part._with(
                 weight="amounts", other_deaths=deaths, other_exposure=exposure, squares=exposure
             )
         elif part.other_deaths is None and any(each.other_deaths is not None for each in parts):
-            part = part._with(other_deaths=0 * deaths, other_exposure=0 * exposure)  # no pension is known
+            part = part._with(**dict.fromkeys(WEIGHT_TABLES, 0 * exposure))  # no pension is known
         filled.append(part)
     return filled
 

@@ -17,7 +17,7 @@ from ..files.column import Column
 from ..files.labels import measure_in, years_of
 from ..files.table import Table
 from ..files.units import multiple_in, per_in
-from ..files.words import SEXES, sex_in, squash, words
+from ..files.words import SEXES, STATUSES, sex_in, squash, words
 from .block import Rows
 from .finer import are_distinct, numbered
 from .shape import is_flags
@@ -78,7 +78,7 @@ def key_name(column: Column) -> str:
     return "sex" if column.role == "sex" else "_".join(words(column.name)) or "group"
 
 
-def chosen_keys(table: Table) -> list[Column]:
+def chosen_keys(table: Table, records: bool = False) -> list[Column]:
     """The columns that --group-by names, and those that --bands makes."""
     columns = []
     for name in table.options.take("group_by") or ():
@@ -86,7 +86,31 @@ def chosen_keys(table: Table) -> list[Column]:
             columns.append(column)
         elif name.lower() not in ("sex", "none"):
             raise InputError(f"{table.place}: --group-by {name} {table.lacks(name)}")
-    return _with_bands(table, columns)
+    return _with_bands(table, [*columns, *(c for c in _further_keys(table, records) if c not in columns)])
+
+
+def _further_keys(table: Table, records: bool) -> list[Column]:
+    """The columns that a study needs. The durations of records are worked out, and are no column."""
+    found = []
+    for given in table.options.split_by:
+        name, needed = given.removesuffix("?"), not given.endswith("?")
+        if name.lower() == "sex" or (records and name.lower() == "duration"):
+            continue
+        if (column := table.named(name)) is None and needed:
+            raise InputError(f"{table.place}: --by {name} {table.lacks(name)}")
+        if column is None or column in found:
+            continue
+        if (count := len(column.distinct)) > limits.LEVELS:
+            raise InputError(
+                f"{table.place}: {column.name} has {count:,} levels, and a study takes {limits.LEVELS:,}. "
+                f"Band a number, as in --bands {name}=6000,15000, or group the levels in the file."
+            )
+        # A status that can be `dead` is the one at the end, and says nothing of the time before.
+        ended = name == "status" and any(
+            column.word(text, STATUSES) in ("dead", "gone", "alive") for text in column.distinct.to_pylist()
+        )
+        found += [column] * (needed or not ended)
+    return found
 
 
 def _with_bands(table: Table, columns: Sequence[Column]) -> list[Column]:
@@ -114,7 +138,8 @@ def keys_of(
                     column.labels()  # warns of a slip, which may be why its rows do not make a population
         if len(columns) > _MOST_KEYS:  # a database's export repeats its own description on every row
             columns = [c for c in columns if c.classes.any() or c in sexes or _names_populations(c)]
-    columns = _with_bands(table, columns)
+    further = [c for c in _further_keys(table, False) if c not in columns]
+    columns = _with_bands(table, [*further, *columns]) if table.options.group_by is None else columns
     keys: dict[str, pd.Categorical] = {}
     for column in columns:
         key = column.sexes() if column.role == "sex" else column.labels()
