@@ -102,6 +102,28 @@ def test_members_move_at_their_own_retirement_and_spouses_have_their_table(cli, 
     assert frame["value"].tolist() == pytest.approx(expected)
 
 
+def test_a_selected_population_still_retires(cli, state):
+    options = ("--age", 45, "--set", "valuer.deferral=20", "--population", "male/deferred")
+    expected = [worth(alive(45, retires=65), 20)]
+    assert cli("value", "--basis", "plan", *options, *ANNUITY).frame["value"].tolist() == pytest.approx(
+        expected
+    )
+    members("M,1981-01-01,deferred,1")
+    cli("promote", "--basis", "plan", "--as", "live", "--reason", "Adopted.")
+    for source in (("--basis", "plan"), ("--production", "live")):
+        frame = cli("value", *source, *PROVISION, "--population", "male", "--format", "csv").frame
+        assert frame["value"].tolist() == pytest.approx(expected)
+
+
+def test_a_crude_year_leaves_no_noise_in_an_improvement(cli, state, simulated):
+    """The data's rates fall smoothly with age, but each has a chance error of 3% to 15%."""
+    run = mortlab.tournament(simulated(lives=10_000), ["recommended"], origins=[2010], horizon=4, jobs=1)
+    mortlab.promote(run, "national", model="recommended", reason="A test.")
+    state('[bases.plan]\ntable = "retired.csv"\nyear = 2014\nimprovement = "national"\n')
+    q = mortlab.basis("plan").project(2015, 2014).select(ages=(55, 89)).q
+    assert np.abs(np.diff(np.log(q[..., 1] / q[..., 0]))).max() < 0.01
+
+
 def test_a_young_table_serves_below_the_first_age(cli, state):
     state(PLAN.replace("year =", 'young_table = "employed.csv"\nyear ='))
     frame = cli("value", "--basis", "plan", "--age", 40, "--population", "male", *ANNUITY).frame

@@ -55,6 +55,7 @@ def value(
     Example: mortlab value denmark --model poisson-lee-carter --valuer annuity --age 65 --rate 0.0225
     """
     from mortlab.backtest.production.audit import check_new, record_valuation
+    from mortlab.core.data.population import with_statuses
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
     from mortlab.core.model.sensitivities import sensitivities
@@ -72,6 +73,13 @@ def value(
         simulating.note_if_unused(modelling.recalibrate)
     version = basis.version(source, modelling, uses=_MEMBER_OPTIONS if valuing.members else ())
     subject: Model | Surface
+    # A life on a stated basis changes its status, so the other statuses' rates stay in the table.
+    asked, name = source.population, basis.basis or basis.model
+    if asked and version and valuing.members and version.record.get("stated"):
+        source = replace(source, population=with_statuses(version.table.populations, asked))
+    elif asked and name and modelling.registry.is_basis(name):
+        own = modelling.model(name).fitting().own_data()
+        source = replace(source, population=with_statuses(own.populations, asked))
     if version is None:
         year = valuing.year if valuing.period else None
         subject = basis.subject(valuing.data(source, modelling), modelling, year)
@@ -98,6 +106,8 @@ def value(
         )
     if version is not None:
         frame = selected(frame, version, source)
+    elif stated and asked and not valuing.members:
+        frame = frame[frame["population"].isin(asked)]
     if out is not None:
         table = version.table if version else subject.table(valuer) if isinstance(subject, Model) else subject
         table = table.select(population=within) if within else table

@@ -62,6 +62,13 @@ class Population:
         return self.label
 
 
+def with_statuses(populations: Sequence[Population], labels: Sequence[str]) -> list[str]:
+    """These labels, and those of the same lives in any other status."""
+    lives = {each.label: {key for key in each.keys if key[0] != "status"} for each in populations}
+    wanted = [lives[label] for label in labels if label in lives]
+    return list(dict.fromkeys([*labels, *(label for label, keys in lives.items() if keys in wanted)]))
+
+
 def pool_keys(pool: Any) -> str | tuple[str, ...]:
     """`all`, or the pooled keys in lower case, from a text or a list of texts."""
     keys = pool.split(",") if isinstance(pool, str) else pool

@@ -10,6 +10,8 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.io import storage
 from mortlab.core.io.checksums import changed_files
 
+_BANDWIDTH = 5.0  # years of age
+
 
 def promoted_table(folder: Path) -> Surface:
     """The table in the folder `production/NAME/N`. It counts as published in the last year of its data."""
@@ -27,6 +29,24 @@ def promoted_table(folder: Path) -> Surface:
     said = basis(f"The reference is {label}.", "source")
     doubts = (note.within(f"in {label}") for note in as_notes(table.notes) if note.level == "warning")
     return table._with(notes=(said, *doubts), source=label, published=table.origin or None, by_amounts=None)
+
+
+def fitter_of(folder: Path) -> str:
+    record = storage.read_json(folder / "version.json", "production version")
+    return str(record["specification"].get("fitter", {}).get("name"))
+
+
+def with_smooth_past(table: Surface) -> Surface:
+    """A table whose past is crude rates, with each such year's gap to the first forecast smoothed over age.
+
+    As a scale, it would otherwise carry one year's chance deaths into every later rate.
+    """
+    past = int(np.searchsorted(table.years, table.origin or 0, "right"))
+    logs = np.log(np.maximum(table.m[:, :-1], 1e-12))
+    near = np.exp(-0.5 * ((table.ages[:-1, None] - table.ages[:-1]) / _BANDWIDTH) ** 2)
+    first, m = logs[..., past, None], np.array(table.m)
+    m[:, :-1, :past] = np.exp(first + (near / near.sum(1, keepdims=True)) @ (logs[..., :past] - first))
+    return table._with(m=m, source=f"{table.source}, with its crude rates smoothed over age")
 
 
 def as_scale(table: Surface) -> Surface:

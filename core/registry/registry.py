@@ -30,7 +30,7 @@ from mortlab.core.model.model import Model
 
 from .bases import PartEntry, yearly_rate
 from .file import ModelEntry, RegistryFile, as_model, checked, read_registry
-from .promoted import as_scale, promoted_table
+from .promoted import as_scale, fitter_of, promoted_table, with_smooth_past
 from .protocol import Protocol
 
 PARTS = ("fitter", "projector", "closer")
@@ -451,13 +451,13 @@ class Registry:
             if (
                 isinstance(value, str)
                 and not _beside(folder, value)
-                and (table := self._named(value, within))
+                and (table := self._named(value, within, kind == "scale"))
             ):
                 return as_scale(table) if kind == "scale" else table
             return self.reference(value, folder, scale=kind == "scale")
         return self.method(kind, value, within)
 
-    def _named(self, text: str, within: tuple[str, ...]) -> Surface | None:
+    def _named(self, text: str, within: tuple[str, ...], scale: bool) -> Surface | None:
         """The whole table of the basis or the production version that is named. A file comes first."""
         name, at, number = text.partition("@")
         entry, stated = self.own.production.get(name), self.is_basis(text)
@@ -469,9 +469,10 @@ class Registry:
                 "version, or rename the basis."
             )
         if entry:
-            return promoted_table(
-                self.path.parent / "production" / name / (number if at else str(entry.version))
-            )
+            folder = self.path.parent / "production" / name / (number if at else str(entry.version))
+            promoted = promoted_table(folder)
+            crude = getattr(self.plugins.all("fitter").get(fitter_of(folder)), "crude", False)
+            return with_smooth_past(promoted) if scale and crude else promoted
         model = self.basis(text, None, within)
         table = model.project(model.origin + _YEARS_STATED * model.data_.dated)
         said = basis(f"The reference is the basis {text}.", "source")
