@@ -128,7 +128,7 @@ class Champion:
         if run.record(self.name)["status"] == "ok" and run.has_table(self.name):
             tables["refitted"] = refitted(self.name)
         if run.record(self.name)["status"] == "ok" and self.stated:  # no data changes it
-            stored = tables["production"] = tables.pop("refitted")
+            stored = tables["production"] = tables["refitted"]
         if lacking := [label for label in run.data.labels if label not in stored.labels]:
             notes.append(f"{self.label} has no table for {', '.join(lacking)}.")
         rows = []

@@ -118,8 +118,8 @@ def test_a_selected_population_still_retires(cli, state):
 def test_a_crude_year_leaves_no_noise_in_an_improvement(cli, state, simulated):
     """The data's rates fall smoothly with age, but each has a chance error of 3% to 15%."""
     run = mortlab.tournament(simulated(lives=10_000), ["recommended"], origins=[2010], horizon=4, jobs=1)
-    mortlab.promote(run, "national", model="recommended", reason="A test.")
     state('[bases.plan]\ntable = "retired.csv"\nyear = 2014\nimprovement = "national"\n')
+    mortlab.promote(run, "national", model="recommended", reason="A test.")
     q = mortlab.basis("plan").project(2015, 2014).select(ages=(55, 89)).q
     assert np.abs(np.diff(np.log(q[..., 1] / q[..., 0]))).max() < 0.01
 
@@ -215,6 +215,12 @@ def test_a_basis_defends_its_place_and_is_promoted_whole(cli, state):
     state(Path("registry.toml").read_text().replace("retired.csv", "widowed.csv"))
     board = cli(*entry, "--basis", "plan", "--champion", "live", "--out", "again").frame
     assert board["model"].tolist() == ["live@1", "plan"]
+
+    cli("promote", "--basis", "plan", "--as", "live", "--reason", "Heavier.")
+    members("M,1981-01-01,deferred,1")
+    row = cli("compare", "live@1", "live@2", *PROVISION, "--format", "csv").frame.iloc[0]
+    old, new = (worth(alive(45, table, 65), 20) for table in (RETIRED, WIDOWED))
+    assert row[["old", "model", "new"]].tolist() == pytest.approx([old, new - old, new])
 
 
 def test_a_production_model_is_an_improvement_or_a_reference(cli, state, denmark):

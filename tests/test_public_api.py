@@ -22,6 +22,7 @@ from mortlab.core.interfaces.plugins import KINDS, Hooks
 from mortlab.core.io.reading import Source
 from mortlab.core.io.reading.files.column import Column
 from mortlab.core.io.reading.files.table import Table
+from mortlab.core.registry.bases import BasisEntry
 from mortlab.core.registry.file import ModelEntry
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
@@ -146,6 +147,7 @@ def surface():
     yield from (f"model {name}" for name in registry.models)
     yield from (f"protocol {name}" for name in registry.protocols)
     yield from (f"key of a model: {key}" for key in ModelEntry.model_fields)
+    yield from (f"key of a basis: {key}" for key in BasisEntry.model_fields)
     yield from (f"key of a protocol: {key}" for key in Protocol.model_fields)
     for name, command in typer.main.get_command(build()).commands.items():
         yield f"mortlab {name}"

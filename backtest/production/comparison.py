@@ -53,7 +53,10 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     (`new_years`). What is left, up to the new table, is `model`: its methods, ages and references.
     """
     common = [label for label in old.table.labels if label in new.table.labels]
-    if not common:
+    stated = old.record.get("stated") or new.record.get("stated")
+    # Each version puts the members on its own populations, and a stated basis needs all of them.
+    whole = stated and "members" in valuer.get_params()
+    if not (common or whole):
         raise InputError(f"{old.label} and {new.label} have no population in common. Compare others.")
     model, origin = old.model(registry), max(int(each.data.years[-1]) for each in (old, new))
     # How years that the old version never saw are weighted comes with those years.
@@ -63,7 +66,6 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     for key in ("overlay", "keep_shock_years") if old.data.years[-1] < PANDEMIC[0] else ():
         later.set_params(**{key: new.record["specification"].get(key, getattr(later, key))})
     # A stated basis has no data, so all of a change from it, or to it, is the model's.
-    stated = old.record.get("stated") or new.record.get("stated")
     stages: list[Surface] = [old.table] * (len(STEPS) if stated else 1)
     for each, data in (
         () if stated else ((model, old.data), (model, _revised(old.data, new.data)), (later, new.data))
@@ -71,9 +73,11 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
         table = old.completed(each, data).whole_table()
         stages.append(stages[-1] if difference(stages[-1], table) <= TOLERANCE else table)
     stages.append(new.table)
-    frames = [valuer.value(table.select(population=common).with_origin(origin)) for table in stages]
+    frames = [
+        valuer.value(each.select(population=None if whole else common).with_origin(origin)) for each in stages
+    ]
     frames = [frame.sort_values("population", kind="stable").reset_index(drop=True) for frame in frames]
-    if len({len(frame) for frame in frames}) > 1:
+    if len({tuple(frame["population"]) if whole else len(frame) for frame in frames}) > 1:
         raise InputError(f"{valuer.name} gives other rows on each version. Ask for totals.")
     values = np.array([frame["value"] for frame in frames], dtype=float)
     result = frames[0][
@@ -85,7 +89,7 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
         change=values[-1] - values[0],
     )
     result.attrs["notes"] = (*frames[-1].attrs.get("notes", ()), *changes(old, new, registry))
-    if left := sorted({*old.table.labels, *new.table.labels} - set(common)):
+    if not whole and (left := sorted({*old.table.labels, *new.table.labels} - set(common))):
         result.attrs["notes"] = (
             *result.attrs["notes"],
             f"In only one version, and left out: {', '.join(left)}.",

@@ -17,6 +17,7 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import Method, parameters
+from mortlab.core.interfaces.nesting import walk
 from mortlab.core.interfaces.plugins import (
     KINDS,
     Plugins,
@@ -35,6 +36,7 @@ from .protocol import Protocol
 
 PARTS = ("fitter", "projector", "closer")
 _YEARS_STATED = 200
+_LONG_AGO = 1500
 
 
 class Registry:
@@ -444,7 +446,9 @@ class Registry:
                 if each is not None
             }
         if kind == "scale" and isinstance(rate := yearly_rate(value), int | float):
-            return Surface(ages=[0], years=[0], m=[[1 - rate]])._with(source=f"{100 * rate:.4g}% a year")
+            # One rate is a parameter like any other, and no tournament flags it as published late.
+            flat = Surface(ages=[0], years=[0], m=[[1 - rate]], published=_LONG_AGO)
+            return flat._with(source=f"{100 * rate:.4g}% a year")
         if kind in ("reference", "scale"):
             own = any(name in self.own.models or name in self.own.bases for name in within)
             folder = self.path.parent if own else Path()
@@ -477,7 +481,9 @@ class Registry:
         table = model.project(model.origin + _YEARS_STATED * model.data_.dated)
         said = basis(f"The reference is the basis {text}.", "source")
         doubts = (note for note in table.notes if note.level == "warning")
-        return table._with(notes=(said, *doubts), source=f"the basis {text}")
+        dates = [each.published for each in walk(model) if isinstance(each, Grid)]
+        published = None if None in dates else max(filter(None, dates))
+        return table._with(notes=(said, *doubts), source=f"the basis {text}", published=published)
 
     def reference(self, spec: Any, folder: Path = Path(), *, scale: bool = False) -> Grid:
         """Reference data, from a path or `{"path": …, "published": 2005, "observed": False, option: …}`.
