@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from mortlab.app.report.blocks import Section, TableBlock
+from mortlab.app.report.contents import cover
 from mortlab.app.report.page import render
 from mortlab.app.report.study import Study
 from mortlab.backtest.run_folder import open_run
@@ -74,7 +75,7 @@ def test_a_long_table_folds_and_sorts_as_a_whole(browser, folder, registry, tmp_
     frame = pd.DataFrame({"Rank": range(1, 201), "Score": [np.nan, *range(199)]})
     sections = [Section("long", "Long", [TableBlock("", frame, fold=25, sortable=True)])]
     path, page = tmp_path / "long.html", browser.new_page()
-    path.write_text(render(Study(open_run(folder), registry, "3%"), sections), encoding="utf-8")
+    path.write_text(render(cover(Study(open_run(folder), registry, "3%")), sections), encoding="utf-8")
     page.goto(path.as_uri())
     ranks = page.locator("td:first-child:visible")
     page.get_by_role("button", name="Score").click(click_count=2)
