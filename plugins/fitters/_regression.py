@@ -1,7 +1,7 @@
 """A Poisson regression on cells [population, age], in which each column is a product of the two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Solution:
     loglik: float
     converged: bool
     penalty: Floats
+    cautious: Floats | None = None
+    """A weaker penalty for the standard errors, where the penalty itself was estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,15 +137,19 @@ class Regression:
             free = sizes - weights * (shapes * inverse).sum((1, 2))
             spreads = np.sqrt(shapes @ found.beta @ found.beta / np.maximum(free, _NIL)).clip(*_SPREADS)
         assert found is not None
+        if not spread:
+            # A spread that comes out at nil would make the effects certain. Add its own standard error.
+            doubt = (spreads**2 + (sizes + 1) / self.deaths.sum()) * np.sqrt(2 / sizes)
+            found = replace(found, cautious=np.tensordot(1 / (spreads**2 + doubt), shapes, 1))
         return found, spreads
 
     def covariance(self, found: Solution) -> tuple[Floats, float]:
         """The covariance of the coefficients, and their effective number."""
         mean = self.mean(found.beta)
         information = self.information(mean)
-        inverse = _inverse(information + found.penalty)
-        noise = self.information(mean * self.dispersion) + found.penalty
-        return inverse @ noise @ inverse, float((inverse * information).sum())
+        prior = found.penalty if found.cautious is None else found.cautious
+        inverse, noise = _inverse(information + prior), self.information(mean * self.dispersion) + prior
+        return inverse @ noise @ inverse, float((_inverse(information + found.penalty) * information).sum())
 
     def test(self, term: int) -> tuple[float, int]:
         """A chi-square statistic for leaving a term out, and its degrees of freedom. Nothing is shrunk.

@@ -57,7 +57,7 @@ def fitted_cells(model: Model) -> list[Cells]:
             )
         found += [
             Cells(fit, position, fit.cells[position], actual[position], expected[position], rates[position])
-            for position in range(len(actual))
+            for position in np.flatnonzero(fit.cells.any((1, 2))).tolist()  # rating factors may have none
         ]
     return found
 

@@ -8,6 +8,7 @@ from mortlab.core.base.spans import format_runs
 from mortlab.core.data.experience import Experience
 
 _FALL, _RISE = 0.75, 4.0  # of the lowest and the highest level of the ten years before
+_FEW_DEATHS = 20
 _CHANCE = 4.0  # standard deviations that a difference must exceed
 
 
@@ -128,6 +129,7 @@ def _of_years(data: Experience) -> list[Note]:
         rose = (level[:, t] > high * _RISE + 2 * margin) & (t > 0)
         if data.has_counts:  # among many thin populations, one is sure to have a few deaths in one year
             expected = np.nan_to_num(ratio(1, error[:, t] ** 2))
+            fell &= np.nansum(data.counts("Reading")[0], (1, 2)) >= _FEW_DEATHS
             rose &= level[:, t] * expected > _with_chance(high * expected)
         found[:, t] = np.where(
             fell, ratio(level[:, t], low), np.where(rose, ratio(level[:, t], high), np.nan)

@@ -144,6 +144,13 @@ def test_estimated_shrinkage_finds_the_spread_and_comes_nearer_the_truth():
     assert shrunk.fits_[0].n_params < 80
 
 
+def test_a_key_that_is_shrunk_to_nothing_is_not_called_certain():
+    data = simulated({"plan": {"x": 0, "y": 0}})
+    data = data.with_rates(np.broadcast_to(data.m[:1], data.shape))
+    plain, shrunk = (fitted(data, base={"plan": "x"}, shrink=each).fits_[0].params for each in (False, True))
+    assert 0.6 < shrunk["plan=y std_error"] / plain["plan=y std_error"] < 1
+
+
 def test_by_amounts_the_intervals_cover_and_the_test_keeps_its_size():
     rng, template = np.random.default_rng(2), simulated({"plan": {"x": 0, "y": 0}})
     unit = np.array([0.5, 4.0])[:, None, None]  # the variance of weighted deaths over their mean
@@ -166,6 +173,8 @@ def test_a_combination_that_the_data_lacks_gets_rates_and_one_that_starts_late_c
     m = dict(zip(table.labels, table.m[:, :-1], strict=True))
     assert m["c/yes/y"] == pytest.approx(m["c/yes/x"] * m["a/no/y"] / m["a/no/x"])
     assert any("no data for c/yes/y" in note for note in model.notes)
+    for frame in mortlab.diagnose(model, ["actual-expected", "chi-square", "signs-runs"]).values():
+        assert set(frame["population"]) == set(data.labels)
     assert pickle.loads(pickle.dumps(model)).findings()["effects"].equals(model.findings()["effects"])
 
 
