@@ -166,7 +166,8 @@ class Plan:
             gap = format_runs(self.data.years[empty[lacking[0]]])
             notes.append(
                 f"{self.data.labels[lacking[0]]} has no data in {gap}{more}. "
-                "From an origin in such a gap, a model that pools them is fitted up to the gap only."
+                "From an origin in such a gap, a model that pools them is fitted up to the gap only, "
+                "unless it takes them as rating factors."
             )
         without, cells = self.deathless
         if without:

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,18 @@ def members() -> pd.DataFrame:
     )
 
 
+def sensitivity_cost(model: mortlab.Model, valuer: mortlab.Valuer) -> tuple[int, float]:
+    """The rows, and their processor time over the mean of three valuations before and three after."""
+    ticks = [time.process_time()]
+    for work in [model.value] * 3 + [partial(mortlab.sensitivities, model)] + [model.value] * 3:
+        frame = work(valuer)
+        ticks.append(time.process_time())
+        if "change" in frame:
+            rows = len(frame)
+    times = np.diff(ticks)
+    return rows, times[3] / np.delete(times, 3).mean()
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "members.csv"
@@ -51,10 +64,8 @@ def main() -> None:
         report("100,000 members read and valued: monthly, indexed, spouses", seconds, "s", most=2)
 
         for name, valuer in {"yearly": plain, "monthly": full}.items():
-            once = best_time(lambda valuer=valuer: shocked.value(valuer), 2)
-            every = best_time(lambda valuer=valuer: mortlab.sensitivities(shocked, valuer), 1)
-            rows = len(mortlab.sensitivities(shocked, valuer))
-            report(f"  {rows} rows of sensitivities, {name}, in valuations", every / once, "x", most=15)
+            rows, cost = sensitivity_cost(shocked, valuer)
+            report(f"  {rows} rows of sensitivities, {name}, in valuations", cost, "x", most=15)
 
         start = time.perf_counter()
         for member in range(SAMPLE):

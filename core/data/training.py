@@ -65,8 +65,10 @@ class Training:
                 basis(f"Excluded years: {format_runs(left)}.", "shocks")
             )
         data = without_certain_death(data)
-        held = np.flatnonzero(data.present.any((0, 1)))
-        data = common_years(data) if spanned or not held.size else data.take(years=held)
+        if spanned:
+            data = common_years(data)
+        elif (held := np.flatnonzero(data.present.any((0, 1)))).size:
+            data = data.take(years=held)
         if lesser := [f"{year} at {w:g}" for year, w in self.partial if year in data.years and w < 1]:
             note = basis(f"Years of less weight: {', '.join(lesser)}.", "shocks")
             data = down_weight(data, dict(self.partial)).noted(note)

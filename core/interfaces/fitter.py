@@ -96,8 +96,8 @@ class SeparateFitter(Fitter):
 def fit_pool(fitter: Fitter, data: Experience, training: Training) -> Fit:
     """Fit one pool, showing the fitter nothing that came after it."""
     known: Fitter = as_of(fitter, int(data.years[-1]), training.excluded) if data.dated else fitter
-    prepared = fitter.fits_data or data.has_counts
-    fit = known.fit(training.prepare(data, spanned=not fitter.rates_keys) if prepared else data)
+    spanned = fitter.fits_data and not fitter.rates_keys
+    fit = known.fit(training.prepare(data, spanned) if fitter.fits_data or data.has_counts else data)
     if not isinstance(fit, Fit):
         raise NoResultError(f"{fitter.name} returned {type(fit).__name__}. A fitter must return a Fit.")
     return replace(fit, fitter=known)

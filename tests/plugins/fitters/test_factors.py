@@ -227,6 +227,15 @@ def test_a_tournament_prefers_the_factors_that_help_and_its_table_has_every_comb
     assert len(mortlab.production("rated").table.labels) == 12
 
 
+def test_a_stated_basis_can_meet_factors_where_a_combination_is_empty():
+    rates = np.array(DATA.m)
+    rates[0, :, :3], rates[0, 1:] = np.nan, np.nan
+    rivals = [mortlab.fitter("stated", table=REFERENCE), mortlab.fitter("factors", reference=REFERENCE)]
+    board = mortlab.tournament(DATA.with_rates(rates), rivals, protocol="scheme").leaderboard
+    assert [name.split("+")[0] for name in board["model"]] == ["factors", "stated"]
+    assert board["deviance"].notna().all()
+
+
 def nested():
     return DATA._with(
         populations=tuple(Population((*p.keys, ("town", p.label[0] * 2))) for p in DATA.populations)
