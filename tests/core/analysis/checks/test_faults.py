@@ -249,7 +249,6 @@ class ChangesTheFit(GoodProjector):
         return super().pace(fit)
 
 
-@fails("no-leakage")
 class WrapsItsReference(GoodProjector):
     def __init__(self, tables=SimpleNamespace(national=samples.national())):  # noqa: B008
         self.tables = tables
@@ -258,7 +257,6 @@ class WrapsItsReference(GoodProjector):
         return -np.nanmean(self.tables.national.m) / 10
 
 
-@fails("no-leakage")
 class TakesItsReferenceAsAFrame(GoodProjector):
     def __init__(self, frame=samples.pensioners().to_frame()):  # noqa: B008
         self.frame = frame
@@ -450,8 +448,9 @@ class FollowsItsReference(GoodProjector):
         return -np.nanmean(self.reference.m) / 10
 
 
-def test_a_reference_leaks_only_if_the_model_stops_cutting_it(registry, outcome, monkeypatch):
-    method = example(FollowsItsReference, registry)
+@pytest.mark.parametrize("cls", [FollowsItsReference, WrapsItsReference, TakesItsReferenceAsAFrame])
+def test_a_reference_leaks_only_if_the_model_stops_cutting_it(cls, registry, outcome, monkeypatch):
+    method = example(cls, registry)
     assert outcome(method).loc["no-leakage", "status"] == "ok"
     for module in ("model.model", "interfaces.fitter"):
         monkeypatch.setattr(f"mortlab.core.{module}.as_of", lambda value, *_: value)
