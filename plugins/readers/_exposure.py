@@ -136,7 +136,9 @@ def _optional_amounts(table: Table, sex: str | None) -> Floats | None:
     """The pensions of a study by lives, which needs none: whatever cannot be read is missing."""
     try:
         return None if (amount := table.column("amount", sex)) is None else amount.values[amount.codes]
-    except InputError:
+    except InputError as error:
+        cause = str(error).removeprefix(table.place).lstrip(":, ")
+        table.note(detail(f"there are no figures by amounts: {cause}", "amounts"))
         return None
 
 

@@ -1,5 +1,6 @@
 """Actual and expected deaths by cell, and their ratio, interval and credibility in any groups."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -75,6 +76,8 @@ class Cells:
         labels = {}
         for key, (axis, values) in axes.items():
             codes, levels = pd.factorize(np.array(values, dtype=object), use_na_sentinel=False)
+            if all(re.fullmatch(r"\d+\+?", str(each)) for each in levels):  # so that 10 comes after 9
+                codes = np.argsort(np.argsort([int(str(each).rstrip("+")) for each in levels]))[codes]
             group = np.unique(group * len(levels) + codes[cells[axis]], return_inverse=True)[1]
             labels[key] = np.asarray(values)[cells[axis]]
         first = np.unique(group, return_index=True)[1]

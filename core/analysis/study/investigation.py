@@ -29,6 +29,7 @@ from .revision import revised
 _AXES = ("age", "year", "population")
 _YEARS_AHEAD = 200
 _USUAL_PERIOD = 5
+_IN_FORCE = ("pensioner", "deferred", "active", "dependant")
 _SAID_OF_TABLE = ("version", "base", "improvement")
 
 
@@ -39,6 +40,7 @@ class Expectation:
     name: str
     table: Surface
     version: str | None = None
+    fitted_to: int | None = None
 
     @classmethod
     def of(cls, given: Any, registry: Registry) -> "Expectation":
@@ -47,7 +49,7 @@ class Expectation:
             model = registry.basis(given)
             return cls(given, model.project(model.origin + _YEARS_AHEAD * model.data_.dated))
         if isinstance(table := getattr(given, "table", None), Surface):
-            return cls(given.label, table, given.label)
+            return cls(given.label, table, given.label, None if given.record.get("stated") else table.origin)
         raise InputError(f"{given!r} is no basis. Give the name of one, or mortlab.production(NAME).")
 
     def levels(self, key: str) -> list[str]:
@@ -65,6 +67,11 @@ class Expectation:
         if not data.dated and np.array_equal(table.m[..., 0], table.m[..., -1], equal_nan=True):
             table = table.take(years=[0])
         return rates_at(self.version or f"The basis {self.name}", table, data, data.years)
+
+
+def _written(key: str, level: Any) -> str:
+    """A level as a part of a basis names it."""
+    return STATUSES.get(squash(str(level)), "") if key == "status" else str(level)
 
 
 def _needs(bases: Sequence[Expectation], by: Sequence[str], reading: dict[str, Any]) -> dict[str, Any]:
@@ -169,6 +176,11 @@ class Investigation:
             if note.level == "warning" or (note.level == "basis" and note.kind in _SAID_OF_TABLE):
                 yield note.within(each.name) if len(self.bases) > 1 else note
         yield from (note for note in as_notes(paired) if note.kind in ("groups", "members"))
+        if each.fitted_to is not None and each.fitted_to >= self.data.years[0] and self.data.dated:
+            yield Note(
+                f"{each.name} was fitted on years up to {each.fitted_to}. If it was on these lives, "
+                "an A/E near 100% in those years is no evidence for it."
+            )
         if "status" in each.keys and "status" not in self.keys:
             yield warning(
                 f"{each.name} has tables by status, but the data does not give the status of each life while "
@@ -261,7 +273,7 @@ class Investigation:
             if key != DURATION
             and None not in found
             and not (key == "sex" and found - {"female", "male"})
-            and not (key == "status" and found - {"pensioner", "deferred", "active", "dependant"})
+            and not (key == "status" and {_written(key, each) for each in found} - set(_IN_FORCE))
         ]
 
     def revised(self) -> Mapping[str, str]:
@@ -270,7 +282,7 @@ class Investigation:
         frame, found = self.table(keys).fillna({column: 1.0}), {}
         for each in self.bases:
             rows = frame[frame["basis"] == each.name].to_dict("records")
-            groups = [({key: str(row[key]) for key in keys}, float(row[column])) for row in rows]
+            groups = [({key: _written(key, row[key]) for key in keys}, float(row[column])) for row in rows]
             remark = f"{each.name}, revised by {'amounts' if self.has_amounts else 'lives'}"
             remark += f" on ages {self.data.age_range}" + f" in {self.data.year_range}" * self.data.dated
             found[each.name] = revised(each.name, each.version, groups, self.registry, remark + ".")

@@ -104,6 +104,33 @@ def test_the_revised_basis_fits_where_it_is_fully_credible(cli, lives, by):
     assert again.tolist() == pytest.approx([1] * len(again), abs=0.015)
 
 
+def test_statuses_and_numbered_levels_as_a_file_has_them(cli, lives):
+    with Path("registry.toml").open("a") as file:
+        file.write('[[bases.plan.parts]]\nwhere = { status = "deferred" }\nage_shift = -7\n')
+    waiting = lives["id"] % 2 == 0
+    frame = lives.assign(status=np.where(waiting, "Preserved", "Retired"), office=lives["id"] % 12)
+    frame.drop(columns="e").to_csv("lives.csv", index=False)
+    found = mortlab.study("lives.csv", "plan", "status", years="2010-2014")
+    expected = [lives["e"][waiting].sum() / 1.1**7, lives["e"][~waiting].sum()]
+    assert found["expected"].tolist() == pytest.approx(expected)
+    assert 'where = { status = "pensioner" }' in found.attrs["revised"]
+    assert study(cli, "--by", "office").frame["office"].tolist() == list(range(12))
+
+
+def test_amounts_that_cannot_be_read_are_not_dropped_in_silence(cli, lives):
+    frame = lives.drop(columns="e").assign(
+        pension=[f"{each:,.0f}".replace(",", ".") for each in 5010 + 10 * lives["id"]]
+    )
+    for name in ("birth", "entry", "death"):
+        frame[name] = pd.Timestamp("2010-01-01") + pd.to_timedelta(
+            (365.25 * (frame[name] - 2010)).round(), "D"
+        )
+    frame.to_csv("lives.csv", index=False, sep=";")
+    outcome = study(cli)
+    assert "ae_amounts" not in outcome.frame
+    assert re.search("Warning: .*no figures by amounts.*--decimal", outcome.err)
+
+
 def test_data_on_one_sex_revises_that_sex_alone(lives):
     found = mortlab.study("lives.csv", "plan", "year", sex="male", years="2010-2014")
     entry = tomllib.loads(found.attrs["revised"])["bases"]["plan-revised"]
