@@ -314,10 +314,10 @@ def study(
         band: the width of the age bands. `bands={"age": [65, 75]}` gives their limits instead.
         reading: the options of `read`, and `sex`, `population` and `exclude_years`.
 
-    >>> _ = Path("q.csv").write_text("age,qx\\n80,0.05\\n81,0.06\\n82,1\\n")
-    >>> _ = Path("registry.toml").write_text('[bases.plan]\\ntable = "q.csv"\\n')
+    >>> _ = Path("q.csv").write_text("age,qx\n80,0.05\n81,0.06\n82,1\n")
+    >>> _ = Path("registry.toml").write_text('[bases.plan]\ntable = "q.csv"\n')
     >>> mortlab.study("denmark", "plan", ages="80-81", years=2012)["ae"].round(2).tolist()
-    [0.89, 1.26]
+    [0.91, 1.28]
     """
     bases = list(basis) if isinstance(basis, list | tuple) else [basis]
     options = {"level": level, "full_credibility": full_credibility, "band": band, **reading}

@@ -103,7 +103,8 @@ def test_every_built_in_parameter_is_explained(kind, registry):
 @pytest.mark.parametrize("kind", ["fitter", "projector", "closer"])
 def test_every_built_in_model_part_cites_a_source(kind, registry):
     cited = re.compile(r"(1[89]|20)\d\d[a-z]?[);,]|Planchet and Kamega")
-    found = [e for e in entries(registry, kind) if e.name not in ("blended-trend", "regressor")]  # our own
+    own = ("blended-trend", "regressor", "stated", "as-stated")  # ours, or the user's
+    found = [e for e in entries(registry, kind) if e.name not in own]
     assert not [e.name for e in found if not cited.search(" ".join((e.summary, *e.body, e.source)))]
 
 
