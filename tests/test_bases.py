@@ -248,3 +248,21 @@ def test_data_below_a_basis_is_refused(cli, state):
         assert outcome.status != 0
         assert "age 40" in outcome.err
         assert "young_table" in outcome.err
+
+
+BANDED = '[bases.plan]\ntable = "retired.csv"\nyear = 2010\nimprovement = 0.02\n' + "".join(
+    f'[[bases.plan.parts]]\nwhere = {{ pension_band = "{band}" }}\nmultiplier = {multiplier}\n'
+    for band, multiplier in (("10+", 0.8), ("30+", 0.5))
+)
+
+
+@pytest.mark.parametrize(
+    "outer", ["", '[[bases.outer.parts]]\nwhere = { pension_band = "15-25" }\nage_shift = 0']
+)
+def test_bands_may_overlap(cli, state, outer):
+    state(f'{BANDED}[bases.outer]\ntable = "plan"\n{outer}')
+    cases = {5: 1, 10: 0.8, 20: 0.8, 30: 0.5}
+    members(*(f"M,1961-01-01,pensioner,{pension}" for pension in cases))
+    frame = cli("value", "--basis", "outer", *PROVISION, "--rows", "member", "--format", "csv").frame
+    expected = [pension * worth(alive(65, multiplier=each)) for pension, each in cases.items()]
+    assert frame["value"].tolist() == pytest.approx(expected)

@@ -54,3 +54,33 @@ def limits_of(labels: Iterable[str]) -> list[float] | None:
     if not (found and all(found)):
         return None
     return sorted({float(text) for each in found if each for text in each.groups() if text})
+
+
+def split_band(key: str, level: str, others: Iterable[str | None]) -> list[str]:
+    """The bands into which the limits of `others` cut this one. A level that is no band stays whole.
+
+    >>> toolkit.split_band("pension_band", "6000+", ["15000+"])
+    ['6000-15000', '15000+']
+    """
+    own = limits_of([level]) if key.endswith(SUFFIX) else None
+    if own is None:
+        return [level]
+    low, high = (-np.inf, *own) if level.startswith("under") else (*own, np.inf)[:2]
+    inner = {x for each in others for x in limits_of([each or ""]) or () if low < x < high}
+    if not inner:
+        return [level]
+    return band_labels(sorted({*own, *inner}))[int(low > -np.inf) :][: len(inner) + 1]
+
+
+def band_among(key: str, level: str, levels: Iterable[str | None]) -> str:
+    """The one of `levels` that holds all of this band, or else the level itself."""
+    named = [each for each in levels if each]
+    if level in named or not key.endswith(SUFFIX):
+        return level
+    if len(split_band(key, level, named)) > 1 and (limits := limits_of([level, *named])):
+        listed = ",".join(np.format_float_positional(each, trim="-") for each in limits)
+        raise InputError(
+            f"The {key} {level} has lives on different rates, since the table's bands are "
+            f"{', '.join(sorted(named))}. Keep those limits too: --bands {key.removesuffix(SUFFIX)}={listed}."
+        )
+    return next((each for each in named if level in split_band(key, each, [level])), level)

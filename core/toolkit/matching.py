@@ -8,6 +8,7 @@ import numpy as np
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.base.notes import as_notes, basis
+from mortlab.core.data.bands import band_among
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import Population
@@ -73,6 +74,7 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
             # Lives of no stated status are the pensioners of a stated basis.
             if key in split or (key == "status" and None in levels):
                 own = population.level(key)
+                own = own and band_among(key, own, levels)
                 if key == "status" and own not in levels:
                     own = STATUSES.get(squash(own or ""))
                 own = own if any(each.level(key) == own for each in found.values()) else None

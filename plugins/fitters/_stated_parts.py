@@ -7,7 +7,7 @@ from math import prod
 from typing import Any
 
 from mortlab import InputError, Population, Surface
-from mortlab.toolkit import Note
+from mortlab.toolkit import Note, split_band
 
 PENSIONER = "pensioner"
 WAITING = ("active", "deferred")
@@ -66,13 +66,19 @@ def _levels(layers: Sequence[Layer]) -> dict[str, list[str | None]]:
                 own.setdefault(value.casefold(), value)
     if "status" in found:
         found["status"] = {each: each for each in _STATUSES}
+    for key, own in found.items():  # bands may overlap, as 6000+ and 15000+ do
+        cut = (x for each in own.values() for x in (split_band(key, each, own) if each else [None]))
+        found[key] = {(each or "").casefold(): each for each in cut}
     return {key: list(values.values()) for key, values in found.items()}
 
 
+def _holds(key: str, named: str | None, own: str | None) -> bool:
+    """Whether a named value is this life's own, or a band that holds it."""
+    return bool(named and own and own.casefold() in split_band(key, named.casefold(), [own]))
+
+
 def _matches(layer: Layer, life: Mapping[str, str | None]) -> bool:
-    return all(
-        (life[key] or "").casefold() in map(str.casefold, values) for key, values in layer["where"].items()
-    )
+    return all(any(_holds(key, x, life[key]) for x in values) for key, values in layer["where"].items())
 
 
 def _position(table: Surface, life: Mapping[str, str | None], any_sex: bool) -> int | None:
@@ -82,8 +88,7 @@ def _position(table: Surface, life: Mapping[str, str | None], any_sex: bool) -> 
     same = same or {i: each for i, each in found.items() if each.sex is None}
     found = same or (found if any_sex else {})
     for key in sorted(_choices(table), key=lambda key: key == "status"):
-        own = Population.of(**{key: life[key] or Population.REST}).level(key)
-        own = own if any(each.level(key) == own for each in found.values()) else None
+        own = next((x for each in found.values() if _holds(key, x := each.level(key), life[key])), None)
         found = {i: each for i, each in found.items() if each.level(key) == own}
     return next(iter(found)) if len(found) == 1 else None
 

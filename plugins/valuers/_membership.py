@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab import InputError, Population, Surface
-from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex
+from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex, split_band
 
 from ._stages import staged
 
@@ -52,6 +52,13 @@ def _levels(table: Surface) -> dict[str, list[str]]:
         if level != Population.REST:
             found.setdefault(key, []).append(level)
     return found
+
+
+def _level(key: str, value: Any, levels: set[str | None]) -> str | None:
+    """The table's level for a member's value: the same, or a band that holds theirs."""
+    if (text := str(value).casefold()) in levels:
+        return text
+    return next((each for each in levels if each and text in split_band(key, each, [text])), None)
 
 
 class Membership:
@@ -243,10 +250,7 @@ class Membership:
             own = values if isinstance(values, tuple) else (values,)
             if any(pd.isna(value) or value == "" for value in own):
                 continue
-            found = [
-                text if (text := str(x).casefold()) in has else None
-                for x, has in zip(own, levels, strict=True)
-            ]
+            found = list(map(_level, keys, own, levels))
             if tuple(found) not in known and staged(table):
                 found[keys.index("status")] = None
             positions[rows] = known.get(tuple(found), -1)

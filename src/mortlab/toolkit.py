@@ -8,6 +8,7 @@ from .core.base.errors import reason, unknown
 from .core.base.levels import poisson_interval
 from .core.base.notes import Note
 from .core.base.spans import Span, Years, format_runs
+from .core.data.bands import split_band
 from .core.data.curve import Curve
 from .core.data.frames import as_experience
 from .core.data.grid import Grid
@@ -101,6 +102,7 @@ __all__ = [
     "reason",
     "smooths_years",
     "spanning",
+    "split_band",
     "standard_rates",
     "standardised",
     "table_ages",

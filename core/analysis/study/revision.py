@@ -6,6 +6,7 @@ from typing import Any
 
 import tomlkit
 
+from mortlab.core.data.bands import split_band
 from mortlab.core.registry.registry import Registry
 
 Group = tuple[Mapping[str, str], float]
@@ -24,6 +25,11 @@ def _times(multiplier: float, factor: float) -> float:
     return float(f"{multiplier * factor:.4g}")
 
 
+def _among(key: str, level: str, named: Sequence[str]) -> bool:
+    """Whether a part names this level, or a band that holds it."""
+    return any(level.casefold() in split_band(key, each.casefold(), [level]) for each in named)
+
+
 def _parts(layers: Sequence[Mapping[str, Any]], groups: Sequence[Group]) -> Iterator[dict[str, Any]]:
     """For each group, a part for each multiplier that some of its lives have now, in the same order."""
     for keys, factor in groups:
@@ -31,7 +37,7 @@ def _parts(layers: Sequence[Mapping[str, Any]], groups: Sequence[Group]) -> Iter
         for layer in layers:
             where = layer.get("where", {})
             shared = [key for key in keys if key in where]
-            if all(keys[key].casefold() in map(str.casefold, where[key]) for key in shared):
+            if all(_among(key, keys[key], where[key]) for key in shared):
                 part = {"where": where | dict(keys), "multiplier": _times(layer["multiplier"], factor)}
                 parts = [*(each for each in parts if each["where"] != part["where"]), part]
         yield from parts

@@ -293,3 +293,23 @@ def test_a_portfolio_at_100_percent_of_the_2015_vbt(cli, shared):
         found = mortlab.study(frame, "vbt", "duration", level=0.999, study_end="2032-12-31")
     assert found["expected"].tolist() == pytest.approx([*expected[:25], expected[25:].sum()], rel=0.002)
     assert ((found["lower"] < 1) & (found["upper"] > 1)).all()
+
+
+def test_finer_bands_keep_the_rates_of_the_basis_and_coarser_ones_are_refused(cli, lives):
+    text = '[bases.plan]\ntable = "table.csv"\n[[bases.plan.parts]]\nwhere.pension_band = "6000+"\n'
+    Path("registry.toml").write_text(text + "multiplier = 0.5\n")
+    own = study(cli, "--by", "pension_band").frame["expected"]
+    options = ("--by", "pension_band", "--bands", "pension=3000,6000,15000")
+    finer = study(cli, *options, "--full-credibility", 1, "--out", "out").frame["expected"]
+    assert [finer[:2].sum(), finer[2:].sum()] == pytest.approx(own.tolist())
+    rich = lives.query("pension >= 6000")
+    halved = -np.log1p(0.5 * np.expm1(-FORCE))[
+        (2010 - rich["birth"]).to_numpy(int)[:, None] - 40 + np.arange(5)
+    ]
+    lived = np.clip(rich["death"].fillna(2015).to_numpy()[:, None] - np.arange(2010, 2015), 0, 1)
+    assert own[1] == pytest.approx((halved * lived).sum(), rel=1e-3)
+    with Path("registry.toml").open("a") as file:
+        file.write(Path("out/revised.toml").read_text())
+    again = study(cli, *options, basis="plan-revised").frame
+    assert again["ae_amounts"].tolist() == pytest.approx([1] * 4, abs=0.03)
+    assert "--bands pension=6000,9000" in study(cli, "--bands", "pension=9000").err
