@@ -14,7 +14,9 @@ from mortlab.core.registry.registry import PARTS, Registry
 
 def migrated(spec: dict[str, Any], made: int, registry: Registry) -> dict[str, Any]:
     """A model's specification of the format `made`, with the old value of each parameter added since."""
-    return spec | {kind: _method(spec[kind], kind, made, registry) for kind in PARTS if spec.get(kind)}
+    return spec | {
+        kind: migrated_method(spec[kind], kind, made, registry) for kind in PARTS if spec.get(kind)
+    }
 
 
 def with_old_closer(spec: dict[str, Any], made: int, last_age: int) -> dict[str, Any]:
@@ -24,16 +26,21 @@ def with_old_closer(spec: dict[str, Any], made: int, last_age: int) -> dict[str,
     return spec | {"closer": DEFAULTS["closer_in_format_1"] | {"omega": max(OMEGA, last_age + 1)}}
 
 
-def _method(spec: Any, kind: str, made: int, registry: Registry) -> Any:
+def migrated_method(spec: Any, kind: str, made: int, registry: Registry) -> Any:
+    """The same for one method, and for those inside it."""
     if isinstance(spec, list):
-        return [_method(each, kind, made, registry) for each in spec]
+        return [migrated_method(each, kind, made, registry) for each in spec]
     if not isinstance(spec, dict) or kind in ("reference", "scale", "part"):
         return spec
     if kind == "model":
         closes = registry.class_of("projector", spec["projector"]["name"]).closes_itself
         return migrated(with_old_closer(spec, made, 0) if closes else spec, made, registry)
     cls = registry.class_of(kind, spec["name"])
-    inner = {key: _method(spec[key], each, made, registry) for key, each in cls.nested.items() if key in spec}
+    inner = {
+        key: migrated_method(spec[key], each, made, registry)
+        for key, each in cls.nested.items()
+        if key in spec
+    }
     old: dict[str, Any] = {}
     for number in sorted(cls.in_format, reverse=True):
         old |= cls.in_format[number] if number >= made else {}

@@ -266,3 +266,49 @@ def test_bands_may_overlap(cli, state, outer):
     frame = cli("value", "--basis", "outer", *PROVISION, "--rows", "member", "--format", "csv").frame
     expected = [pension * worth(alive(65, multiplier=each)) for pension, each in cases.items()]
     assert frame["value"].tolist() == pytest.approx(expected)
+
+
+def test_members_retire_on_a_table_that_was_fitted_by_status(cli, state):
+    cells = [
+        (status, age, table.get(age, RETIRED[age]) if age < 110 else 1)
+        for status, table in (("Pensioner", RETIRED), ("Deferred", EMPLOYED))
+        for age in range(50, 111)
+    ]
+    pd.DataFrame(cells, columns=["status", "age", "qx"]).to_csv("fitted.csv", index=False)
+    members("M,1971-01-01,deferred,1", "M,1956-01-01,deferred,1")
+    options = (*PROVISION, "--rows", "member", "--format", "csv", "--set", "valuer.reversion=0.5")
+    q = pd.read_csv("fitted.csv").set_index(["status", "age"])["qx"]
+
+    def living(age, retires=0):
+        rates = [q["Deferred" if x < retires else "Pensioner", min(x, 110)] for x in range(age, age + 70)]
+        return np.cumprod([1, *(1 - np.array(rates))])
+
+    expected = [
+        worth(living(age, 65), max(65 - age, 0)) + 0.5 * worth((1 - living(age, 65)) * living(age - 3))
+        for age in (55, 70)
+    ]
+    assert cli("value", "fitted.csv", *options).frame["value"].tolist() == pytest.approx(expected)
+    kept = cli("value", "fitted.csv", *options, "--set", "valuer.retire=false").frame["value"]
+    assert kept[1] == pytest.approx(
+        worth(living(70, 200)) + 0.5 * worth((1 - living(70, 200)) * living(67, 200))
+    )
+    q[["Deferred"]].to_csv("fitted.csv")
+    assert "keep the rates of deferred" in cli("value", "fitted.csv", *options).err
+
+
+def test_a_model_on_a_basis_says_which_tables_it_leaves(cli, state):
+    outcome = cli("fit", "denmark", "--ages", "60-89", "--model", "smr", "--reference", "plan")
+    assert "its own rates for deferred and dependant lives" in outcome.err
+
+
+def test_a_valuation_of_format_1_keeps_its_members_on_the_deferred_rates(cli, state):
+    Path("fitted.csv").write_text(
+        "status,age,qx\ndeferred,65,0.1\ndeferred,66,1\npensioner,65,0.5\npensioner,66,1\n"
+    )
+    members("M,1961-01-01,deferred,1")
+    cli("value", "fitted.csv", *PROVISION, "--out", "signed")
+    record = json.loads(Path("signed/valuation.json").read_text())
+    assert record["totals"] == pytest.approx([1 + 0.5 / 1.03])
+    del record["valuer"]["retire"]
+    Path("signed/valuation.json").write_text(json.dumps(record | {"format": 1, "totals": [1 + 0.9 / 1.03]}))
+    assert "totals,ok," in cli("verify", "signed", "--members", "members.csv", "--format", "csv").out

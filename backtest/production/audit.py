@@ -19,6 +19,7 @@ from mortlab.core.io.reading import read_curve
 from mortlab.core.io.reading.files.locate import BUILT_IN, split_options
 from mortlab.core.registry.registry import Registry
 
+from ..migration import migrated_method
 from ..provenance import code_hashes
 
 RECORD = "valuation.json"
@@ -125,6 +126,7 @@ def verify_valuation(folder: Path, members: str | None, registry: Registry) -> p
     try:
         table = storage.read_grid(folder / "table.parquet")
         known = registry.as_recorded(record["plugins"])
+        specification = migrated_method(specification, "valuer", record["format"], known)
         now = _totals(specification, table, known, record.get("populations"))["value"].to_numpy(float)
     except MortlabError as error:
         rows.append(("totals", "not run", reason(error)))

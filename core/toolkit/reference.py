@@ -70,6 +70,7 @@ class Reference:
         tables = [by_duration(user, each, grid.populations) for each in tables_of(user, reference)]
         found = match(user, grid.populations, tables)
         notes = (*named(tables), *pairing(grid.populations, [tables[t].populations[p] for t, p in found]))
+        notes += _statuses_left(tables, found)
         sources: dict[int, Surface | Model] = {}
         covered = np.ones(grid.shape, dtype=bool)
         for number in dict.fromkeys(t for t, _ in found):
@@ -156,6 +157,20 @@ class Reference:
             rates = np.exp(interpolate(logs, table.mid_ages, table_ages(self.grid))).swapaxes(-1, -2)
             rows[number, label] = on_groups(rates, len(self.grid.ages))
         return np.stack(np.broadcast_arrays(*(rows[each] for each in self.positions)), axis=-3)
+
+
+def _statuses_left(tables: Sequence[Grid], found: Sequence[tuple[int, int]]) -> tuple[str, ...]:
+    """A warning where a stated basis has rates by status that a model on it does not take over."""
+    offered = {each.level("status") for table in tables for each in table.populations}
+    left = offered - {tables[t].populations[p].level("status") for t, p in found}
+    if None not in offered or not (names := sorted(filter(None, left))):
+        return ()
+    text = (
+        f"the reference has its own rates for {' and '.join(names)} lives, but the data has no such status, "
+        "so this model has none. Such members and spouses get the pensioners' rates, or are refused. To keep "
+        "those rates, split the data with --group-by status, or revise the basis with `mortlab study`."
+    )
+    return (warning(text, "members"),)
 
 
 def _check_young(user: str, table: Surface, grid: Grid) -> None:

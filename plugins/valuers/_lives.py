@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter
 from mortlab import InputError, Population, Surface, UnsupportedError, Valuer
 from mortlab.toolkit import Floats, Ints, Note, Survival, Years, follow, parse_sex, unknown
 
-from ._stages import in_payment, retiring, staged, with_status
+from ._stages import by_status, in_payment, retiring, staged, with_status
 
 _AGES: TypeAdapter[tuple[int, ...]] = TypeAdapter(Years)
 
@@ -82,16 +82,17 @@ def basis(table: Surface, year: int, period: bool) -> str:
     )
 
 
-def spouse_place(table: Surface, own: Population, choice: str) -> int:
+def spouse_place(table: Surface, own: Population, choice: str, retire: bool = False) -> int:
     """The position of the table of a spouse of someone in `own`: `opposite` sex, `same`, or by label.
 
-    In a table by status, a spouse has the dependants' rates, or else the pensioners'.
+    In a table by status, a spouse has the dependants' rates, or else the pensioners'. In a fitted one,
+    that takes `retire`.
     """
     if own.get("select"):  # a spouse was not selected when the member was
         own = Population(tuple((key, "ultimate" if key == "select" else value) for key, value in own.keys))
         if own not in table.populations:
             raise UnsupportedError("A spouse needs ultimate rates, and this select table has none. Add them.")
-    if not staged(table) or (choice in table.labels and not parse_sex(choice)):
+    if not by_status(table, retire) or (choice in table.labels and not parse_sex(choice)):
         return _place(table, own, choice)
     retired = with_status(table, own, None)
     position = _place(table, own if retired is None else table.populations[retired], choice)

@@ -9,7 +9,7 @@ import pandas as pd
 from mortlab import InputError, Population, Surface
 from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex, split_band
 
-from ._stages import staged
+from ._stages import by_status, staged
 
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
@@ -212,14 +212,14 @@ class Membership:
         self.notes.append(Note("Select rates go by the age at entry, nearest birthday.", "members", "basis"))
         return [f"issue-{age}" for age in np.floor(years_between(birth, entry) + 0.5).astype(int).tolist()]
 
-    def positions(self, table: Surface) -> Ints:
+    def positions(self, table: Surface, retire: bool) -> Ints:
         """Each member's population, by the columns that are named as the table's keys."""
         names = list(dict.fromkeys(key for each in table.populations for key, _ in each.keys))
         sexed = any(each.sex for each in table.populations) and self.frame["sex"].notna().any()
         keys = [key for key in names if len({each.get(key) for each in table.populations}) > 1]
         keys += ["sex"] * bool(sexed and "sex" not in keys)
         frame = self.frame
-        if staged(table):  # as they are valued, and not as the file has them
+        if by_status(table, retire):  # as they are valued, and not as the file has them
             frame = frame.assign(status=np.array(STATUSES)[self.status[self.rows]])
             frame.loc[(self.wait == 0) & ~self.dependants, "status"] = STATUSES[_PENSIONER]
         if "select" in keys and "select" not in frame:

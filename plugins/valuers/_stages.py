@@ -5,22 +5,36 @@ import numpy as np
 from mortlab import Population, Surface
 from mortlab.toolkit import Floats, Ints
 
+WAITING = ("active", "deferred")
+
 
 def staged(table: Surface) -> bool:
     """Whether it is by status as a stated basis is: the pensioners' populations have no such key."""
     return len({each.get("status") is None for each in table.populations}) == 2
 
 
+def by_status(table: Surface, fitted: bool) -> bool:
+    """Whether lives change status: in a stated basis, and if `fitted`, in any table that has pensioners."""
+    found = {each.level("status") for each in table.populations}
+    return staged(table) or (fitted and "pensioner" in found and bool(found & {*WAITING, "dependant"}))
+
+
 def with_status(table: Surface, own: Population, status: str | None) -> int | None:
     """The position of the same kind of life in another status. None is a pensioner's."""
-    keys = {key for key in own.keys if key[0] != "status"} | ({("status", status)} if status else set())
-    return next((i for i, each in enumerate(table.populations) if set(each.keys) == keys), None)
+    keys = {key for key in own.keys if key[0] != "status"}
+    wanted = [status] if status else [None, "pensioner"]
+    found = (
+        i
+        for i, each in enumerate(table.populations)
+        if each.level("status") in wanted and {key for key in each.keys if key[0] != "status"} == keys
+    )
+    return next(found, None)
 
 
 def in_payment(table: Surface) -> Ints:
     """For each population, the position of the one that its lives are in once their pension has started."""
     found = [
-        with_status(table, each, None) if each.get("status") in ("active", "deferred") else None
+        with_status(table, each, None) if each.level("status") in WAITING else None
         for each in table.populations
     ]
     return np.array([own if later is None else later for own, later in enumerate(found)])

@@ -1,6 +1,6 @@
 import datetime
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ._interest import Discounting, Rate, Spots, as_text, check_settles, interes
 from ._lives import Ending, Frequency, Share, basis, ended, spouse_place, spouse_rates
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
-from ._stages import in_payment, retiring, staged
+from ._stages import WAITING, by_status, in_payment, retiring
 
 _EARLY = {
     "at-once": "starts at once",
@@ -72,10 +72,13 @@ class Provision(Discounting):
         hold: let the table's last year stand for later ones.
         reading: options of `mortlab.read` for the file, such as `columns` and `dates`.
         indexation_addition: added to every member's indexation from the date on, the file's own included.
+        retire: on a table that was fitted by status, members move to the pensioners' rates when their
+            pension starts, and spouses have the dependants' or the pensioners'.
     """
 
     name = "provision"
     pays_pensions = True
+    in_format: ClassVar = {1: {"retire": False}}
     _read: Members | None = None
 
     def __init__(
@@ -103,6 +106,7 @@ class Provision(Discounting):
         hold: bool = False,
         reading: dict[str, Any] | None = None,
         indexation_addition: Rate = 0.0,
+        retire: bool = True,
     ) -> None:
         self.members = members
         self.date = date
@@ -127,6 +131,7 @@ class Provision(Discounting):
         self.hold = hold
         self.reading = reading
         self.indexation_addition = indexation_addition
+        self.retire = retire
 
     def variations(self, model: Any) -> Iterable[tuple[str, str, dict[str, Any]]]:
         for assumption, words, settings in super().variations(model):
@@ -163,7 +168,7 @@ class _Valuation:
     def frame(self) -> pd.DataFrame:
         given, scheme, table = self.given, self.scheme, self.table
         scheme.band(table, given.unit)
-        positions = scheme.positions(table)
+        positions = scheme.positions(table, given.retire)
         scheme.check_ages(table, scheme.age, "member")
         scheme.check_started(table, positions, scheme.age, "member")
         spouse_ages = scheme.spouse_ages()
@@ -249,7 +254,8 @@ class _Valuation:
         pairs, which = np.unique(positions[married] * len(choices) + codes, return_inverse=True)
         owns, picks = np.divmod(pairs, len(choices))
         found = [
-            spouse_place(table, table.populations[o], choices[p]) for o, p in zip(owns, picks, strict=True)
+            spouse_place(table, table.populations[o], choices[p], given.retire)
+            for o, p in zip(owns, picks, strict=True)
         ]
         rates = "the members' own" if list(owns) == found else spouse_rates(table, owns, found)
         gap = f"a man is {given.age_gap:g} years older than his spouse, and a woman as much younger"
@@ -263,7 +269,14 @@ class _Valuation:
     def _members(self, positions: Ints) -> Survivors:
         """On a table by status, those who wait for their pension become pensioners when it starts."""
         table, scheme = self.table, self.scheme
-        later = in_payment(table)[positions] if staged(table) else positions
+        later = in_payment(table)[positions] if by_status(table, self.given.retire) else positions
+        waiting = np.array([each.level("status") in WAITING for each in table.populations])
+        if stuck := int(waiting[later].sum()):
+            doubt = (
+                f"{stuck:,} members keep the rates of deferred or active lives after their pension starts. "
+                "To move them, give a table with a status `pensioner`, and leave valuer.retire on."
+            )
+            self.notes.append(Note(doubt, "members", "warning"))
         if not (moving := later != positions).any():
             return self._survivors(table, positions, scheme.age)
         scheme.check_started(table, later, scheme.retirement_age, "member, on retiring,", moving)
