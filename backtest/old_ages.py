@@ -14,9 +14,13 @@ OLDEST = 104
 YEARS = 5
 FAR = 0.1
 """The distance from 1 at which actual over expected gets a warning, unless chance can explain it."""
+SURE = 0.999
+"""The level of that warning. At 95%, a true table would fail in one sex for up to one scheme in ten."""
+FEW = 100
+"""A ratio that rests on fewer deaths is given with their number."""
 
 Check = Mapping[str, Any]
-"""One population's `population`, `ages`, `years`, `deaths`, `ratio`, `lower` and `upper`."""
+"""One population's `population`, `ages`, `years`, `deaths`, `ratio`, `lower`, `upper` and `beyond_chance`."""
 
 
 def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
@@ -50,6 +54,8 @@ def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
             figures = dict(
                 zip(("ratio", "lower", "upper"), own.ratio_interval(rates, own.present), strict=True)
             )
+            _, lowest, highest = own.ratio_interval(rates, own.present, SURE)
+            figures["beyond_chance"] = not lowest <= 1 <= highest
             checks.append(
                 {"population": label, "ages": own.age_range, "years": own.year_range, "deaths": deaths}
                 | figures
@@ -64,10 +70,16 @@ def beyond(checks: Sequence[Check], most: float = FAR) -> list[Check]:
     ]
 
 
+def _ratio(check: Check) -> str:
+    deaths = f"{check['deaths']:.0f}"
+    few = f", on only {deaths} death{'s' * (deaths != '1')}" if check["deaths"] < FEW else ""
+    return f"{check['ratio']:.0%} ({check['population']}{few})"
+
+
 def sentence(checks: Sequence[Check], name: str | None = None) -> str:
     """The ratios in words: each of a few populations, or else their range."""
     ratios = [each["ratio"] for each in checks]
-    listed = ", ".join(f"{each['ratio']:.0%} ({each['population']})" for each in checks)
+    listed = ", ".join(map(_ratio, checks))
     listed = listed if len(checks) <= 4 else f"{min(ratios):.0%} to {max(ratios):.0%} by population"
     expected = f"those that {name} expects" if name else "the table's"
     return f"At ages {checks[0]['ages']} in {checks[0]['years']}, deaths are {listed} of {expected}."
@@ -76,7 +88,7 @@ def sentence(checks: Sequence[Check], name: str | None = None) -> str:
 def old_age_notes(checks: Sequence[Check], name: str) -> list[Note]:
     """The result for the basis, and a warning where it is far from 1."""
     notes = [basis(sentence(checks), "old-ages")] if checks else []
-    if far := beyond(checks):
+    if far := [each for each in beyond(checks) if each.get("beyond_chance", True)]:
         cure = "Fit older ages with --ages, or try another closer."
         notes.append(
             warning(f"the old ages of {name} do not match the data. {sentence(far)} {cure}", "old-ages")
