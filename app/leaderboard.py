@@ -222,8 +222,8 @@ def _champion(found: Mapping[str, Any]) -> None:
     _paragraph(f"In production: {found['label']}{entrant}. {found['verdict']}")
     if values := found["values"]:
         _paragraph(
-            f"Switching to {found['challenger']}, for lives aged {values[0]['age']} in {values[0]['year']}. "
-            "refitted is the production model on this run's data."
+            f"What a switch to {found['challenger']} would do, for lives aged {values[0]['age']} in "
+            f"{values[0]['year']}. refitted is the production model on this run's data."
         )
         frame = pd.DataFrame(values).drop(columns=["age", "year"]).rename(columns={"change": "change %"})
         figures = dict.fromkeys(("production", "refitted", "challenger"), ".3f") | {"change %": "+.2f"}
@@ -312,7 +312,7 @@ def findings(run: "Tournament") -> list[str]:
     """What `show` says beyond the leaderboard's columns, as notes to go beside CSV or JSON."""
     found = run.champion or {}
     moves = [
-        f"Switching to {found['challenger']} moves the {row['measure']} of {row['population']} "
+        f"A switch to {found['challenger']} would move the {row['measure']} of {row['population']} "
         f"at {row['age']} from {row['production']:.3f} to {row['challenger']:.3f} ({row['change']:+.2f}%)."
         for row in found.get("values", ())
         if row["change"] is not None

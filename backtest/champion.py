@@ -103,7 +103,7 @@ class Champion:
             valuers = _measures(run, rate, registry)
             found["values"] = self._switch(run, challenger, valuers, found["notes"], registry)
         except MortlabError as error:
-            found["notes"].append(f"The switch cannot be valued: {reason(error)}")
+            found["notes"].append(f"A switch cannot be valued: {reason(error)}")
         if rate is None:
             found["notes"].append("Give --rate to see what the switch does to an annuity.")
         return found

@@ -206,7 +206,7 @@ def _champion(study: Study) -> Iterator[Block]:
         yield from (Text(for_the_run(note), "note") for note in champion["notes"])
         values = pd.DataFrame(champion["values"]).rename(columns={"change": "change (%)"})
         if not values.empty:
-            title = f"Switching from {champion['label']} to “{champion['challenger']}”"
+            title = f"What a switch from {champion['label']} to “{champion['challenger']}” would do"
             caption = "Refitted is the production model on this run's data."
             yield TableBlock(title, values.rename(columns=str.capitalize), {}, caption, "Champion")
 
