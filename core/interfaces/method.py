@@ -134,8 +134,10 @@ class Method(Estimator):
                 try:
                     setattr(method, name, check.validate_python(value))
                 except ValidationError as error:
+                    percent = isinstance(value, str) and value.endswith("%")
+                    cause = "write a rate as a decimal, such as 0.015 for 1.5%" if percent else explain(error)
                     raise InputError(
-                        f"{self.name}: {name} = {value!r} is not allowed: {explain(error)}. "
+                        f"{self.name}: {name} = {value!r} is not allowed: {cause}. "
                         f"See `mortlab list {self.name}`."
                     ) from None
         return method

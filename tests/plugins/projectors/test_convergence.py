@@ -120,3 +120,10 @@ def test_what_it_cannot_start_from_is_declined(denmark, pensioners):
         mortlab.model("rpec-style", projector__step_back=40).fit(pensioners).project(2020)
     with pytest.raises(InputError, match="long_term"):
         mortlab.model("cmi-style", projector__long_term=1.5)
+
+
+def test_a_rate_in_percent_is_told_how_to_be_written():
+    with pytest.raises(
+        mortlab.InputError, match=r"long_term = '1\.5%' is not allowed: write a rate as a decimal"
+    ):
+        mortlab.projector("convergence", long_term="1.5%").validated()
