@@ -138,6 +138,9 @@ def test_other_columns_and_the_lives_that_no_part_names(cli, state):
         [worth(alive(65, multiplier=1.2)), worth(alive(65))]
     )
     assert "general rates apply: region south (1)" in outcome.err
+    assert "spell them alike" not in outcome.err
+    members("M,1961-01-01,pensioner,1,N", "M,1961-01-01,pensioner,1,S", columns=",region")
+    assert "which no member has: the file has N, S" in cli("value", "--basis", "plan", *PROVISION).err
 
 
 ONLY = '[bases.plan]\n[[bases.plan.parts]]\ntable = "retired.csv"\nwhere = {{ {} }}\n'

@@ -6,8 +6,9 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import UnsupportedError
-from mortlab.core.base.notes import basis
+from mortlab.core.base.notes import basis, warning
 from mortlab.core.base.spans import format_runs
+from mortlab.core.data.bands import SUFFIX
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 
@@ -28,6 +29,15 @@ def _unnamed(table: Surface, grid: Grid, parts: Sequence[Grid]) -> Iterator[str]
     if found:
         listed = ", ".join(list(found)[:12]) + f" and {len(found) - 12} more" * (len(found) > 12)
         yield basis(f"No part of the basis names these, so its general rates apply: {listed}.", "members")
+    for key in sorted(keys - {"sex", "status", "select", "duration"}):
+        asked = list(dict.fromkeys(filter(None, (each.get(key) for each in grid.populations))))
+        if asked and not (key.endswith(SUFFIX) or any(part.populations[0].level(key) for part in parts)):
+            named = dict.fromkeys(each.get(key) or "" for each in table.populations if each.level(key))
+            yield warning(
+                f"the basis has rates for the {key} {', '.join(list(named)[:6])}, which no life has: "
+                f"the data has {', '.join(asked[:6])}. If these are the same, spell them alike.",
+                "members",
+            )
 
 
 def rates_at(user: str, table: Surface, grid: Grid, years: Ints) -> tuple[Floats, tuple[str, ...]]:

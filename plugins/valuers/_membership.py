@@ -257,6 +257,9 @@ class Membership:
             for key, value, level in zip(keys, own, found, strict=True):
                 if level is None and value != STATUSES[_PENSIONER]:
                     rest[f"{key} {value}"] = rest.get(f"{key} {value}", 0) + len(rows)
+        for key, named in _levels(table).items() if rest else ():
+            if key in keys and key not in ("status", "select") and not key.endswith("_band"):
+                self._check_named(key, named, frame[key])
         if rest:
             listed = ", ".join(f"{name} ({count:,})" for name, count in list(rest.items())[:12])
             more = f" and {len(rest) - 12} more" * (len(rest) > 12)
@@ -274,6 +277,16 @@ class Membership:
             ),
         )
         return positions
+
+    def _check_named(self, key: str, named: list[str], own: "pd.Series[Any]") -> None:
+        """Parts that reach nobody may spell a value otherwise than the file does."""
+        found = [str(each) for each in own.dropna().unique()]
+        if not {each.casefold() for each in named} & {each.casefold() for each in found}:
+            doubt = (
+                f"the basis has rates for the {key} {', '.join(named[:6])}, which no member has: "
+                f"the file has {', '.join(found[:6])}. If these are the same, spell them alike."
+            )
+            self.notes.append(Note(doubt, "members", "warning"))
 
     def check_started(
         self, table: Surface, positions: Ints, ages: Floats, who: str, among: Bools | bool = True

@@ -313,3 +313,9 @@ def test_finer_bands_keep_the_rates_of_the_basis_and_coarser_ones_are_refused(cl
     again = study(cli, *options, basis="plan-revised").frame
     assert again["ae_amounts"].tolist() == pytest.approx([1] * 4, abs=0.03)
     assert "--bands pension=6000,9000" in study(cli, "--bands", "pension=9000").err
+
+
+def test_a_part_that_reaches_no_life_gets_a_warning(cli, lives):
+    assert "spell them alike" not in study(cli, basis="split").err
+    lives.drop(columns="e").assign(region=lives["region"].str[0]).to_csv("lives.csv", index=False)
+    assert "rates for the region north, which no life has" in study(cli, basis="split").err
