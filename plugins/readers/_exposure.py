@@ -24,6 +24,7 @@ from ..valuers._membership import years_between
 DAYS_A_YEAR = 365.25
 _BLOCK = 2**15  # lives at a time: their arrays stay in the processor's cache
 _LEAP_DAY = 59  # 29 February, counting 1 January as 0
+_UNITS_SHOWN = 2  # in a finer split, a unit may be one member's pension, and notes are stored
 _TINY = 1e-9  # years; a shorter time is the rounding of decimal years
 
 
@@ -232,6 +233,8 @@ def experience(
         units = ", ".join(
             f"{value:,.6g} for {each}" for value, each in zip(unit.ravel(), populations, strict=True)
         )
+        if len(populations) > _UNITS_SHOWN:
+            units = "each population has its own"
         table.note(
             f"weighted by amounts: deaths and exposure are in units of pension ({units}), and not in lives. "
             f"{all_deaths[0].sum():,.0f} people died."

@@ -319,3 +319,11 @@ def test_a_part_that_reaches_no_life_gets_a_warning(cli, lives):
     assert "spell them alike" not in study(cli, basis="split").err
     lives.drop(columns="e").assign(region=lives["region"].str[0]).to_csv("lives.csv", index=False)
     assert "rates for the region north, which no life has" in study(cli, basis="split").err
+
+
+def test_the_pension_of_a_member_who_is_alone_in_a_group_is_not_in_the_notes(lives):
+    lives.loc[0, ["region", "pension"]] = "board", 987654
+    lives.drop(columns="e").to_csv("lives.csv", index=False)
+    notes = " ".join(mortlab.read("lives.csv", group_by=["region"], weight="amounts").notes)
+    assert "in units of pension" in notes
+    assert "987,654" not in notes
