@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from mortlab.core.base.errors import InputError, NoResultError
-from mortlab.core.base.notes import basis, warning, warns
+from mortlab.core.base.errors import InputError, MortlabError, NoResultError
+from mortlab.core.base.notes import Note, basis, warning, warns
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import to_csv
@@ -145,6 +145,21 @@ def _ages(run: Tournament) -> tuple[int, int]:
     return int(run.plan.visible.ages[0]), run.plan.visible.last_age
 
 
+def _dropped(incumbent: Version | None, table: Surface) -> list[Note]:
+    """A warning of the populations that production loses with this table."""
+    if incumbent is None:
+        return []
+    try:
+        lost = [label for label in incumbent.table.labels if label not in table.labels]
+    except MortlabError:  # a damaged version can still be replaced
+        return []
+    text = (
+        f"this version lacks {', '.join(lost)}, which {incumbent.label} has. "
+        "If that is not meant, roll back, and promote a run that has every population."
+    )
+    return [warning(text, "choice")] if lost else []
+
+
 @warns
 def promote(
     run: Tournament | str | Path,
@@ -188,7 +203,8 @@ def promote(
     missed = (
         warning(f"it misses the gate {gate}: {why}", "gates") for gate, why in facts["gates_missed"].items()
     )
-    table, data = table.noted(*missed, *choice.notes), run.plan.windowed(run.data)
+    table = table.noted(*missed, *choice.notes, *_dropped(incumbent, table))
+    data = run.plan.windowed(run.data)
     record = {
         "model": choice.name,
         "choice": choice.rule,

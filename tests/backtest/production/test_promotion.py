@@ -97,6 +97,14 @@ def test_the_model_in_production_is_kept_only_while_it_is_in_the_confidence_set(
     assert version.table.origin == 2012
 
 
+def test_a_version_that_drops_a_population_says_so(runs, cli, denmark):
+    mortlab.promote(runs / "2012", "p")
+    men = mortlab.tournament(denmark.select(sex="male"), ["lee-carter"], origins=[2002])
+    with pytest.warns(UserWarning, match="lacks female, which p@1 has"):
+        mortlab.promote(men, "p")
+    assert "lacks" not in " ".join(mortlab.promote(runs / "2012", "p").notes)
+
+
 def test_a_model_that_misses_a_gate_is_passed_over(runs, here):
     run = mortlab.open_run(runs / "2012")
     best, second = run.eligible[:2]
