@@ -57,7 +57,10 @@ class Training:
         return np.array([weights.get(year, 1.0) for year in years.tolist()])
 
     def prepare(self, data: Experience, spanned: bool = True) -> Experience:
-        """The data to fit, with a note on each change. If `spanned`, on the years all populations have."""
+        """The data to fit, with a note on each change. If `spanned`, on the years all populations have.
+
+        Otherwise the populations are parts of one whole, and share each weighted year's departure.
+        """
         if self.conversion not in (None, data.conversion):
             data = data.converted(self.conversion or data.conversion)
         if self.excluded and (left := np.intersect1d(data.years, self.excluded)).size:
@@ -71,7 +74,7 @@ class Training:
             data = data.take(years=held)
         if lesser := [f"{year} at {w:g}" for year, w in self.partial if year in data.years and w < 1]:
             note = basis(f"Years of less weight: {', '.join(lesser)}.", "shocks")
-            data = down_weight(data, dict(self.partial)).noted(note)
+            data = down_weight(data, dict(self.partial), pooled=not spanned).noted(note)
         if not (weights := self.weights):
             return data
         whole = {year for year, w in self.partial if w == 1}

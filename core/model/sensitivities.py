@@ -14,7 +14,7 @@ from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import MortlabError, UnsupportedError, expect, reason
 from mortlab.core.base.notes import as_notes, basis, warning, warns
 from mortlab.core.data.overlay import Overlay
-from mortlab.core.data.shocks import PANDEMIC, pandemic_years
+from mortlab.core.data.shocks import PANDEMIC, THIN, pandemic_years
 from mortlab.core.data.surface import Surface
 from mortlab.core.data.training import Training
 from mortlab.core.interfaces.closer import Closer
@@ -184,7 +184,13 @@ class _Changes:
             changes |= {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
             other = model.weighted().set_params(**changes)
             if (other.training, Overlay.of(other.overlay)) != (model.training, Overlay.of(model.overlay)):
-                yield from self._row("shock years", option.lstrip("-"), partial(self._refitted, **changes))
+                yield from self._row("shock years", option.lstrip("-"), partial(self._shocked, **changes))
+
+    def _shocked(self, **changes: Any) -> Surface:
+        table = self._refitted(**changes)
+        if any(note.kind == THIN for note in as_notes(table.notes)):
+            raise UnsupportedError("too many cells have no death for year weights.")
+        return table
 
 
 def _long_term(model: Model, change: float) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import MortlabError, NoResultError
 from mortlab.core.base.notes import Note, as_notes, warning
 from mortlab.core.data.rates import CERTAIN
+from mortlab.core.data.shocks import THIN
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
@@ -119,7 +120,9 @@ def _shock_choices(frame: pd.DataFrame, model: "Model", valuer: Valuer) -> Itera
         years = {key: change.get(key) for key in ("exclude_years", "year_weights")}
         other = model.weighted(**years).set_params(**{key: change[key] for key in change.keys() - years})
         with suppress(MortlabError):
-            changes = _changes(frame, plain_value(other.fit(model.data_), valuer))
+            if any(note.kind == THIN for note in as_notes(other.fit(model.data_).notes)):
+                continue
+            changes = _changes(frame, plain_value(other, valuer))
             worth.append(f"{option} ({_range(changes, '+.1%')})")
     if worth:
         yield warning(

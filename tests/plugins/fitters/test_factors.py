@@ -346,3 +346,17 @@ def test_a_cell_whose_only_time_is_the_day_of_a_death_can_be_resampled():
     )
     assert (data.present & (data.squares == 0)).any()
     assert np.isfinite(data.draw_deaths(data.counts("test")[0], np.random.default_rng(0))).all()
+
+
+def test_year_weights_add_no_deaths_to_thin_populations():
+    """Each cell expects 0.1 deaths or so, and the last year has a shock of 40%."""
+    years, rng = np.arange(2011, 2021), np.random.default_rng(0)
+    populations = [Population.of(group=f"g{number}") for number in range(150)]
+    exposure = np.full((150, len(AGES), len(years)), 5.0)
+    deaths = rng.poisson(exposure * REFERENCE.m[0, 40:70, 1:11] * np.where(years == 2020, 1.4, 1))
+    data = Experience(populations=populations, ages=AGES, years=years, deaths=deaths, exposure=exposure)
+    usual = (exposure * REFERENCE.m[0, 40:70, 1:11])[..., -1].sum()
+    model = mortlab.Model(mortlab.fitter("factors", keys=[]), year_weights={2020: 0.5}).fit(data)
+    assert model.fits_[0].data.deaths[..., -1].sum() == pytest.approx(1.2 * usual, rel=0.05)
+    alone = mortlab.Model(mortlab.fitter("gompertz", pooled=True), year_weights={2020: 0.5})
+    assert "add deaths to the weighted years" in " ".join(alone.fit(data.take(populations=[0])).notes)
