@@ -78,7 +78,7 @@ def test_grouped_ages_with_an_open_group_need_no_closer(cli):
         ("--model recommended", "observed+blended-trend", "plays no part"),
         (
             "--model smr --reference denmark --years 2010-2012 --capital one-year --paths 5 --refits 10",
-            "the reference gains no year",
+            "the national data gains its year too",
             "Poisson noise",
         ),
         (
