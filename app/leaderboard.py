@@ -117,6 +117,8 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     aims = "".join(f", but {name} is best at {aim:g}" for name, aim in run.totals.targets.items())
     text = f"Lower is better{aims}. AIC and BIC are in-sample, and judge the fitter alone."
     text += f" A model in the {100 * run.protocol.confidence:g}% confidence set is not shown to be worse."
+    if (ok["in_set"].dropna().astype(int).diff() > 0).any():
+        text += " One whose errors vary much can stay in it, below others that are out."
     if "gap" in shown:
         text += " gap is the distance behind rank 1, and se its standard error."
     elif "se" in wanted:
