@@ -34,6 +34,8 @@ def run_line(cli, line, reports):
     words, target = (words[:-2], words[-1]) if words[-2:-1] == [">"] else (words, None)
     if words[1] == "tournament" and not reports:  # a report would be most of the time
         words.append("--no-report")
+    if words[1] == "tournament" and "--jobs" not in words:  # the other cores run other tests
+        words += ["--jobs", "1"]
     outcome = cli(*(each for word in words[1:] for each in expanded(word)))
     assert outcome.status == 0, f"{line}\n{outcome.err}"
     if target:

@@ -163,7 +163,7 @@ def test_the_scheme_protocol_runs_on_three_years(cli):
         "--format",
         "csv",
     )
-    board = cli(*arguments, "--reference", "denmark", "--jobs", 1).frame
+    board = cli(*arguments, "--reference", "denmark", "--jobs", 1, "--no-report").frame
     assert {"smr", "brass", "pooled-gompertz", "pooled-p-spline"} <= set(
         board.query("status == 'ok'")["model"]
     )
