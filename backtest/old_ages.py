@@ -82,9 +82,7 @@ def sentence(checks: Sequence[Check], name: str | None = None) -> str:
     listed = ", ".join(map(_ratio, checks))
     listed = listed if len(checks) <= 4 else f"{min(ratios):.0%} to {max(ratios):.0%} by population"
     expected = f"those that {name} expects" if name else "the table's"
-    text = f"At ages {checks[0]['ages']} in {checks[0]['years']}, deaths are {listed} of {expected}."
-    chance = any(abs(ratio - 1) > FAR for ratio in ratios) and not beyond(checks)
-    return text + " With so few deaths, that may be chance." * chance
+    return f"At ages {checks[0]['ages']} in {checks[0]['years']}, deaths are {listed} of {expected}."
 
 
 def old_age_notes(checks: Sequence[Check], name: str) -> list[Note]:
