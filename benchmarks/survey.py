@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from functools import partial
 
 import pandas as pd
 from _harness import need_data
 
 import mortlab
+from mortlab.core.registry.registry import Registry
 
 COUNTRIES = ("AUS", "CHE", "ESP", "FRATNP", "GBR_NP", "HUN", "JPN", "NLD", "POL", "SWE", "USA")
 DESIGN = {"years": (1970, 2019), "origins": (1994, 1999, 2004, 2009), "rank_by": "amape"}
@@ -43,18 +45,16 @@ def iceland() -> None:
 def today() -> None:
     """From ages 55-89 up to 2019: the annuity at 2% in 2026, and the cohort's e65 in the published years."""
     data, rows = read(*COUNTRIES).select(ages=(55, 89)), {}
-    expectancy = {"name": "life-expectancy", "age": 65, "kind": "complete"}
+    expectancy = partial(mortlab.valuer, "life-expectancy", age=65, kind="complete")
     wanted = {
-        "annuity": ("NLD", {"name": "annuity", "age": 65, "year": 2026, "rate": 0.02}),
-        "NLD e65": ("NLD", expectancy | {"year": 2021}),
-        "UK e65": ("GBR_NP", expectancy | {"year": 2019}),
+        "annuity": ("NLD", mortlab.valuer("annuity", age=65, year=2026, rate=0.02)),
+        "NLD e65": ("NLD", expectancy(year=2021)),
+        "UK e65": ("GBR_NP", expectancy(year=2019)),
     }
-    for name in mortlab.Registry().protocol("survey").models:
+    for name in Registry().protocol("survey").models:
         model = mortlab.model(name).fit(data)
         rows[name] = {
-            (title, sex): model.value(mortlab.valuer(**valuer)).set_index("population")["value"][
-                f"{country}/{sex}"
-            ]
+            (title, sex): model.value(valuer).set_index("population")["value"][f"{country}/{sex}"]
             for title, (country, valuer) in wanted.items()
             for sex in ("male", "female")
         }
