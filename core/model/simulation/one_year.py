@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Floats, Ints, ratio
 from mortlab.core.base.errors import NoResultError
-from mortlab.core.base.notes import as_notes, basis
+from mortlab.core.base.notes import Note, as_notes, basis, warning
 from mortlab.core.base.progress import working
 from mortlab.core.base.spans import parse_years
 from mortlab.core.data.experience import Experience
@@ -68,6 +68,11 @@ def one_year_values(
         else:
             values = screened(compute, year.groups(frame), level)[0]
     with_notes(frame, year.notes)
+    if year.shocks and not model.overlay and not any(pool.leaders for pool in year.pools):
+        usual = {note for pool in year.pools for note in _shocks(model.steps.trend(pool.base, pool.year + 1))}
+        if new := [note for note in year.shocks if note not in usual]:
+            said = "one_year may be understated: on some paths the model takes a year for a shock."
+            with_notes(frame, [warning(f"{said} On one: {new[0].text}", "paths")])
     if done < n:
         said = (
             f"one_year: {done:,} of {n:,} paths were refitted. The others lie far from the quantile's tail."
@@ -88,6 +93,8 @@ class _NextYear:
         self.simulation, self.steps = simulation, steps
         self.pools = [_Pool(simulation, fit, until) for fit in fits]
         self.notes = [note for pool in self.pools for note in pool.notes]
+        self.shocks: dict[Note, None] = {}
+        """What the refits have said of shock years."""
 
     @property
     def features(self) -> Floats:
@@ -113,10 +120,16 @@ class _NextYear:
             # Closing is much of the cost, so all the paths are closed in one call.
             parts = [self.steps.close(_stacked(steps.unclosed_past(fit) for steps, fit in own))]
             if to > parts[0].years[-1]:
-                parts.append(self.steps.finish(_stacked(steps.forecast(fit, to) for steps, fit in own)))
+                forecasts = [steps.forecast(fit, to) for steps, fit in own]
+                self.shocks |= {note: None for each in forecasts for note in _shocks(each)}
+                parts.append(self.steps.finish(_stacked(forecasts)))
             parts = [part.take(years=(part.years >= start) & (part.years <= to)) for part in parts]
             tables.append(Surface.join(parts, "year"))
         return self.steps.assemble(tables)
+
+
+def _shocks(table: Surface) -> list[Note]:
+    return [note for note in as_notes(table.notes) if note.kind == "shocks"]
 
 
 def _stacked(tables: Iterable[Surface]) -> Surface:
