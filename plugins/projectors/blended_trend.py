@@ -143,8 +143,10 @@ class BlendedTrend(Projector):
         return known_in(last, self.vintage, self.reference)
 
     def _shocks(self, data: Experience, evidence: Evidence) -> Floats:
-        variance = shock_variance(evidence) * self.robust
-        return variance if self.shock_rule == "each" else shared(variance, data)
+        if self.shock_rule == "each":
+            return shock_variance(evidence) * self.robust
+        # A simulated year was drawn as an ordinary one. To discount it would understate one-year capital.
+        return shared(shock_variance(evidence, data.last_real_year) * self.robust, data)
 
     def _recent(self, data: Experience) -> tuple[Experience, list[str]]:
         if len(data.years) < 2:

@@ -50,13 +50,16 @@ def _excess(index: Floats, years: Floats) -> Floats:
     return index - _median_line(years[calm][near] - years[:, None], index[calm][near])[0]
 
 
-def shock_variance(evidence: Evidence) -> Floats:
-    """The extra variance [population, year] that discounts a shock. It is 0 in an ordinary year."""
+def shock_variance(evidence: Evidence, last: int | None = None) -> Floats:
+    """The extra variance [population, year] that discounts a shock. It is 0 in an ordinary year.
+
+    Years after `last` are not judged.
+    """
     weights = evidence.weights
     index = ratio((weights * (evidence.logs - evidence.pilot)).sum(1), weights.sum(1))
     sampling = ratio(ratio(weights**2, evidence.precision, 0.0).sum(1), weights.sum(1) ** 2)
     variance = np.zeros_like(index)
-    for position, held in enumerate(np.isfinite(index)):
+    for position, held in enumerate(np.isfinite(index) & (evidence.years <= (last or np.inf))):
         if held.sum() >= _LEAST_YEARS:
             excess = _excess(index[position, held], evidence.years[held].astype(float))
             usual = np.maximum(_scatter(excess) ** 2, LEAST_SCATTER**2 + sampling[position, held])

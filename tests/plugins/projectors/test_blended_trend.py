@@ -112,6 +112,13 @@ def test_mortality_does_not_worsen_for_ever(pace, credibility):
     assert (m[..., -1] < 1.01 * m[..., 99]).all()
 
 
+def test_a_simulated_year_is_taken_at_face_value():
+    data = exact(gompertz() * np.where(YEARS == 2019, 0.85, 1))
+    simulated = data._with(last_real_year=2018)
+    np.testing.assert_allclose(forecast(simulated).m, forecast(simulated, robust=False).m, rtol=1e-6)
+    assert (forecast(data).m / forecast(simulated).m).min() > 1.05
+
+
 def test_a_cohort_keeps_its_mark():
     marked = exact(gompertz() * np.where(YEARS - AGES[:, None] == 1955, 1.1, 1))
 

@@ -132,12 +132,12 @@ def test_a_scheme_carries_the_revision_of_the_national_trend(registry, spec):
     assert values.std() == pytest.approx(SIGMA * np.sqrt(1 + 1 / 29) * (1 + 9 / 30), rel=0.12)
 
 
-@pytest.mark.parametrize("robust", [True, False])
-def test_a_model_that_sets_a_simulated_year_aside_is_warned_of(registry, denmark, robust):
+@pytest.mark.parametrize("rule", ["each", "shared"])
+def test_a_model_that_sets_a_simulated_year_aside_is_warned_of(registry, denmark, rule):
     data = denmark.select(ages=(60, 69), years=(2000, 2012), sex="male")
     frame = (
-        registry.model("recommended", {"projector.robust": robust})
+        registry.model("recommended", {"projector.shock_rule": rule})
         .fit(data)
         .capital(registry.method("valuer", {"name": "annuity", "age": 65, "rate": 0.02}), ["one-year"], n=60)
     )
-    assert ("takes a year for a shock" in " ".join(frame.attrs["notes"])) == robust
+    assert ("takes a year for a shock" in " ".join(frame.attrs["notes"])) == (rule == "each")
