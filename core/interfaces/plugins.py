@@ -10,8 +10,8 @@ import sys
 import traceback
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from functools import cache
-from importlib.metadata import entry_points
+from functools import cache, lru_cache
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -136,6 +136,21 @@ def _nothing_offered(plugin: Any) -> str:
     return "it has no hook, and no subclass of mortlab.Fitter or another kind with a `name`"
 
 
+@lru_cache(1)
+def _entry_points(folders: object) -> tuple[EntryPoint, ...]:
+    return tuple(entry_points(group="mortlab"))
+
+
+def _installed() -> tuple[EntryPoint, ...]:
+    """The search opens every package, so it is repeated only when a folder on the path has changed."""
+    folders = []
+    for entry in sys.path:
+        with suppress(OSError):
+            status = Path(entry).stat()
+            folders.append((entry, status.st_ino, status.st_mtime_ns, status.st_nlink))
+    return _entry_points(tuple(folders))
+
+
 class Plugins:
     """The methods of the given files and, unless `installed` is false, of every installed package.
 
@@ -154,7 +169,7 @@ class Plugins:
         self._hookless: list[tuple[str, type[Method]]] = []
         self._classes: dict[str, dict[str, type[Method]]] = {}
         self._origins: dict[type[Method], str] = {}
-        for point in entry_points(group="mortlab") if installed else ():
+        for point in _installed() if installed else ():
             self._add(point.dist.name if point.dist else point.name, point.load)
         self._replaced: dict[str, dict[str, type[Method]]] = {}
         self._kept: Collection[str] | None = None

@@ -1,3 +1,4 @@
+import importlib
 import sys
 
 import pytest
@@ -45,9 +46,16 @@ def install(tmp_path, write, monkeypatch):
         sys.modules.pop(name, None)
 
 
+def test_a_package_installed_meanwhile_is_found(install):
+    assert "mine" not in Plugins().all("closer")
+    install("later_plugin", CLOSER + HOOK)
+    importlib.invalidate_caches()
+    assert "mine" in Plugins().all("closer")
+
+
 def test_built_in_methods_come_by_the_entry_point(monkeypatch):
     assert "lee-carter" in Plugins().all("fitter")
-    monkeypatch.setattr("mortlab.core.interfaces.plugins.entry_points", lambda group: [])
+    monkeypatch.setattr("mortlab.core.interfaces.plugins._installed", lambda: [])
     assert not Plugins().all("fitter")
 
 
