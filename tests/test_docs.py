@@ -58,7 +58,7 @@ def test_the_code_on_a_page_runs(page, cli, tmp_path, monkeypatch, request):
             exec(compile(text, page.name, "exec"), names)
         else:
             for line in text.replace("\\\n", " ").splitlines():
-                run_line(cli, line, reports=page.name in ("README.md", "report.md"))
+                run_line(cli, line, reports=page.name == "report.md")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

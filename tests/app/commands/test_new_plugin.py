@@ -40,10 +40,19 @@ def test_the_package_builds_passes_its_test_and_is_used(kind, cli, tmp_path, mon
         install, check, use = (shlex.split(line) for line in written.out.splitlines()[-3:])
         assert install[-2:] == ["-e", f"./{name}"]
         assert cli(*check[1:]).status == 0
-        used = cli(*use[1:], "--format", "csv").frame
+        used = cli(*use[1:], *["--no-report"] * ("tournament" in use), "--format", "csv").frame
         assert (used["status"] == "ok").all() if "tournament" in use else (used["value"] > 0).all()
         if kind == "closer":
-            board = cli("tournament", "--model", f"cbd+random-walk+{name}", "--cut", 80, "--format", "csv")
+            board = cli(
+                "tournament",
+                "--model",
+                f"cbd+random-walk+{name}",
+                "--cut",
+                80,
+                "--no-report",
+                "--format",
+                "csv",
+            )
             assert list(board.frame["status"]) == ["ok"]
     finally:
         sys.modules.pop(module, None)
@@ -57,7 +66,7 @@ def test_a_useful_method_takes_under_25_lines(kind, cli, tmp_path, in_process):
     assert len(code.strip().splitlines()) < 25
     model = "short" if kind == "fitter" else "lee-carter+short"
     models = ("--model", model, "--model", "observed+constant")
-    board = cli("tournament", "--plugin", "short.py", *models, "--format", "csv").frame
+    board = cli("tournament", "--plugin", "short.py", *models, "--no-report", "--format", "csv").frame
     assert list(board["model"]) == [model, "observed+constant"]
 
 

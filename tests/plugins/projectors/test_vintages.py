@@ -24,6 +24,11 @@ def country(name, pace, years=range(1970, 2010), walk=0.0):
     return Experience(deaths=1e7 * m, exposure=np.full(m.shape, 1e7), **axes)
 
 
+@pytest.fixture(scope="module")
+def countries(shared):
+    return mortlab.read([shared / "hmd" / name for name in COUNTRIES], years=(1960, 2019), ages=(55, 99))
+
+
 def final_pace(model):
     return np.log(np.divide(*model.project(2250, 2249).select(ages=40).m[0, 0]))
 
@@ -72,11 +77,11 @@ def test_a_reference_that_is_no_panel_changes_nothing_and_says_so(denmark):
     assert any("takes no pace from the reference" in note for note in table.notes if note.level == "warning")
 
 
-def test_the_shipped_pace_is_that_of_the_countries(shared):
+def test_the_shipped_pace_is_that_of_the_countries(countries):
     """Women of 65-74 up to 1999, from a plain weighted line through each country's mean log rate."""
     slopes = []
     for name in COUNTRIES:
-        data = mortlab.read(shared / "hmd" / name, ages=(65, 74), years=(1960, 1999)).select(sex="female")
+        data = countries.select(population=f"{name}/female", ages=(65, 74), years=(1960, 1999))
         weights = np.sqrt(0.5 ** ((1999 - data.years) / 3))
         slopes.append(-np.polyfit(data.years, np.log(data.m[0]).mean(0), 1, w=weights)[0])
     assert vintage.built_in(1999).pace.recent(np.array([70.0]), "female") == pytest.approx(
@@ -103,8 +108,8 @@ def test_a_version_keeps_its_vintage(cli, denmark):
     assert "countries up to 1990" in " ".join(capped.project(2013).notes)
 
 
-def test_the_very_old_improve_as_slowly_as_they_did(shared):
-    data = mortlab.read([shared / "hmd" / name for name in COUNTRIES], years=(1970, 2019), ages=(55, 99))
+def test_the_very_old_improve_as_slowly_as_they_did(countries):
+    data = countries
     table = mortlab.model("recommended", pool="sex").fit(data.select(years=(1970, 1999))).project(2019)
     seen = data.select(ages=(90, 99), years=(2010, 2019))
     ratios = seen.deaths.sum((1, 2)) / (seen.exposure * table.on(seen).m).sum((1, 2))
