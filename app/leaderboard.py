@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.text import first_few
 
 from . import output
 
@@ -334,8 +335,7 @@ def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame") -> None
     `groups` is the leaderboard by the `axes`.
     """
     board, labels = run.leaderboard, run.plan.data.labels
-    more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
-    output.say(f"Protocol {run.protocol_name} on {', '.join(labels[:6])}{more}.")
+    output.say(f"Protocol {run.protocol_name} on {first_few(labels, 6)}.")
     output.say(run.plan.describe())
     ok, failed = board[board["status"] == "ok"], board[board["status"] != "ok"]
     if not ok.empty:

@@ -13,6 +13,7 @@ from mortlab.core.base.arrays import Floats, Ints, ratio
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import Note, as_notes, basis, warning
 from mortlab.core.base.spans import format_runs
+from mortlab.core.base.text import first_few
 from mortlab.core.base.variants import variant_name
 from mortlab.core.data.population import parse_sex
 from mortlab.core.data.rates import CERTAIN, AgeRules
@@ -163,7 +164,7 @@ def _named(cells: pd.DataFrame) -> str:
     if len(cells) == 1:
         return f"1 cell ({one})"
     labels = list(dict.fromkeys(cells["population"]))
-    who = ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)
+    who = first_few(labels)
     extent = "; ".join(f"{name}s {format_runs(cells[name].unique())}" for name in ("origin", "age", "year"))
     return f"{len(cells):,} cells, within {who}; {extent} (the first is {one})"
 

@@ -29,6 +29,11 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.na
     return out
 
 
+def nearness(x: Floats | Ints, bandwidth: float) -> Floats:
+    """Gaussian weights [point, point], for smoothing along x."""
+    return np.exp(-0.5 * ((x[:, None] - x) / bandwidth) ** 2)
+
+
 def interpolate(values: Floats, at: ArrayLike, onto: ArrayLike) -> Floats:
     """Linear interpolation along the last axis, flat beyond the ends."""
     position = np.interp(np.asarray(onto, float), np.asarray(at, float), np.arange(values.shape[-1]))

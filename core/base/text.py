@@ -1,11 +1,17 @@
-"""Users' text, kept as text in a spreadsheet."""
+"""Users' text: listed in a message, or kept as text in a spreadsheet."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def first_few(texts: Sequence[str], most: int = 4) -> str:
+    """`a, b and 3 more`."""
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
 
 
 def guard(value: Any) -> Any:

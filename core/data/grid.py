@@ -13,6 +13,7 @@ from mortlab.core.base.arrays import Bools, Floats, Ints, frozen, ratio
 from mortlab.core.base.errors import InputError, UnsupportedError, unknown
 from mortlab.core.base.notes import Note, as_notes
 from mortlab.core.base.spans import format_runs, parse_span, parse_years
+from mortlab.core.base.text import first_few
 
 from .population import Population, parse_sex
 from .rates import AgeRules, Conversion
@@ -330,8 +331,5 @@ class Grid:
         return grid_card(self)
 
     def __repr__(self) -> str:
-        more = f" and {len(self.labels) - 6} more" if len(self.labels) > 6 else ""
         ages = f"{self.age_range}{' in groups' if self.grouped else ''}"
-        return (
-            f"<{type(self).__name__} of {', '.join(self.labels[:6])}{more}; ages {ages}; {self.year_range}>"
-        )
+        return f"<{type(self).__name__} of {first_few(self.labels, 6)}; ages {ages}; {self.year_range}>"

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError
 
-from mortlab.core.base.arrays import Floats, interpolate, ratio
+from mortlab.core.base.arrays import Floats, interpolate, nearness, ratio
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.spans import Years
 
@@ -66,5 +66,5 @@ def _excess(observed: Experience, m: Floats) -> Floats:
             observed.present.astype(np.float64),
             1e-9,
         )
-    near = np.exp(-0.5 * ((observed.mid_ages[:, None] - observed.mid_ages) / _BANDWIDTH) ** 2)
+    near = nearness(observed.mid_ages, _BANDWIDTH)
     return np.asarray(np.log((near @ actual + prior) / (near @ expected + prior)))

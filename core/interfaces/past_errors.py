@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints, ratio
+from mortlab.core.base.arrays import Floats, Ints, nearness, ratio
 from mortlab.core.base.errors import InputError, MortlabError, UnsupportedError, reason
 from mortlab.core.base.spans import parse_years
 from mortlab.core.data.log_rates import log_rates
@@ -140,7 +140,7 @@ def _record(projector: "Projector", fit: Fit, usable: Ints, close: Close) -> _Re
 
 def _smoother(ages: Floats, deaths: Floats) -> Floats:
     """Weights [population, age, neighbouring age] that sum to 1, and favour the ages with many deaths."""
-    kernel = np.exp(-0.5 * ((ages[:, None] - ages) / _BANDWIDTH) ** 2) + 1e-30
+    kernel = nearness(ages, _BANDWIDTH) + 1e-30
     weights = kernel * (1 - _HALF_WEIGHT / (deaths + _HALF_WEIGHT) + 1e-9)[:, None, :]
     return np.asarray(weights / weights.sum(-1, keepdims=True))
 

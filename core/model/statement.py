@@ -7,6 +7,7 @@ import numpy as np
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.notes import Note, as_notes, basis, warning
+from mortlab.core.base.text import first_few
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.shocks import pandemic_note
 from mortlab.core.data.surface import Surface
@@ -24,10 +25,6 @@ _LONG_TERM = 20, 40
 """The years ahead over which the long-term improvement is stated."""
 
 
-def _some(texts: Sequence[str], most: int = 4) -> str:
-    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
-
-
 def statement(model: "Model", table: Surface) -> Iterator[Note]:
     """The data and the methods behind a table, since any of them may be a default."""
     if not model.fitter_.fits_data:  # it says itself what it is
@@ -42,7 +39,7 @@ def statement(model: "Model", table: Surface) -> Iterator[Note]:
         counted = f"{deaths:,.0f} deaths, weighted by {data.weight}"
         if data.weight != "lives" and data.other_deaths is None:  # format 1 kept no count of the deaths
             counted = f"deaths weighted by {data.weight}"
-    yield basis(f"{_some(data.labels)}: {counted}.", "data")
+    yield basis(f"{first_few(data.labels)}: {counted}.", "data")
     name = f"{model.fitter_.name}+{model.projector_.name}"
     yield basis(f"The model is {name}, on {' and '.join(dict.fromkeys(spans))}.", "base")
     yield from _pace(table, model.origin)
@@ -51,7 +48,7 @@ def statement(model: "Model", table: Surface) -> Iterator[Note]:
 def as_given(table: Surface) -> Iterator[Note]:
     """The statement for a table that no model made."""
     years = f" in {table.year_range}" * table.dated
-    yield basis(f"A table as given: {_some(table.labels)}, ages {table.age_range}{years}.", "base")
+    yield basis(f"A table as given: {first_few(table.labels)}, ages {table.age_range}{years}.", "base")
     if table.closed or table.open_ended:
         yield basis(f"The table's own, to {table.last_age}{'+' * bool(table.open_ended)}.", "old-ages")
     if table.is_period:
@@ -87,7 +84,7 @@ def _pace(table: Surface, origin: int) -> Iterator[Note]:
         row = np.abs(table.mid_ages - _TREND_AGE).argmin()
         before, after = table.m[:, row, table.years.searchsorted([first, last])].T
         falls = 1 - ratio(after, before) ** (1 / (last - first))
-        listed = _some([f"{fall:.2%} ({label})" for fall, label in zip(falls, table.labels, strict=True)])
+        listed = first_few([f"{fall:.2%} ({label})" for fall, label in zip(falls, table.labels, strict=True)])
         if np.isfinite(falls).all():
             yield basis(
                 f"In {first}-{last} the rate at age {table.ages[row]} falls by {listed} a year.", "pace"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mortlab.core.base.arrays import nearness
 from mortlab.core.base.errors import InputError, NoResultError
 from mortlab.core.base.notes import as_notes, basis
 from mortlab.core.data.surface import Surface
@@ -43,7 +44,7 @@ def with_smooth_past(table: Surface) -> Surface:
     """
     past = int(np.searchsorted(table.years, table.origin or 0, "right"))
     logs = np.log(np.maximum(table.m[:, :-1], 1e-12))
-    near = np.exp(-0.5 * ((table.ages[:-1, None] - table.ages[:-1]) / _BANDWIDTH) ** 2)
+    near = nearness(table.ages[:-1], _BANDWIDTH)
     first, m = logs[..., past, None], np.array(table.m)
     m[:, :-1, :past] = np.exp(first + (near / near.sum(1, keepdims=True)) @ (logs[..., :past] - first))
     return table._with(m=m, source=f"{table.source}, with its crude rates smoothed over age")

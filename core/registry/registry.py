@@ -39,6 +39,11 @@ _YEARS_STATED = 200
 _LONG_AGO = 1500
 
 
+def stated_table(basis: Model) -> Surface:
+    """A stated basis's rates, for as many years as any data could have."""
+    return basis.project(basis.origin + _YEARS_STATED * basis.data_.dated)
+
+
 class Registry:
     """The shipped catalogue, with a user's file laid over it by name, and the plugins that both name.
 
@@ -478,7 +483,7 @@ class Registry:
             crude = getattr(self.plugins.all("fitter").get(fitter_of(folder)), "crude", False)
             return with_smooth_past(promoted) if scale and crude else promoted
         model = self.basis(text, None, within)
-        table = model.project(model.origin + _YEARS_STATED * model.data_.dated)
+        table = stated_table(model)
         said = basis(f"The reference is the basis {text}.", "source")
         doubts = (note for note in table.notes if note.level == "warning")
         dates = [each.published for each in walk(model) if isinstance(each, Grid)]

@@ -8,6 +8,7 @@ from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.base.notes import basis, warning
 from mortlab.core.base.spans import format_runs
+from mortlab.core.base.text import first_few
 from mortlab.core.data.bands import SUFFIX
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
@@ -27,7 +28,7 @@ def _unnamed(table: Surface, grid: Grid, parts: Sequence[Grid]) -> Iterator[str]
         if key in keys and part.populations[0].level(key) is None and value.casefold() != "pensioner"
     )
     if found:
-        listed = ", ".join(list(found)[:12]) + f" and {len(found) - 12} more" * (len(found) > 12)
+        listed = first_few(list(found), 12)
         yield basis(f"No part of the basis names these, so its general rates apply: {listed}.", "members")
     for key in sorted(keys - {"sex", "status", "select", "duration"}):
         asked = list(dict.fromkeys(filter(None, (each.get(key) for each in grid.populations))))

@@ -8,6 +8,7 @@ import numpy as np
 from mortlab.core.base.arrays import Floats, Ints, interpolate
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.base.notes import as_notes, basis
+from mortlab.core.base.text import first_few
 from mortlab.core.data.bands import band_among
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
@@ -97,8 +98,7 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
 
 
 def _some(populations: Mapping[Any, Population]) -> str:
-    labels = [each.label for each in populations.values()]
-    return ", ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8)
+    return first_few([each.label for each in populations.values()], 8)
 
 
 def named(tables: Sequence[Grid]) -> tuple[str, ...]:

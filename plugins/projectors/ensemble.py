@@ -1,6 +1,5 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -30,11 +29,11 @@ from mortlab.toolkit import (
     reason,
 )
 
+from ._member_paths import MemberPaths
 from ._stacking import Trials, stack, yearly_losses
 
 _LEAST_YEARS = 8
 _MOST_ORIGINS = 20
-_MOST_PATHS = 1_000_000
 
 
 class Ensemble(Projector):
@@ -82,19 +81,13 @@ class Ensemble(Projector):
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         central, members, weights = self._combine(fit, years)
-        streams: list[Iterator[Surface]] = []
+        paths = MemberPaths(members, years, self.noise_)
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
-            # Blocks are drawn in order, so each member estimates and bootstraps once for all of them.
-            seed = int(rng.integers(2**62))
-            if not streams:
-                simulations = [member.simulation(_MOST_PATHS, seed, self.noise_) for member in members]
-                streams.extend(each.blocks(int(years[-1]), int(years[0])) for each in simulations)
+            tables = paths.draw(n, rng)
             chosen, rates = rng.choice(len(members), n, p=weights), np.empty((n, *central.shape))
-            for position, stream in enumerate(streams):
-                first = next(stream)
-                paths = Surface.join([first, *islice(stream, (n - 1) // len(first.m))], "path").on(central)
-                rates[chosen == position] = paths.m[:n][chosen == position]
+            for position, table in enumerate(tables):
+                rates[chosen == position] = table.on(central).m[:n][chosen == position]
             return central.with_rates(rates)
 
         return Sampler(draw, covers_fit=True, shared=True)

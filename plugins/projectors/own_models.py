@@ -1,14 +1,10 @@
-from collections.abc import Iterator
-from itertools import islice
-
 import numpy as np
 
 from mortlab import Fit, Projector, Surface, UnsupportedError
 from mortlab.toolkit import Close, Ints, Sampler
 
 from ..fitters.by_population import ByPopulation, Members
-
-_MOST_PATHS = 1_000_000
+from ._member_paths import MemberPaths
 
 
 class OwnModels(Projector):
@@ -30,19 +26,11 @@ class OwnModels(Projector):
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         members = self._members(fit)
-        streams: list[Iterator[Surface]] = []
+        paths = MemberPaths(members.models, years, self.noise_)
 
         def draw(n: int, rng: np.random.Generator) -> Surface:
-            if not streams:
-                seed = int(rng.integers(2**62))
-                simulations = [each.simulation(_MOST_PATHS, seed, self.noise_) for each in members.models]
-                streams.extend(each.blocks(int(years[-1]), int(years[0])) for each in simulations)
-            tables = []
-            for stream in streams:
-                first = next(stream)
-                paths = Surface.join([first, *islice(stream, (n - 1) // len(first.m))], "path")
-                tables.append(Surface.like(paths, paths.m[:n]))  # without the member's own notes
-            return members.joined(tables)
+            # Without the members' own notes.
+            return members.joined([Surface.like(each, each.m[:n]) for each in paths.draw(n, rng)])
 
         return Sampler(draw, covers_fit=True, shared=True)
 

@@ -19,7 +19,7 @@ from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.data.surface import Surface
 from mortlab.core.io.reading import read
 from mortlab.core.io.reading.files.words import STATUSES, squash
-from mortlab.core.registry.registry import Registry
+from mortlab.core.registry.registry import Registry, stated_table
 from mortlab.core.toolkit.expected import rates_at
 from mortlab.core.toolkit.select import DURATION, SELECT, select_period
 
@@ -27,7 +27,6 @@ from .cells import AMOUNTS, FULL_CREDIBILITY, Cells, age_bands
 from .revision import revised
 
 _AXES = ("age", "year", "population")
-_YEARS_AHEAD = 200
 _USUAL_PERIOD = 5
 _IN_FORCE = ("pensioner", "deferred", "active", "dependant")
 _SAID_OF_TABLE = ("version", "base", "improvement")
@@ -46,8 +45,7 @@ class Expectation:
     def of(cls, given: Any, registry: Registry) -> "Expectation":
         """From the name of a basis, a production version or a table."""
         if isinstance(given, str):
-            model = registry.basis(given)
-            return cls(given, model.project(model.origin + _YEARS_AHEAD * model.data_.dated))
+            return cls(given, stated_table(registry.basis(given)))
         if isinstance(table := getattr(given, "table", None), Surface):
             return cls(given.label, table, given.label, None if given.record.get("stated") else table.origin)
         raise InputError(f"{given!r} is no basis. Give the name of one, or mortlab.production(NAME).")

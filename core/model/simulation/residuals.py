@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.arrays import Floats, nearness, ratio
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.past_errors import directions
 
@@ -43,10 +43,7 @@ class Residuals:
             noise = ratio(data.dispersion, data.counts("Residuals")[1] * fit.m, 0.0)[..., recent]
         memory = 0.5 ** ((data.years[-1] - data.years[recent]) / _HALF_LIFE)
         trust = cells[..., recent] / (1 + noise / _TYPICAL**2)
-        weights, near = (
-            trust**2 * memory,
-            np.exp(-0.5 * ((data.mid_ages[:, None] - data.mid_ages) / _BANDWIDTH) ** 2),
-        )
+        weights, near = trust**2 * memory, nearness(data.mid_ages, _BANDWIDTH)
 
         total = weights.sum(-1) @ near
         excess = ratio((weights * (errors**2 - noise)).sum(-1) @ near, total, 0.0)
