@@ -15,7 +15,7 @@ _PREAMBLE = """\
 Every method, model and protocol. `mortlab list NAME` prints one entry. Set a parameter with
 `--set fitter.clip=3`, or in a model's entry in `registry.toml`.
 
-This page is generated from the docstrings by `mortlab list --format markdown > docs/catalogue.md`."""
+`mortlab list --format markdown` makes this page from the docstrings."""
 
 
 def show(entry: Entry) -> None:

@@ -65,6 +65,6 @@ def outdated(model: Model) -> Iterator[Note]:
     if found:
         yield warning(
             f"the model acts as it did in an earlier release: {', '.join(dict.fromkeys(found))}. For today's "
-            "defaults, enter it by its name in a new tournament. docs/upgrading.md says what moves.",
+            "defaults, enter it by its name in a new tournament. See docs/reference/upgrading.md.",
             "base",
         )

@@ -1,4 +1,4 @@
-"""The defaults between a fit and a value, each against data that it did not see. See docs/assumptions.md."""
+"""Each default behind a value, against data that it did not see. See docs/methods/assumptions.md."""
 
 import runpy
 import warnings

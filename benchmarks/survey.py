@@ -1,4 +1,4 @@
-"""The protocol `survey` on eleven countries, as docs/survey.md gives it. Name parts to run only those."""
+"""The protocol `survey` on eleven countries (docs/methods/survey.md). Name parts to run only those."""
 
 import sys
 import warnings

@@ -30,5 +30,5 @@ def test_the_example_runs(name, denmark, tmp_path, monkeypatch):
 
 
 def test_the_toolkit_page_names_every_export(root):
-    page = (root / "docs" / "toolkit.md").read_text(encoding="utf-8")
+    page = (root / "docs" / "reference" / "toolkit.md").read_text(encoding="utf-8")
     assert [name for name in toolkit.__all__ if f"`{name}`" not in page] == []

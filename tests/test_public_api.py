@@ -180,7 +180,7 @@ def test_output_columns(cli, command):
 
 
 def test_the_reference_page_names_every_export(root):
-    page = (root / "docs" / "reference.md").read_text(encoding="utf-8")
+    page = (root / "docs" / "reference" / "commands.md").read_text(encoding="utf-8")
     assert [name for name in mortlab.__all__ if f"`{name}`" not in page] == []
 
 

@@ -1,4 +1,4 @@
-"""A tournament's report: one web page, and a workbook with the same figures. See docs/report.md."""
+"""A tournament's report: one web page, and a workbook with the same figures. See docs/reference/report.md."""
 
 import sys
 import warnings

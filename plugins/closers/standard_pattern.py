@@ -24,7 +24,7 @@ class StandardPattern(CurveCloser):
         start: the first age replaced. By default the one after the fitted ages.
         meets: the age from which the rates are the standard's. It is five years above the table at least.
 
-    Source: mortlab's own. docs/assumptions.md has its record.
+    Source: mortlab's own. docs/methods/assumptions.md has its record.
     """
 
     name = "standard-pattern"

@@ -56,7 +56,7 @@ class BlendedTrend(Projector):
         reference: the deaths and exposures of three countries or more, whose pace is used in place of the
             built-in countries'.
 
-    Source: mortlab's own, on the filter of Kalman (1960). docs/recommended.md has its method and record.
+    Source: mortlab's own, on the filter of Kalman (1960). See docs/methods/recommended.md.
     """
 
     name = "blended-trend"

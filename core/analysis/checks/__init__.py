@@ -1,4 +1,4 @@
-"""The contract that every method keeps, as checks that can be run. See docs/plugin-checks.md."""
+"""The contract that every method keeps, as checks that can be run. See docs/reference/plugin-checks.md."""
 
 from .run import check_plugin, example, run_checks
 

@@ -1,4 +1,4 @@
-"""Checks of a fitted model. Each is a frame, with notes in `attrs["notes"]`. See docs/diagnostics.md."""
+"""Checks of a fitted model: frames, with notes in `attrs["notes"]`. See docs/methods/diagnostics.md."""
 
 from .coherence import national_comparison, sex_gap, sex_ratio
 from .deaths import actual_expected, crude_rates

@@ -67,8 +67,9 @@ def read(
     A source may also be `-` for standard input, or a name in the `registry`, by default ./registry.toml.
 
     The layout of each file is recognised by its content. The options are those of the command line, as in
-    `read("members.csv", years=(2015, 2024), columns={"birth": "DOB"}, drop_invalid=True)`; docs/data.md
-    lists them. `years` and `ages` are the study window of member records, and select from a table. What was
+    `read("members.csv", years=(2015, 2024), columns={"birth": "DOB"}, drop_invalid=True)`.
+    docs/reference/data.md lists them.
+    `years` and `ages` are the study window of member records, and select from a table. What was
     done or assumed is in the result's `notes`.
 
     >>> mortlab.read("denmark", ages="55-89")

@@ -8,7 +8,7 @@ from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.data.surface import Surface
 
 MARGIN = 2.0
-"""The variance of later errors, over that of errors inside the training years. See docs/uncertainty.md."""
+"""The variance of later errors, over that inside the training years. See docs/methods/uncertainty.md."""
 _PILOTS = range(10**6, 10**6 + 5)
 """The blocks on which variances are measured. No simulation reaches them."""
 

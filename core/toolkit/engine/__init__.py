@@ -1,4 +1,4 @@
-"""The likelihood engine beneath the age-period-cohort family. See docs/engine.md."""
+"""The likelihood engine beneath the age-period-cohort family. See docs/methods/engine.md."""
 
 from .family import AgePeriodCohort, Link
 from .terms import FREE, Terms

@@ -1,1 +1,1 @@
-"""The ingredients of `blended-trend`, one a file. docs/recommended.md has the origin of each constant."""
+"""The ingredients of `blended-trend`, one a file. docs/methods/recommended.md explains each constant."""

@@ -109,6 +109,6 @@ def test_every_built_in_model_part_cites_a_source(kind, registry):
 
 
 def test_the_catalogue_page_is_current(cli, root):
-    page = (root / "docs" / "catalogue.md").read_text(encoding="utf-8")
+    page = (root / "docs" / "reference" / "catalogue.md").read_text(encoding="utf-8")
     stale = cli("list", "--format", "markdown").out != page
-    assert not stale, "Run: mortlab list --format markdown > docs/catalogue.md"
+    assert not stale, "Run: mortlab list --format markdown > docs/reference/catalogue.md"

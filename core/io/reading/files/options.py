@@ -42,7 +42,7 @@ _ALIASES = {"mx": "m", "qx": "q", "nqx": "q", "lx": "l", "amount": "amounts", "c
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `mortlab.read`. Each is the command-line option of that name; see docs/data.md."""
+    """The options of `mortlab.read`. The command line has the same ones. See docs/reference/data.md."""
 
     reader: Any = None
     encoding: str | None = None
@@ -114,7 +114,7 @@ class Options:
             return cls(**{name: value for name, value in given.items() if value is not None})
         except (TypeError, AttributeError) as error:
             raise InputError(
-                f"A reading option has a value of the wrong kind ({error}). See docs/data.md."
+                f"A reading option has a value of the wrong kind ({error}). See docs/reference/data.md."
             ) from None
 
     def updated(self, text: str) -> "Options":
