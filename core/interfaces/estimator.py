@@ -4,9 +4,11 @@ import inspect
 import reprlib
 from collections.abc import Callable, Mapping
 from functools import cache
+from types import ModuleType
 from typing import Any, Self, TypeVar
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.imports import when_imported
 
 _T = TypeVar("_T")
 _SHORT = reprlib.Repr()
@@ -27,8 +29,17 @@ def parameters(cls: Any) -> Mapping[str, inspect.Parameter]:
     }
 
 
-class Estimator:
-    """An object whose constructor only stores its parameters, as `clone` and `GridSearchCV` require."""
+class _Placeholder:
+    """Holds the place of `BaseEstimator`. Python can exchange a base class, unless that base is `object`."""
+
+
+class Estimator(_Placeholder):
+    """An object whose constructor only stores its parameters, as `clone` and `GridSearchCV` require.
+
+    It inherits from scikit-learn's `BaseEstimator` as soon as the program has imported that library.
+    """
+
+    __dir__ = object.__dir__  # scikit-learn's would evaluate every property
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The parameters by name. With `deep`, those of each nested estimator too, as `outer__inner`."""
@@ -71,15 +82,21 @@ class Estimator:
         )
         return f"{type(self).__name__}({', '.join(changed)})"
 
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.base import BaseEstimator
-
-        return BaseEstimator().__sklearn_tags__()
-
     def _repr_html_(self) -> str:
         from sklearn.utils import estimator_html_repr
 
         return str(estimator_html_repr(self))
+
+
+def _inherit(base: ModuleType) -> None:
+    Estimator.__bases__ = (base.BaseEstimator,)
+    waiting = [Estimator]
+    while waiting:  # what scikit-learn would have done as each class was defined
+        super(Estimator, cls := waiting.pop()).__init_subclass__()
+        waiting += cls.__subclasses__()
+
+
+when_imported("sklearn.base", _inherit)
 
 
 @cache
