@@ -27,8 +27,3 @@ def test_the_example_runs(name, denmark, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(DOCUMENTED[name]), given, name, None, 0)
     result = doctest.DocTestRunner(optionflags=doctest.IGNORE_EXCEPTION_DETAIL).run(example)
     assert (result.attempted > 0, result.failed) == (True, 0)
-
-
-def test_the_toolkit_page_names_every_export(root):
-    page = (root / "docs" / "reference" / "toolkit.md").read_text(encoding="utf-8")
-    assert [name for name in toolkit.__all__ if f"`{name}`" not in page] == []

@@ -179,9 +179,11 @@ def test_output_columns(cli, command):
     assert set(COLUMNS[command].split()) <= set(cli(*command, "--format", "csv").frame)
 
 
-def test_the_reference_page_names_every_export(root):
-    page = (root / "docs" / "reference" / "commands.md").read_text(encoding="utf-8")
-    assert [name for name in mortlab.__all__ if f"`{name}`" not in page] == []
+def test_the_api_page_describes_every_export(root):
+    page = (root / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
+    names = [f"{module.__name__}.{name}" for module in (mortlab, toolkit) for name in module.__all__]
+    assert [name for name in names if f"::: {name}\n" not in page] == []
+    assert [owner for owner in MEMBERS if f".{owner}\n" not in page] == []
 
 
 if __name__ == "__main__":
