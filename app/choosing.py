@@ -78,12 +78,12 @@ class Showing:
 
         checked_axes(self.by or (), data.populations)
 
-    def show(self, run: "Tournament", registry: "Registry") -> None:
+    def show(self, run: "Tournament", registry: "Registry", brief: bool = False) -> None:
         output.notes(run.notes)
         axes = list(dict.fromkeys(self.by or ()))
         board = run.by(axes, registry=registry) if axes else run.leaderboard
         if self.format == "table":
-            leaderboard.show(run, axes, board)
+            leaderboard.show(run, axes, board, brief and not axes)
         else:
             where = [f"The run is in {run.folder}."] if run.folder else []
             output.notes([run.plan.describe(), *leaderboard.findings(run), *where])
@@ -93,6 +93,10 @@ class Showing:
             from mortlab.core.analysis.plots import figure
 
             figure.save(breakdown_charts(run, axes, board), "", self.plot)
+
+    def answer(self, run: "Tournament") -> None:
+        if self.format == "table":
+            leaderboard.answer(run)
 
 
 def require_ranking(run: "Tournament") -> None:

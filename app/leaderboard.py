@@ -19,16 +19,14 @@ _WHOLE = ("AIC", "BIC")
 _NAME_WIDTH = 32
 _EXPLAINED = 3
 """The number of models whose missed gates are told in full."""
+_BRIEF = 5
+"""The rows of a brief leaderboard. The winner and the model in production are added to them."""
 
 
 def _title(run: "Tournament", score: str) -> str:
     """A column's heading: the name that the options take, in capitals where the score's title is."""
     title = run.totals.about(score).title
     return title if title.lower() == score else score
-
-
-def _titles(run: "Tournament") -> dict[str, str]:
-    return {name: _title(run, name) for name in (*STANDARD_SCORES, *run.totals.scores, "aic", "bic")}
 
 
 def _digits(name: str, column: "pd.Series[float]") -> str:
@@ -85,7 +83,7 @@ def _listing(title: str, lines: Iterable[str]) -> None:
 
 def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     """One table of the four usual scores. The gap and the deviance join it where there is room."""
-    titles = _titles(run)
+    titles = {name: _title(run, name) for name in (*STANDARD_SCORES, *run.totals.scores, "aic", "bic")}
     *usual, last = (titles[name] for name in STANDARD_SCORES)
     stems = {name.rpartition("+")[0] for name in ok["model"]}
     if len(ok) > 1 and len(stems) == 1 and "+" in (stem := stems.pop()):
@@ -111,21 +109,29 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     main = table(shown)
     if _width(main, digits) > output.width():
         main = main.rename(columns={"rank": "#", last: last[:3]})
-    output.say()
     output.table(main, digits | {last[:3]: digits[last]})
     asked = [name for name in run.totals.scores if name not in (*STANDARD_SCORES, run.rank_by)]
     _in_parts(ok.set_index("model")[asked].rename(columns=titles))
     aims = "".join(f", but {name} is best at {aim:g}" for name, aim in run.totals.targets.items())
-    text = f"Lower is better{aims}. AIC and BIC are in-sample, and judge the fitter alone."
-    text += f" A model in the {100 * run.protocol.confidence:g}% confidence set is not shown to be worse."
+    text = f"Lower is better{aims}. AIC and BIC judge only the fit to the past."
+    text += f" A model is in the {100 * run.protocol.confidence:g}% confidence set unless shown to be worse."
     if (ok["in_set"].dropna().astype(int).diff() > 0).any():
-        text += " One whose errors vary much can stay in it, below others that are out."
+        text += " A model whose errors vary much can stay in the set, below others that are out."
     if "gap" in shown:
         text += " gap is the distance behind rank 1, and se its standard error."
     elif "se" in wanted:
         gap, se = (format(board[name].iloc[1], digits[name]) for name in ("gap", "se"))
         text += f" Rank 2 is {gap} behind, with a standard error of {se}."
     _paragraph(text)
+
+
+def _left_out(run: "Tournament", rest: "pd.DataFrame") -> None:
+    marks = {"in the set": "in_set", "with a missed gate": "gates", "flagged": "flag"}
+    counts = [f"{n} {words}" for words, mark in marks.items() if (n := sum(map(bool, rest[mark].dropna())))]
+    kinds = f" ({', '.join(counts)})" * bool(counts)
+    note = ", and a note on the earlier leaders" * any(_so_far(run))
+    output.say(f"Not shown: {len(rest)} more models{kinds}{note}.")
+    print(f"See all: mortlab leaderboard {shlex.quote(str(run.folder))}")
 
 
 def _breakdown(run: "Tournament", axes: Sequence[str], board: "pd.DataFrame") -> None:
@@ -135,11 +141,8 @@ def _breakdown(run: "Tournament", axes: Sequence[str], board: "pd.DataFrame") ->
     score, (*outer, last) = split_score(run, axes, board), axes
     scored = set(board.dropna(subset=score)["model"])
     names = [name for name in run.leaderboard["model"] if name in scored]
-    spec = (
-        _digits(_title(run, score), board[score])
-        if board[score].max() < 1e5 or score in ("aic", "bic")
-        else ""
-    )
+    alike = board[score].max() < 1e5 or score in ("aic", "bic")
+    spec = _digits(_title(run, score), board[score]) if alike else ""
     means = run.by(outer) if outer and last == "population" and score in run.totals.scores else None
     for values, rows in board.groupby(outer, sort=False) if outer else [((), board)]:
         wide = rows.pivot(index="model", columns=last, values=score).loc[names, rows[last].unique()]
@@ -195,7 +198,7 @@ def _failures(run: "Tournament", failed: "pd.DataFrame") -> Iterator[str]:
         yield f"{', '.join(names)}: {why}{elsewhere}"
 
 
-def _so_far(run: "Tournament") -> None:
+def _so_far(run: "Tournament") -> Iterator[str]:
     from mortlab.backtest.gates import leaking
 
     picks, board = run.winner_so_far, run.leaderboard
@@ -203,7 +206,7 @@ def _so_far(run: "Tournament") -> None:
     if len(picks) and len(ranks) > 1:
         means = picks[["score", "hindsight", "median"]].mean()
         score, hindsight, median = (format(each, _digits("", means)) for each in means)
-        _paragraph(
+        yield (
             f"Taking the leader so far at each origin from {picks['origin'].iloc[0]} would have scored "
             f"{_title(run, run.rank_by)} {score}, against {hindsight} for rank {ranks.iloc[0]} and "
             f"{median} for the median model."
@@ -252,16 +255,14 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     ranked = run.leaderboard.dropna(subset="rank").set_index("model")
     promote = f"mortlab promote {shlex.quote(str(run.folder or 'DIR'))} --as "
     promote += run.champion["label"].rpartition("@")[0] if run.champion else "NAME"
+    retry = f"mortlab tournament DATA --model {DEFAULTS['model']}"
     if ranked.empty:
         return None
     if run.winner is None:
         leader = str(ranked.index[0])
         text = _no_winner(run, leader, ranked["gates"].iloc[0])
         if run.record(leader).get("improves") is False:
-            return (
-                f"{text} But it has no improvement.",
-                f"mortlab tournament DATA --model {DEFAULTS['model']}",
-            )
+            return f"{text} But it has no improvement.", retry
         return text, f"{promote} --model {shlex.quote(leader)} --reason TEXT"
     winner = ranked.loc[run.winner].to_dict()
     text = f"Winner: {run.winner}, by {_title(run, run.rank_by)}."
@@ -284,15 +285,9 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     if not run.has_table(run.winner):
         text += " It brought no table to age 120, so it cannot be promoted."
         if run.suggested is None:
-            return (
-                text,
-                f"mortlab tournament --extend {shlex.quote(str(run.folder or 'RUN'))} --model "
-                f"{DEFAULTS['model']}",
-            )
-        return (
-            f"{text} The best that can is {run.suggested}.",
-            f"{promote} --model {shlex.quote(run.suggested)}",
-        )
+            return text, retry.replace("DATA", f"--extend {shlex.quote(str(run.folder or 'RUN'))}")
+        text += f" The best that can is {run.suggested}."
+        return text, f"{promote} --model {shlex.quote(run.suggested)}"
     if run.plan.cut is not None and specification.get("closer"):
         text += " This run tested no forecast, so try its closer after models that forecast."
         return text, f"mortlab tournament DATA --model '*+random-walk+{specification['closer']['name']}'"
@@ -300,10 +295,8 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
         text += " It has no improvement, and so would understate pensions."
         if run.suggested is None:
             more = "--reference PATH" if run.protocol.level_risk else f"--model {DEFAULTS['model']}"
-            return (
-                f"{text} No model that passes has one.",
-                f"mortlab tournament DATA --protocol {run.protocol_name} {more}",
-            )
+            text += " No model that passes has one."
+            return text, f"mortlab tournament DATA --protocol {run.protocol_name} {more}"
         text += f" The best model that has one is {run.suggested}."
         promote += f" --model {shlex.quote(run.suggested)}"
     if pandemic_note(run.plan.data.years, run.plan.training.weights):
@@ -312,7 +305,7 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
 
 
 def findings(run: "Tournament") -> list[str]:
-    """What `show` says beyond the leaderboard's columns, as notes to go beside CSV or JSON."""
+    """What `answer` says beyond the leaderboard's columns, as notes to go beside CSV or JSON."""
     found = run.champion or {}
     moves = [
         f"A switch to {found['challenger']} would move the {row['measure']} of {row['population']} "
@@ -321,23 +314,18 @@ def findings(run: "Tournament") -> list[str]:
         if row["change"] is not None
     ]
     ending = [outcome[0], f"Next: {outcome[1]}"] if (outcome := _outcome(run)) else []
-    return [
-        *([found["verdict"], *moves, *found["notes"]] if found else ()),
-        *run.level_risk,
-        *_old_ages(run),
-        *ending,
-    ]
+    verdict = [found["verdict"], *moves, *found["notes"]] if found else []
+    return [*verdict, *run.level_risk, *_old_ages(run), *ending]
 
 
-def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame") -> None:
-    """The leaderboard, the gates missed, the failures, the winner and what to do next.
-
-    `groups` is the leaderboard by the `axes`.
-    """
+def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame", brief: bool = False) -> None:
+    """All that comes before the `answer`. `groups` is the leaderboard by the `axes`."""
     board, labels = run.leaderboard, run.plan.data.labels
-    output.say(f"Protocol {run.protocol_name} on {first_few(labels, 6)}.")
-    output.say(run.plan.describe())
+    output.say(f"Protocol {run.protocol_name} on {first_few(labels, 6)}. {run.plan.describe()}")
     ok, failed = board[board["status"] == "ok"], board[board["status"] != "ok"]
+    named = run.winner, run.suggested, (run.champion or {}).get("model")
+    kept = ok["model"].isin([*ok["model"][:_BRIEF], *named])
+    ok, rest = (ok[kept], ok[~kept]) if brief and (~kept).sum() > 2 else (ok, ok[:0])
     if not ok.empty:
         _ranking(run, ok)
     if axes:
@@ -346,7 +334,14 @@ def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame") -> None
     _listing("Gates missed", _gates_missed(run, ok["model"]))
     _listing("Flagged", (f"{name}: {why}" for name, why in ok[["model", "flag"]].to_numpy() if why))
     _listing("Failed, and not ranked", _failures(run, failed))
-    _so_far(run)
+    if len(rest):
+        _left_out(run, rest)
+    elif text := next(_so_far(run), ""):
+        _paragraph(text)
+
+
+def answer(run: "Tournament") -> None:
+    """The verdict on the model in production, the winner, and what to do next."""
     _listing("The scheme's own level, whichever model wins", run.level_risk)
     if run.champion:
         _champion(run.champion)

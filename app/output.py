@@ -218,13 +218,11 @@ def _bar(title: str, began: float) -> "Progress":
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    console = Console(stderr=True)
     bar = Progress(
-        *columns,
-        console=Console(stderr=True),
-        refresh_per_second=4,
-        redirect_stdout=False,
-        redirect_stderr=False,
+        *columns, console=console, refresh_per_second=4, redirect_stdout=False, redirect_stderr=False
     )
+    bar.live.transient = console.is_terminal  # a log keeps the finished bar, and a screen does not
     bar.add_task(escape(_printable(title)), total=None)
     bar.tasks[0].start_time = began
     return bar

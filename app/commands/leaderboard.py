@@ -59,6 +59,7 @@ def leaderboard(
             save_run(finished := replace(finished, folder=out), out)
     if not pairs:
         showing.show(finished, registry)
+        showing.answer(finished)
     elif showing.format == "table":
         show_pairs(finished)
     else:

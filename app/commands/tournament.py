@@ -155,9 +155,10 @@ def tournament(
         output.say(f"Stopped. To go on, repeat the command with {again}", err=True)
         raise typer.Exit(130) from None
     modelling.note_failures()
-    showing.show(run, registry)
+    showing.show(run, registry, brief=not (model or basis or forecasts or grid or extend))
     if report:
         from ..report import after_tournament
 
         after_tournament(run, registry, quiet=showing.format != "table", timeout=timeout)
+    showing.answer(run)
     require_ranking(run)

@@ -1,9 +1,12 @@
 """What holds for the command line as a whole."""
 
 import os
+import re
 import subprocess
 import sys
+import textwrap
 
+import pandas as pd
 import pytest
 import typer
 
@@ -19,9 +22,15 @@ FILES = {
 }
 
 
-def test_the_default_tournament_can_be_read_in_80_columns(cli, tmp_path):
-    result = cli("tournament", "--no-report")
+def test_the_default_tournament_fits_one_screen_and_ends_with_the_answer(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("mortlab.app.report.write_report", lambda *_: None)  # only its line matters here
+    result = cli("tournament")
     assert result.status == 0, result.err
+    # A terminal wraps the notes, and erases the progress bar.
+    notes = [line for line in result.err.splitlines() if "Backtesting" not in line]
+    screen = [part for line in notes for part in textwrap.wrap(line, 80, subsequent_indent="  ")]
+    assert len(screen + result.out.splitlines()) <= 24
+    assert re.search(r"\nReport: .*\n\nWinner: (.+\n)+Next: .*\n$", result.out)
     assert max(map(len, result.out.splitlines())) <= 80
     text = " ".join(result.out.split())
     for words in (
@@ -38,7 +47,12 @@ def test_the_default_tournament_can_be_read_in_80_columns(cli, tmp_path):
         assert words in text
     assert "Failed" not in text
     assert "Backtesting" in result.err
-    assert len(list(tmp_path.glob("runs/*/run.json"))) == 1
+    (folder,) = tmp_path.glob("runs/*")
+    rest = pd.read_csv(folder / "leaderboard.csv")[5:]
+    assert f"Not shown: {len(rest)} more models ({rest['in_set'].sum()} in the set)" in text
+    whole = cli(*re.search("See all: mortlab (.*)", result.out)[1].split()).out
+    assert all(name in whole and f" {name} " not in text for name in rest["model"])
+    assert "Taking the leader so far" in whole
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,19 @@ def test_a_winner_below_rank_1_is_said_to_be(cli, data):
     assert "It has no improvement" in text and "mortlab promote" not in text
 
 
+def test_a_brief_leaderboard_keeps_a_winner_of_low_rank_and_counts_the_rest(cli, data):
+    trends = [
+        f"{fitter}+{each}"
+        for fitter in ("lee-carter", "cbd", "gompertz", "makeham")
+        for each in ("random-walk", "linear-trend")
+    ]
+    rules = f"min_years = 30\ngates.improvement = [-0.01, 0.01]\nmodels = {[*trends, 'observed+constant']}"
+    Path("registry.toml").write_text(f"[protocols.slow]\n{rules}\n")
+    text = said(cli(*QUICK, "--protocol", "slow"))
+    assert "9 observed+constant" in text and "Winner: observed+constant" in text
+    assert "Not shown: 3 more models" in text and "3 with a missed gate" in text
+
+
 def test_without_a_winner_the_leader_is_named_with_a_command_that_works(cli, data):
     Path("registry.toml").write_text("[protocols.fast]\nmin_years = 20\ngates.improvement = [0.1, 0.2]\n")
     outcome = cli(*QUICK, *MODELS, "--protocol", "fast", "--out", "run")
@@ -115,4 +128,8 @@ def test_a_schemes_level_is_given_in_money(cli, data):
 
 def test_closers_are_named_alone_and_not_offered_for_production(cli):
     text = said(cli("tournament", "--protocol", "old-ages", "--years", "2010-2012", "--no-report"))
-    assert "9 freeze" in text and "promote" not in text
+    assert (
+        "with the closer named" in text
+        and "whittaker" not in text.partition("rank model")[2][:200]
+        and "promote" not in text
+    )
