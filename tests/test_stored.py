@@ -7,6 +7,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -94,3 +95,16 @@ def test_an_old_run_is_promoted_with_todays_closing(cli, tmp_path):
     assert new.table.select(ages=(60, 89)).m == pytest.approx(old.table.select(ages=(60, 89)).m, rel=1e-7)
     assert (new.table.select(ages=95).m > old.table.select(ages=95).m).all()
     assert "closer was denuit-goderniaux" in cli("compare", "recommended@1", "recommended@2").err
+
+
+def test_a_stated_basis_of_format_2_gives_the_annuity_of_its_table(cli, tmp_path):
+    shutil.copytree(STORED / "format-2", tmp_path, dirs_exist_ok=True)
+    q = pd.read_csv("base.csv").query("70 <= age < 110")["qx"].to_numpy()
+    years = np.arange(len(q))
+    alive = np.cumprod(1 - 0.95 * q * 0.985 ** (20 + years))
+    expected = 1 + (alive / 1.02 ** (years + 1)).sum()
+    terms = ("--valuer", "annuity", "--age", 70, "--year", 2020, "--rate", 0.02, "--sex", "male")
+    for source in ("--basis", "plan"), ("--production", "adopted"):
+        valued = cli("value", *source, *terms, "--format", "csv").frame
+        assert valued["value"].item() == pytest.approx(expected)
+    assert cli("verify", "adopted").status == 0

@@ -19,7 +19,7 @@ def test_one_damaged_version_is_named_and_the_others_are_listed(cli, runs, tmp_p
 
 def test_history_and_rollback_load_no_numerical_library(tmp_path, root):
     shutil.copytree(root / "tests/stored/format-2", tmp_path, dirs_exist_ok=True)
-    name = next((tmp_path / "production").glob("[!.]*")).name
+    name = "book"
     code = (
         f"import sys; from mortlab.app.main import run; assert not run(['history', '{name}']); "
         f"assert not run(['rollback', '{name}', '--to', '1']); print(*sys.modules)"
