@@ -13,7 +13,7 @@ from records import write
 
 AGES = np.arange(121)
 FORCE = 0.02 * 1.1 ** (AGES - 70.0)
-SCHEMES, TRUE = 500, 0.9
+BATCHES, SCHEMES, TRUE = 6, 500, 0.9
 
 
 def with_columns(columns: dict, rng: np.random.Generator) -> dict:
@@ -37,10 +37,11 @@ def schemes(size: int, spread: float, seed: int) -> pd.DataFrame:
 def coverage(registry: Path) -> None:
     from mortlab import study
 
+    print(f"How often the 95% interval covers the true ratio, in {BATCHES * SCHEMES:,} schemes of each kind:")
     for size, spread in ((100, 0.7), (400, 0.7), (2000, 0.7), (400, 1.2)):
         options = {"years": "2010-2014", "registry": registry}
         table = pd.concat(
-            study(schemes(size, spread, seed), "plan", "scheme", **options) for seed in range(6)
+            study(schemes(size, spread, seed), "plan", "scheme", **options) for seed in range(BATCHES)
         )
         for weight, end in (("lives", ""), ("amounts", "_amounts")):
             covered = 100 * ((table[f"lower{end}"] <= TRUE) & (table[f"upper{end}"] >= TRUE)).mean()
