@@ -58,7 +58,7 @@ class Surface(Grid):
     def join(cls, parts: Sequence["Surface"], axis: str) -> "Surface":
         """Surfaces end to end along `population`, `year` or `path`. One without paths is shared by all."""
         first = parts[0]
-        if len(parts) == 1:
+        if len(parts) == 1 and axis != "path":
             return first
         if any(not np.array_equal(part.ages, first.ages) for part in parts):
             ranges = ", ".join(dict.fromkeys(part.age_range for part in parts))

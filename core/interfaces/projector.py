@@ -56,6 +56,14 @@ class Projector(Method, ABC):
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         """The central forecast for `years`: every year from the one after the fit's last."""
 
+    def project_many(self, fits: Sequence[Fit], years: Ints, close: Close) -> Surface:
+        """The central forecasts of refits that differ in their deaths or rates alone, as paths.
+
+        One-year capital asks for a hundred at a time. Override it where they can be made together. It is
+        not used for a subclass that changes `project` alone.
+        """
+        return Surface.join([self.project(fit, years, close) for fit in fits], "path")
+
     def fitted_table(self, fit: Fit, close: Close) -> Surface:
         """The table of the fit's own years. A projector that starts before their end restates some."""
         return fit.surface()

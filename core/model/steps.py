@@ -25,7 +25,7 @@ UNDATED = (
 )
 
 
-@dataclass
+@dataclass(eq=False)
 class Steps:
     """A fitted model's methods, applied to one pool at a time. Each checks what its plugin returns."""
 
@@ -52,6 +52,20 @@ class Steps:
         years = future_years(fit, to)
         with np.errstate(over="ignore"):  # rates that explode are reported below
             return self.checked(self.projector.project(fit, years, self.close), years)
+
+    def forecasts(self, fits: Sequence[Fit], to: int) -> Surface:
+        """`forecast` of each refit of one pool, as paths: in one call, if the projector has a way."""
+        maker = next(
+            cls for cls in type(self.projector).__mro__ if {"project", "project_many"} & {*vars(cls)}
+        )
+        if "project_many" not in vars(maker) or self.overlay is not None:
+            return Surface.join([self.forecast(fit, to) for fit in fits], "path")
+        years = future_years(fits[0], to)
+        with np.errstate(over="ignore"):
+            paths = self.checked(self.projector.project_many(fits, years, self.close), years)
+        if paths.n_paths != len(fits):
+            raise NoResultError(f"{self.projector.name}: project_many must return a path for each fit.")
+        return paths
 
     def checked(self, surface: Surface, years: Ints) -> Surface:
         """What the projector returned, if it is sound rates for `years`."""

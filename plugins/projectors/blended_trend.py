@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -6,11 +7,11 @@ from pydantic import Field
 from threadpoolctl import ThreadpoolController
 
 from mortlab import Experience, Fit, Hindsight, Projector, Surface, UnsupportedError
-from mortlab.toolkit import Close, Floats, Ints, Note, Sampler, Tables, format_runs, once_per_fit
+from mortlab.toolkit import Bools, Close, Floats, Ints, Note, Sampler, Tables, format_runs, once_per_fit
 
 from ._blended.ages import Ages, taper
 from ._blended.errors import PathErrors
-from ._blended.evidence import Evidence, weigh
+from ._blended.evidence import Evidence, implied_counts, weigh
 from ._blended.long_term import fixed_drift, pool_drift, reshaped
 from ._blended.outlook import Outlook
 from ._blended.pace import LEAST_COUNTRIES, LEAST_YEARS
@@ -98,10 +99,15 @@ class BlendedTrend(Projector):
         return Hindsight(FIRST, what="has a first vintage that knows")
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
-        outlook, notes = self._outlook(fit)
+        return self._surface(*self._outlook(fit), years)
+
+    def project_many(self, fits: Sequence[Fit], years: Ints, close: Close) -> Surface:
+        return self._surface(*self._estimated([fit.data for fit in fits], (len(fits),)), years)
+
+    def _surface(self, outlook: Outlook, notes: list[str], years: Ints) -> Surface:
         with _threads().limit(limits=1):
             logs = outlook.logs(years, self.fade)
-        return Surface.like(fit.data, np.exp(logs), years).noted(*notes)
+        return Surface.like(outlook.data, np.exp(logs), years).noted(*notes)
 
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         central, errors = self.project(fit, years, close), PathErrors(self._outlook(fit)[0], self.noise_)
@@ -113,19 +119,31 @@ class BlendedTrend(Projector):
 
     @once_per_fit
     def _outlook(self, fit: Fit) -> tuple[Outlook, list[str]]:
-        (data, left_out), ages = self._recent(fit.data), Ages(fit.data).shared()
+        return self._estimated([fit.data], ())
+
+    def _estimated(self, samples: list[Experience], front: tuple[int, ...]) -> tuple[Outlook, list[str]]:
+        """Of one pool's data, or of its resamples along an axis in `front`."""
+        recent, ages = [self._recent(each) for each in samples], Ages(samples[0]).shared()
+        data, left_out = recent[0]
+        counts = [each.counts(self.name) if each.has_counts else implied_counts(each) for each, _ in recent]
+        deaths, exposure = (np.reshape(each, front + data.shape) for each in zip(*counts, strict=True))
         vintage = self._vintage(int(data.years[data.years <= (data.last_real_year or np.inf)][-1]))
         usual = -vintage.pace.long(ages.x) if vintage.pace else fixed_drift(ages.x)
         with _threads().limit(limits=1):  # threads only slow matrices this small
-            evidence = weigh(data, ages, usual)
+            evidence = weigh(deaths, exposure, data.years, ages, usual)
             shocks = self._shocks(data, evidence)
             calm = 1 / (1 + shocks / _ORDINARY)
-            if shocks.max() > _WAR:  # it has bent the pilot, on which the cells with few deaths lean
-                evidence = weigh(data, ages, usual, calm[:, None])
+            # A war has bent the pilot, on which the cells with few deaths lean.
+            if (war := shocks.max((-2, -1), keepdims=True) > _WAR).any():
+                trust = np.where(war, calm, 1.0)[..., None, :]
+                evidence = weigh(deaths, exposure, data.years, ages, usual, trust)
             drift, note = self._long_term(ages, vintage, usual, *pool_drift(evidence, ages, usual, shocks))
             model = Filter.of(ages, drift, vintage.constants, self.cohorts)
             state = model.run(evidence, shocks)
-        notes = [Note(note, "improvement", "basis"), *left_out, *self._shock_notes(data, shocks)]
+        notes = [Note(note, "improvement", "basis"), *left_out]
+        patterns = (shocks > _ORDINARY).reshape(-1, *shocks.shape[-2:])
+        for shocked in {each.tobytes(): each for each in patterns}.values():
+            notes += self._shock_notes(data, shocked)
         if self.reference is not None and not vintage.own:
             needs = f"it needs {LEAST_COUNTRIES} countries, with {LEAST_YEARS} years of deaths and exposure"
             why = "the vintage is fixed" if vintage.pace is None else needs
@@ -160,7 +178,8 @@ class BlendedTrend(Projector):
                 f"{self.name} leaves out {format_runs(data.years[pandemic])}, as no choice was made for them."
             )
             data, notes = data.take(years=~pandemic), [Note(note, "shocks", "basis")]
-        data = data.take(years=data.years >= min(data.years[-1] - WINDOW + 1, data.years[-2]))
+        first = data.years.searchsorted(min(data.years[-1] - WINDOW + 1, data.years[-2]))
+        data = data.take(years=slice(first, None))
         for label, rates in zip(data.labels, data.m, strict=True):
             if not (rates > 0).any():
                 raise UnsupportedError(
@@ -185,17 +204,16 @@ class BlendedTrend(Projector):
             # A rise is left to the recent trend: nobody prices on mortality that worsens for ever.
             drift = np.minimum(drift, 0)
             source += (
-                f". The data's own trend there is {0 - own[row]:.2%}. "
+                f". The data's own trend there is {0 - own[..., row].mean():.2%}. "
                 "To choose your own, pass --set projector.long_term=RATE"
             )
         if self.long_term_addition:
             drift = drift - self.long_term_addition * taper(ages.x)
             source = f"after an addition of {self.long_term_addition:+.2%} to the rate, {source}"
-        rate = f"{0 - drift[row]:.2%} a year at age {ages.x[row]:.0f}"
+        rate = f"{0 - drift[..., row].mean():.2%} a year at age {ages.x[row]:.0f}"
         return drift, f"{self.name}: the long-term improvement is {rate}, {source}."
 
-    def _shock_notes(self, data: Experience, shocks: Floats) -> list[str]:
-        shocked = shocks > _ORDINARY
+    def _shock_notes(self, data: Experience, shocked: Bools) -> list[str]:
         positions = np.flatnonzero(shocked.any(1))
         found = "; ".join(
             f"{format_runs(data.years[shocked[each]])} in {data.labels[each]}" for each in positions

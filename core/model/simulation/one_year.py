@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, groupby
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -118,11 +119,15 @@ class _NextYear:
         for pool in made:
             own = [pool[path] for path in kept]
             # Closing is much of the cost, so all the paths are closed in one call.
-            parts = [self.steps.close(_stacked(steps.unclosed_past(fit) for steps, fit in own))]
+            past = Surface.join([steps.unclosed_past(fit) for steps, fit in own], "path")
+            parts = [self.steps.close(past)]
             if to > parts[0].years[-1]:
-                forecasts = [steps.forecast(fit, to) for steps, fit in own]
-                self.shocks |= {note: None for each in forecasts for note in _shocks(each)}
-                parts.append(self.steps.finish(_stacked(forecasts)))
+                alike = groupby(own, key=itemgetter(0))  # under leaders, each path has steps of its own
+                future = Surface.join(
+                    [steps.forecasts([fit for _, fit in each], to) for steps, each in alike], "path"
+                )
+                self.shocks |= dict.fromkeys(_shocks(future))
+                parts.append(self.steps.finish(future))
             parts = [part.take(years=(part.years >= start) & (part.years <= to)) for part in parts]
             tables.append(Surface.join(parts, "year"))
         return self.steps.assemble(tables)
@@ -130,11 +135,6 @@ class _NextYear:
 
 def _shocks(table: Surface) -> list[Note]:
     return [note for note in as_notes(table.notes) if note.kind == "shocks"]
-
-
-def _stacked(tables: Iterable[Surface]) -> Surface:
-    first, *others = tables
-    return first._with(m=np.stack([first.m, *(each.m for each in others)]))
 
 
 class _Pool:

@@ -1,6 +1,7 @@
 """The data as log rates with a precision each, which holds for zero deaths and for rates alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Evidence:
     """ln m [population, age, year], linearised about a smooth surface `pilot` that is straight in time.
 
     `precision` is the pilot's expected deaths: the inverse of the Poisson variance, and 0 for no data.
+    Resamples of one pool add an axis in front, here and in all that is worked out from it.
     """
 
     years: Ints
@@ -31,7 +33,7 @@ class Evidence:
     precision: Floats
     pilot: Floats
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """The weight of each cell in a straight line through the years."""
         return self.precision / (1 + self.precision * LINE_SD**2)
@@ -84,29 +86,32 @@ def _level(ages: Ages, deaths: Floats, exposure: Floats) -> Floats:
     level = shape + smooth(
         covariance, np.log(np.where(deaths > 0, ratio(deaths, exposure), 1)) - shape, deaths
     )
+    moving = np.ones((*level.shape[:-2], 1, 1), bool)
     for _ in range(20):
         expected = exposure * np.exp(level)
         target = level + _residual(deaths, expected)
         step = shape + smooth(covariance, target - shape, expected) - level
-        level = level + np.clip(step, -1, 1)
-        if np.abs(step).max() < 0.02:
+        level = level + moving * np.clip(step, -1, 1)
+        moving &= np.abs(step).max((-2, -1), keepdims=True) >= 0.02
+        if not moving.any():
             break
     return level
 
 
-def weigh(data: Experience, ages: Ages, usual: Floats, trust: Floats | float = 1.0) -> Evidence:
+def weigh(
+    deaths: Floats, exposure: Floats, years: Ints, ages: Ages, usual: Floats, trust: Floats | float = 1.0
+) -> Evidence:
     """The evidence in the data. The pilot starts from the usual drift, and is refitted with its own.
 
     `trust` [population, 1, year] weighs each year in the pilot.
     """
-    deaths, exposure = data.counts("blended-trend") if data.has_counts else implied_counts(data)
-    time = data.years - data.years.mean()
+    time = years - years.mean()
 
     def about(drift: Floats) -> Evidence:
         trend = drift[..., None] * time
         level = _level(ages, (trust * deaths).sum(-1), (trust * exposure * np.exp(trend)).sum(-1))
         pilot = level[..., None] + trend
         expected = exposure * np.exp(pilot)
-        return Evidence(data.years, pilot + _residual(deaths, expected), expected, pilot)
+        return Evidence(years, pilot + _residual(deaths, expected), expected, pilot)
 
     return about(smooth_drift(ages, usual, *about(usual).slopes(trust)))

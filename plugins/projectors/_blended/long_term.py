@@ -23,16 +23,16 @@ def pool_drift(evidence: Evidence, ages: Ages, usual: Floats, shocks: Floats) ->
     A drift is credible when it was seen for long, and the rates around that age kept close to its line.
     """
     time = evidence.years - evidence.years[-1]
-    year_weights = 0.5 ** (-time / HALF_LIFE) / (1 + shocks[:, None] / CREDIBLE_WANDER**2)
+    year_weights = 0.5 ** (-time / HALF_LIFE) / (1 + shocks[..., None, :] / CREDIBLE_WANDER**2)
     slopes, precision = evidence.slopes(year_weights)
-    total = precision.sum(0)
-    drift = smooth_drift(ages, usual, ratio((slopes * precision).sum(0), total, 0.0), total)
+    total = precision.sum(-2)
+    drift = smooth_drift(ages, usual, ratio((slopes * precision).sum(-2), total, 0.0), total)
 
     weights = evidence.weights * year_weights
-    off_line = centred(evidence.logs - drift[:, None] * time, weights)
+    off_line = centred(evidence.logs - drift[..., None, :, None] * time, weights)
     near = matern(ages.x, 15)
-    by_year = near @ weights.sum(0)
-    wander = np.average(ratio(near @ (weights * off_line).sum(0), by_year, 0.0) ** 2, axis=1, weights=by_year)
+    by_year = near @ weights.sum(-3)
+    wander = np.average(ratio(near @ (weights * off_line).sum(-3), by_year, 0.0) ** 2, -1, by_year)
     return drift, 1 / (1 + (CREDIBLE_YEARS / time[0]) ** 2 + wander / CREDIBLE_WANDER**2)
 
 
@@ -42,4 +42,4 @@ def reshaped(usual: Floats, own: Floats, credibility: Floats) -> Floats:
     The pool's mean pace is left out: in backtests it made forecasts worse, while its shape helped.
     """
     departure = own - usual
-    return np.asarray(usual + credibility * (departure - departure.mean()))
+    return np.asarray(usual + credibility * (departure - departure.mean(-1, keepdims=True)))

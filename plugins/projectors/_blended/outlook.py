@@ -51,9 +51,10 @@ class Outlook:
     def logs(self, years: Ints, fade: float) -> Floats:
         """ln m [population, age, year]."""
         state, horizons = self.state, years - self.data.years[-1]
+        drift = self.model.drift[..., None, :, None]
         kept = 1 / (1 + (horizons / REACH) ** 4)
         change = kept * self._cohorts(horizons) - state.cohort[..., None]
-        constants, mean = self.vintage.constants, state.trend.mean(1, keepdims=True)
+        constants, mean = self.vintage.constants, state.trend.mean(-1, keepdims=True)
         trend = constants.trend_weight * (mean + constants.tilt * (state.trend - mean))
         change += trend[..., None] * _summed(horizons, fade)
         if pace := self.vintage.pace:
@@ -62,16 +63,12 @@ class Outlook:
             recent = np.array([-pace.recent(self.ages.x, each.sex) for each in self.data.populations])
             # It takes over as the population's own trend fades.
             lasting = np.maximum(_summed(horizons, constants.shared_years) - _summed(horizons, fade), 0)
-            change += (
-                self.outside * constants.shared_weight * (recent - self.model.drift)[..., None] * lasting
-            )
-        change -= (1 - kept) * (self.ages.smoother @ (change - change.mean(0)))
-        return np.asarray(
-            (state.level + state.cohort)[..., None] + self.model.drift[:, None] * horizons + change
-        )
+            change += self.outside * constants.shared_weight * (recent[..., None] - drift) * lasting
+        change -= (1 - kept) * (self.ages.smoother @ (change - change.mean(-3, keepdims=True)))
+        return np.asarray((state.level + state.cohort)[..., None] + drift * horizons + change)
 
     def _cohorts(self, horizons: Ints) -> Floats:
-        cohorts = [self.state.cohort]
+        cohorts = [self.state.cohort.reshape(-1, len(self.ages.x))]
         for _ in range(horizons[-1]):
             cohorts.append(cohorts[-1] @ self.model.ageing.T)
-        return np.stack(cohorts, axis=-1)[..., horizons]
+        return np.moveaxis(np.array(cohorts)[horizons], 0, -1).reshape(*self.state.cohort.shape, -1)

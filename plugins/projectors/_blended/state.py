@@ -1,13 +1,14 @@
 """A Kalman filter that splits today's log rates into a level, cohort effects and a passing trend."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from mortlab.toolkit import Floats
+from mortlab.toolkit import Floats, Ints
 
 from .ages import Ages, matern
 from .evidence import Evidence
@@ -18,6 +19,11 @@ MEMORY = 20
 TREND_AGES = 120
 COHORT_YEARS = 200
 _TREND_SHAPES = 4
+_SOLVED = 1e-6
+"""The error left in a resample's state, in standard deviations."""
+
+_Step = tuple[int, Floats, Floats]
+"""For one year of data: the years since the last, the matrix that whitens its surprise, and the gain."""
 
 
 @dataclass(frozen=True)
@@ -88,33 +94,96 @@ class Filter:
         rows[self.trend] *= self.phi
         return rows
 
-    def _one(
-        self, evidence: Evidence, position: int, shocks: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        level, cohort, years = self.level, self.cohort, evidence.years
-        columns = range(len(years))[-MEMORY:]
-        mean, covariance = np.zeros(len(self.first)), self.first.copy()
-        mean[level] = evidence.pilot[position, :, columns[0]]
-        sampling = 1 / np.maximum(evidence.precision[position], 1e-12)
-        for column in columns:
-            for _ in range(years[column] - years[max(column - 1, columns[0])]):
-                self._advance(mean)[level] += self.drift
+    def _gains(self, years: Ints, sampling: Floats, shocks: Floats) -> tuple[list[_Step], Floats]:
+        """The costly half of the filter, which needs no rate. It ends in the covariance of the last ln m."""
+        level, cohort, steps, covariance = self.level, self.cohort, [], self.first.copy()
+        for gap, variance, shock in zip(np.diff(years, prepend=years[0]), sampling, shocks, strict=True):
+            for _ in range(gap):
                 covariance = self._advance(self._advance(covariance).T.copy())
                 covariance += self.new
             cross = covariance[level] + covariance[cohort]
-            total = cross[:, level] + cross[:, cohort] + self.noise + shocks[column] * self.shock
-            total.flat[:: len(total) + 1] += sampling[:, column]
+            total = cross[:, level] + cross[:, cohort] + self.noise + shock * self.shock
+            total.flat[:: len(total) + 1] += variance
             whiten = _inverse_root(total)
             gain = whiten @ cross
-            mean += gain.T @ (whiten @ (evidence.logs[position, :, column] - mean[level] - mean[cohort]))
             covariance -= gain.T @ gain
+            steps.append((gap, whiten, gain))
         cross = covariance[level] + covariance[cohort]
-        return mean[level], mean[cohort], self.shapes @ mean[self.trend], cross[:, level] + cross[:, cohort]
+        return steps, cross[:, level] + cross[:, cohort]
+
+    def _forward(
+        self, steps: list[_Step], logs: Floats, start: Floats | float = 0.0, drift: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """From ln m [year, age, sample]: the whitened surprises, and the last state."""
+        mean, surprises = np.zeros((len(self.first), logs.shape[-1])), np.empty(logs.shape)
+        mean[self.level] = start
+        for year, (gap, whiten, gain) in enumerate(steps):
+            for _ in range(gap):
+                self._advance(mean)[self.level] += drift
+            surprises[year] = whiten @ (logs[year] - mean[self.level] - mean[self.cohort])
+            mean += gain.T @ surprises[year]
+        return surprises, mean
+
+    def _backward(self, steps: list[_Step], surprises: Floats) -> Floats:
+        """The transpose of the whitening: the disturbance smoother of Koopman (1993)."""
+        later, found = np.zeros((len(self.first), surprises.shape[-1])), np.empty(surprises.shape)
+        for year, (gap, whiten, gain) in reversed(list(enumerate(steps))):
+            found[year] = whiten.T @ (surprises[year] - gain @ later)
+            later[self.level] += found[year]
+            later[self.cohort] += found[year]
+            for _ in range(gap):
+                later[self.trend] = self.phi * later[self.trend] + self.shapes.T @ later[self.level]
+                later[self.cohort] = self.ageing.T @ later[self.cohort]
+        return found
+
+    def _one(self, evidence: Evidence, position: int, shocks: Floats) -> tuple[Floats, ...]:
+        """Resamples share the gains of their mean noise. What a sample's own noise adds to that is estimated
+        and taken off its rates, which gives the very state that its own gains would.
+        """
+        logs, precision, pilot = (
+            each.reshape(-1, *each.shape[-3:])[:, position, :, -MEMORY:].T.copy()
+            for each in (evidence.logs, evidence.precision, evidence.pilot)
+        )
+        shock = shocks.reshape(-1, *shocks.shape[-2:])[:, position, -MEMORY:].T
+        sampling, prior = 1 / np.maximum(precision, 1e-12), (pilot[0], np.atleast_2d(self.drift).T)
+        steps, covariance = self._gains(evidence.years[-MEMORY:], sampling.mean(-1), shock.mean(-1))
+        surprises, mean = self._forward(steps, logs, *prior)
+        if shocks.ndim > 2:
+            sampling, shock = (each - each.mean(-1, keepdims=True) for each in (sampling, shock))
+
+            def added(direction: Floats, live: Ints) -> tuple[Floats, Floats]:
+                weights = self._backward(steps, direction)
+                noise = sampling.take(live, -1) * weights + shock[:, None, live] * (self.shock @ weights)
+                return noise, direction + self._forward(steps, noise)[0]
+
+            mean = self._forward(steps, logs - _conjugate_gradients(added, surprises), *prior)[1]
+        parts = mean[self.level], mean[self.cohort], self.shapes @ mean[self.trend]
+        return *(each.T.reshape(*shocks.shape[:-2], -1) for each in parts), covariance
 
     def run(self, evidence: Evidence, shocks: Floats) -> State:
         """Filter each population by itself."""
-        states = [self._one(evidence, position, variance) for position, variance in enumerate(shocks)]
-        return State(*(np.array(part) for part in zip(*states, strict=True)))
+        states = [self._one(evidence, position, shocks) for position in range(shocks.shape[-2])]
+        *means, covariance = zip(*states, strict=True)
+        level, cohort, trend = (np.stack(part, -2) for part in means)
+        return State(level, cohort, trend, np.array(covariance))
+
+
+def _conjugate_gradients(maps: Callable[[Floats, Ints], tuple[Floats, Floats]], left: Floats) -> Floats:
+    """A z, where B z = `left` [year, age, sample]. `maps` gives A z and B z of any z of some samples."""
+    dot = partial(np.einsum, "ijk,ijk->k")
+    found, live, direction, size = np.zeros(left.shape), np.arange(left.shape[-1]), left, dot(left, left)
+    for _ in range(10 * left[..., 0].size):
+        if not (unsolved := size > _SOLVED**2).any():
+            return found
+        if not unsolved.all():
+            live, direction, left, size = (x.compress(unsolved, -1) for x in (live, direction, left, size))
+        wanted, image = maps(direction, live)
+        step = size / dot(direction, image)
+        found[..., live] += step * wanted
+        left = left - step * image
+        before, size = size, dot(left, left)
+        direction = left + size / before * direction
+    raise np.linalg.LinAlgError("The filter of the resamples did not converge")
 
 
 @lru_cache(8)

@@ -38,7 +38,8 @@ def test_the_filter_equals_the_posterior_of_the_whole_history_at_once(simulated)
     data = simulated(ages=range(60, 68), years=[2000, 2001, 2002, 2005, 2006], lives=5000)
     ages = Ages(data)
     drift = np.linspace(-0.02, -0.01, 8)
-    evidence, model = weigh(data, ages, drift), state.Filter(ages, drift, Constants(), cohorts=True)
+    evidence = weigh(data.deaths, data.exposure, data.years, ages, drift)
+    model = state.Filter(ages, drift, Constants(), cohorts=True)
     found = model.run(evidence, np.zeros((2, 5)))
 
     size, count, eye = len(model.first), 8, np.eye(8)
@@ -174,6 +175,25 @@ def test_thin_data_gives_unbiased_rates():
         ratios.append(forecast(data, 1).m[0].sum() / gompertz([2020], 0.02).sum())
     assert (deaths == 0).mean() > 0.5
     assert np.mean(ratios) == pytest.approx(1, abs=3 * np.std(ratios) / np.sqrt(30))
+
+
+@pytest.mark.parametrize("parameters", [{}, {"shock_rule": "each", "vintage": "fixed"}, {"long_term": 0.01}])
+@pytest.mark.parametrize(("lives", "counts"), [(200, True), (1e5, True), (1e4, False)])
+def test_resamples_projected_together_equal_each_projected_alone(simulated, parameters, lives, counts):
+    data = simulated(ages=range(70, 80), years=[*range(1985, 2005), 2008, 2009, 2010], lives=lives)
+    deaths, rng = np.array([data.deaths] * 4), np.random.default_rng(0)
+    deaths[..., -1] = rng.poisson(deaths[..., -1] * np.array([1, 1.05, 0.7, 1])[:, None, None])
+    deaths[3, 0, :, 10:13] *= 4  # a war, in one sample alone
+    deaths[..., 2, 15] = np.nan
+    axes = {"populations": data.populations, "ages": data.ages, "years": data.years}
+    tables = [{"deaths": x, "exposure": data.exposure} if counts else {"m": x / lives} for x in deaths]
+    models = [fitted(Experience(**axes, **each), **parameters) for each in tables]
+    alone = [each.steps.forecast(each.fits_[0], 2040) for each in models]
+    together = models[0].steps.forecasts([each.fits_[0] for each in models], 2040)
+    np.testing.assert_allclose(together.m, [each.m for each in alone], rtol=1e-6)
+    assert {note for note in together.notes if note.kind == "shocks"} == {
+        note for each in alone for note in each.notes if note.kind == "shocks"
+    }
 
 
 def test_rates_alone_reveal_their_exposure(simulated):

@@ -9,6 +9,7 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.valuer import Valuer
+from mortlab.core.model.model import Model
 from mortlab.core.model.simulation import longevity_shock, one_year_values
 from mortlab.core.model.simulation.screening import screened
 
@@ -116,6 +117,24 @@ def test_one_year_capital_on_many_paths_is_that_of_refitting_them_all(model):
     frame = model.capital(Lightness(), ["one-year"], n=1100)
     assert frame["one_year"][0] == np.quantile(one_year_values(model.simulation(1100), Lightness())[1], 0.995)
     assert "of 1,100 paths were refitted" in " ".join(frame.attrs["notes"])
+
+
+def test_a_projector_is_asked_for_many_refits_at_once_unless_a_subclass_changes_its_forecast(registry):
+    calls = []
+
+    class Together(type(registry.method("projector", "random-walk"))):
+        def project_many(self, fits, years, close):
+            calls.append(len(fits))
+            return super().project_many(fits, years, close)
+
+    class Changed(Together):
+        def project(self, fit, years, close):
+            return super().project(fit, years, close)
+
+    models = [Model("observed", each).fit(Experience(m=RATES, **GRID)) for each in (Together, Changed)]
+    values = [one_year_values(each.simulation(5), Lightness())[1] for each in models]
+    assert calls == [5]
+    np.testing.assert_array_equal(*values)
 
 
 @pytest.mark.parametrize("spec", ["smr", "observed+reference"])
