@@ -35,12 +35,12 @@ plugins:
             docstring_options: { warnings: false }
             docstring_section_style: list
             heading_level: 3
-            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             line_length: 80
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
@@ -88,6 +88,7 @@ nav:
           - reference/data.md
           - reference/sources.md
           - reference/bases.md
+          - reference/files.md
           - reference/production.md
       - Models:
           - reference/catalogue.md

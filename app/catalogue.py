@@ -12,10 +12,10 @@ from . import output
 _PREAMBLE = """\
 # Catalogue
 
-Every method, model and protocol. `mortlab list NAME` prints one entry. Set a parameter with
-`--set fitter.clip=3`, or in a model's entry in `registry.toml`.
+This page describes every built-in method, model and protocol. `mortlab list NAME` prints one entry, and
+`mortlab list --format markdown` makes the whole page from the docstrings.
 
-`mortlab list --format markdown` makes this page from the docstrings."""
+To change a parameter, give `--set fitter.clip=3`, or write it in [the registry](files.md#registrytoml)."""
 
 
 def show(entry: Entry) -> None:

@@ -20,7 +20,8 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     """Shows only those members, so that the page promises no more than the tests hold."""
 
     def with_members(line: re.Match[str]) -> str:
-        return f"{line[0]}\n    options:\n      members: {members(line[1]) or 'false'}"
+        names = members(line[1]) or "false"
+        return f"{line[0]}\n    options:\n      members: {names}\n      inherited_members: {names}"
 
     return re.sub(r"^::: \S+\.(\w+)$", with_members, markdown, flags=re.MULTILINE)
 

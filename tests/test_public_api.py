@@ -41,7 +41,8 @@ MEMBERS = {
     "Population": "of label sex get",
     "Model": "fit summary project simulate simulation interval value capital table predict score closed "
     "findings weighted varied parameters residuals plot notes origin data_ fits_ fitter_ projector_ closer_",
-    "Tournament": "forecasts by model plot leaderboard winner eligible winner_so_far notes champion folder",
+    "Tournament": "forecasts by model plot leaderboard winner eligible winner_so_far notes champion folder "
+    "rescored pairwise choices",
     "RollingOrigin": "split get_n_splits",
     "Version": "project value sensitivities model verify table data record label",
     # What authors override or declare

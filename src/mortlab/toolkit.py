@@ -1,6 +1,6 @@
 """What methods are built from. The built-in ones use this and `mortlab`, and nothing else of ours.
 
-Like the names of `mortlab`, these keep working in later releases. docs/reference/toolkit.md describes them.
+Like the names of `mortlab`, these keep working in later releases. docs/reference/api.md describes them.
 """
 
 from .core.base.arrays import Bools, Floats, Ints, ratio

@@ -22,34 +22,36 @@ FIRST, LAST = 2013, 2042
 PAGE = """\
 # Combinations
 
-Any fitter goes with any projector and any closer. These tables show what each combination gives on
-Denmark, at ages 55-89 in 1974-2012, with the sexes in one pool, projected to 2042. Parameters are the
-defaults, except that `expert-target` adds one year, and that any reference is Denmark itself.
+You can combine any fitter with any projector and any closer. This page shows which combinations give
+plausible rates. It does not show which are accurate: for that, run `mortlab tournament --model '*+*'`.
 
-Rates count as plausible if in 2013 they are within a factor of 2 of those observed in 2010-12, and in 2042
-are 0.2 to 1.5 times those of 2013 and higher than at 20 years younger.
-
-| Mark | Meaning |
-| --- | --- |
-| ✓ | Plausible |
-| ↑ | Some rate rises by more than half by 2042, and the output warns of it. The other conditions hold |
-| – | Declined: the fit pools its years into one table, so there is no trend to extend |
-
-Plausible is not accurate. `mortlab tournament --model '*+*'` ranks them all, and
-lists those that decline as failed.
+Each model is fitted to Denmark at ages 55-89 in 1974-2012, with both sexes in one pool. The parameters are
+the defaults, with two exceptions: `expert-target` adds one year, and any reference is Denmark itself.
 
 ## Fitters and projectors
 
+Each model is projected to 2042. Its rates count as plausible if they meet three conditions:
+
+- In 2013, each rate is within a factor of 2 of the rate observed in 2010-12.
+- In 2042, each rate is between 0.2 and 1.5 times the rate of 2013.
+- In 2042, each rate is higher than the rate of people who are 20 years younger.
+
+| Mark | Meaning |
+| --- | --- |
+| ✓ | The rates are plausible |
+| ↑ | Some rate rises by more than half by 2042, and mortlab warns of this. The other conditions hold |
+| – | The projector declines the fit. The fit is one table for all years, so it has no trend to extend |
+
 {projected}
 
-{own} read the data, so the fitter plays no part in their forecast.
+{own} read the data directly, so the fitter does not affect their forecast.
 {paired}
 
 ## Closers
 
-Each model has `random-walk`. A cell gives the complete cohort life expectancy of a woman of 65 in 2013.
-In every cell the table ends with q = 1, the rates below age 75 are unchanged, and no rate from age 90 is
-below that at 75.
+Each model uses the projector `random-walk`. The table gives the complete cohort life expectancy of a woman
+aged 65 in 2013. In every combination, the closed table ends with q = 1, and the rates below age 75 are
+unchanged. No rate from age 90 on is lower than the rate at 75.
 
 {closed}
 
