@@ -85,7 +85,7 @@ def _too_thin(data: Experience, logs: Floats, full: Ints) -> tuple[Note, ...]:
     if (exposure * np.exp(logs[..., full]))[deaths == 0].sum() <= _MOST_ADDED * deaths.sum():
         return ()
     text = (
-        "year weights need each age's own trend, and too many cells here have no death. They add deaths "
+        "year weights need each age's own trend, and too many cells here have no death. They can add deaths "
         "to the weighted years, and so understate pensions. Use --exclude-years or --keep-shock-years."
     )
     return (warning(text, THIN),)
