@@ -61,9 +61,37 @@ def today() -> None:
     print(pd.DataFrame(rows).T.round(2).to_string())
 
 
+def limits() -> None:
+    """Where some of the models mislead: the figures in professions.md, literature.md and engine.md."""
+    expectancy = mortlab.valuer("life-expectancy", age=65, kind="complete")
+    for country in ("ESP", "GBR_NP"):
+        for ages in ((20, 100), (55, 100)):
+            model = mortlab.model("cmi-style").fit(read(country).select(ages=ages, sex="male"))
+            print(f"cmi-style, {country} men, ages {ages}: e65 {model.value(expectancy)['value'].item():.3f}")
+
+    men = mortlab.read(need_data() / "hmd" / "USA").select(ages=(20, 100), years=(1970, 2021), sex="male")
+    annuity = mortlab.valuer("annuity", age=65, rate=0.02)
+    kept, left_out = (
+        mortlab.model("cmi-style", **choice).fit(men).value(annuity)["value"].item()
+        for choice in ({"keep_shock_years": True}, {"exclude_years": "2020-2021"})
+    )
+    print(f"cmi-style, US men: keeping 2020-21 lowers the annuity by {1 - kept / left_out:.2%}")
+
+    data = read(*COUNTRIES).select(ages=(55, 89), years=(1978, 2018))
+    for name in ("apci+random-walk", "apc+random-walk"):
+        m = mortlab.model(name).fit(data).project(2058, 2038).select(ages=70).m[:, 0]
+        falls = 1 - (m[:, -1] / m[:, 0]) ** (1 / 20)
+        print(f"{name}: age 70 improves by {falls.min():.2%} to {falls.max():.2%} a year in 2038-2058")
+
+    table = mortlab.model("oeppen").fit(read("JPN").select(ages=(0, 99), sex="male")).project(2060, 2020)
+    m = table.select(ages=70).m.ravel()
+    falls = 1 - m[1:] / m[:-1]
+    print(f"oeppen, Japanese men: age 70 improves by {falls[0]:.2%} in 2021 and {falls[-1]:.2%} in 2060")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mortlab.MortlabWarning)
-    parts = {each.__name__: each for each in (pension_ages, whole_life, iceland, today)}
+    parts = {each.__name__: each for each in (pension_ages, whole_life, iceland, today, limits)}
     for part in sys.argv[1:] or parts:
         print(f"\n{part}")
         parts[part]()

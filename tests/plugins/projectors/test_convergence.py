@@ -35,6 +35,12 @@ def test_rpec_style_gives_the_published_mp_2019_from_raw_rates(shared, sex):
     errors = improvement(table)[0] - published(shared, f"MP2019_{sex}", table.ages, table.years[1:])
     assert np.sqrt(np.mean(errors**2)) < 1e-4
     assert np.abs(errors).max() < 3.1e-4
+    # Above 95 the method is not that of MP-2019. These are the differences that the manual states.
+    oldest = model.project(2035).select(ages=(96, 104))
+    years = oldest.years[1:]
+    gaps = np.abs(improvement(oldest)[0] - published(shared, f"MP2019_{sex}", oldest.ages, years))
+    assert gaps[:, years > 2015].max() < 0.0013
+    assert gaps.max() < 0.016
 
 
 @pytest.mark.parametrize("sex", ["female", "male"])
