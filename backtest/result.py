@@ -57,15 +57,15 @@ class Tournament:
     Attributes:
         data: the data in the run's years, at every age that it came with.
         plan: the cells and folds used.
-        entrants: a record for each, in the order of entry. Its `gates` gives a sentence for each gate missed.
-        specifications: each entrant's model, with every parameter spelt out.
-        tables: the reference tables that those name, by fingerprint.
+        entrants: a record for each, in the order of entry. Its `gates` explains each gate that it missed.
+        specifications: each entrant's model, with the value of every parameter.
+        tables: the reference tables that the specifications name, by fingerprint.
         provenance: when and how the run was made: `created`, `command`, `rate`, `versions`, `plugins`.
         folder: where the run is stored, if it is.
         champion: if one was named: its `label` and entrant (`model`), the `challenger`, the `decision`
             (`switch`, `keep` or `cannot tell`), whether it is to switch (`better`), the `gap` and `gap_se`,
             the `verdict` in words, the `values` that a switch moves, and `notes`.
-        level_risk: if the protocol asks for it, what each population's few deaths leave uncertain in a value.
+        level_risk: if the protocol asks for it, the uncertainty of a value that is due to having few deaths.
 
     >>> run = mortlab.tournament(data, ["lee-carter"], origins=[2002])
     >>> run.by("population")["population"].tolist()
@@ -92,7 +92,7 @@ class Tournament:
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:
-        """A row a model, best first. Failed models come last, with their reason and no rank."""
+        """A row for each model, best first. Failed models come last, with their reason and no rank."""
         return self.by()
 
     @property
@@ -159,7 +159,7 @@ class Tournament:
 
     @cached_property
     def winner_so_far(self) -> pd.DataFrame:
-        """How taking the leader would have fared: a row an origin, with the `model` that led on the years
+        """The result of always choosing the leader. Each origin has a row: the `model` that led on the years
         observed by then, and from that origin its `score`, rank 1's (`hindsight`) and the `median` model's.
         """
         ranked = self.leaderboard.dropna(subset="rank")["model"]
@@ -244,7 +244,7 @@ class Tournament:
     def model(self, name: str | None = None, registry: Registry | None = None) -> Model:
         """An entrant as it ran, unfitted: by default the winner. `registry` supplies plugin files.
 
-        One that tunes has the values that it chose on all the years.
+        A tuned entrant has the values that it chose on all the years.
         """
         name = name or self.winner
         if name is None:

@@ -122,7 +122,7 @@ def _score_facts(record: dict[str, Any], scores: Sequence[str]) -> dict[str, Sco
 
 
 def open_run(folder: str | Path) -> Tournament:
-    """A stored tournament. It needs neither its source data nor its plugins.
+    """Open a stored tournament. This needs neither its source data nor its plugins.
 
     >>> _ = mortlab.tournament(data, ["lee-carter"], origins=[2002], out="run")
     >>> mortlab.open_run("run").winner

@@ -163,7 +163,7 @@ def tournament(
         grid: values such as `{"projector.window": [10, 20]}`. Each combination is an entrant.
         tune: the same for one entrant, which chooses among them inside each fold's training years.
         extend: a finished run, in place of `data` and `protocol`. Its entrants stay, and are not refitted.
-        settings: changes such as `{"fitter.clip": 3, "score.age": 70}`, each for those that have it.
+        settings: changes such as `{"fitter.clip": 3, "score.age": 70}`, wherever the parameter exists.
         champion: a production model, `NAME` or `NAME@2`, or a basis, to compare with its best challenger.
         rate: the interest rate of every annuity that the run values.
         jobs: the number of processes. By default short runs take one, and long runs every core.

@@ -178,7 +178,7 @@ def promote(
     """Refit a run's best model that passes the gates, and record its table as a new version of `name`.
 
     If the model now in production is in the run, it is replaced only where the verdict is to switch.
-    Otherwise it is refreshed, with a warning if the run cannot tell. Any other `model` needs a `reason`. With
+    Otherwise it is refitted, with a warning if the verdict is open. Any other `model` needs a `reason`. With
     `by`, which is `population` or a key such as `sex`, each group gets its own winner. Where 2020-22 are in
     the data, exclude or weight them here or in the run, or pass `overlay` or `keep_shock_years`.
 

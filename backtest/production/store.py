@@ -202,7 +202,7 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def production(name: str, registry: "str | Path | Registry | None" = None) -> "Version":
-    """The production model `NAME` in use, or its version `NAME@2`. By default from ./registry.toml.
+    """Open the current version of a production model (`NAME`), or a given version (`NAME@2`).
 
     >>> _ = mortlab.promote(mortlab.tournament(data, ["lee-carter"], origins=[2002]), "pensioners")
     >>> mortlab.production("pensioners").verify()["status"].tolist()

@@ -44,7 +44,7 @@ class Version(Recorded):
     """A production version. Its table and values need neither the source data nor a plugin.
 
     Attributes:
-        name, number: what `NAME@number` refers to.
+        name: the `NAME` in `NAME@2`. The attribute `number` is the 2.
         record: how it was chosen and made: `model`, `reason`, `scores`, `specification`, `versions` and more.
     """
 

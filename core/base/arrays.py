@@ -18,7 +18,7 @@ def frozen(values: ArrayLike, dtype: Any = np.float64) -> NDArray[Any]:
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.nan) -> Floats:
-    """numerator / denominator, and `otherwise` where the denominator is zero.
+    """The numerator divided by the denominator, and `otherwise` where the denominator is zero.
 
     >>> toolkit.ratio([1, 1], [2, 0], otherwise=0)
     array([0.5, 0. ])

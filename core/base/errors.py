@@ -37,7 +37,7 @@ class InputError(MortlabError, ValueError):
 
 
 class UnsupportedError(InputError):
-    """A method declines data, or a partner, that cannot support it.
+    """A method cannot work with this data, or with another method of the model.
 
     >>> try:
     ...     mortlab.closer("coale-kisker").close(data.select(ages=(55, 70)).to_surface())
@@ -48,7 +48,7 @@ class UnsupportedError(InputError):
 
 
 class NoResultError(MortlabError):
-    """The input is sound, but a check failed or no usable result came of it.
+    """The input is valid, but a check failed or there is no usable result.
 
     >>> try:
     ...     mortlab.Surface.like(data, np.ones(3))
@@ -59,7 +59,7 @@ class NoResultError(MortlabError):
 
 
 class MortlabWarning(UserWarning):
-    """A result was produced, but should not be used unread.
+    """There is a result, but there is also a reason to doubt it.
 
     >>> import warnings
     >>> with warnings.catch_warnings(record=True) as caught:

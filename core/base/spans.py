@@ -44,7 +44,7 @@ def check_years(**years: Any) -> None:
 
 
 def format_runs(values: Iterable[Any]) -> str:
-    """Whole numbers as `1983, 1992-1998`.
+    """Write whole numbers as ranges, such as `1983, 1992-1998`.
 
     >>> toolkit.format_runs([1983, 1992, 1993, 1994])
     '1983, 1992-1994'

@@ -57,7 +57,7 @@ def limits_of(labels: Iterable[str]) -> list[float] | None:
 
 
 def split_band(key: str, level: str, others: Iterable[str | None]) -> list[str]:
-    """The bands into which the limits of `others` cut this one. A level that is no band stays whole.
+    """Split a band at the limits of the bands `others`. A level that is not a band is not split.
 
     >>> toolkit.split_band("pension_band", "6000+", ["15000+"])
     ['6000-15000', '15000+']

@@ -23,8 +23,8 @@ AMOUNT_COLUMNS = dict(zip(("real_deaths", "real_exposure", "squares"), WEIGHT_TA
 class Experience(Grid):
     """Deaths and central exposure, or rates alone, as read-only arrays [population, age, year].
 
-    Give `deaths` and `exposure`, or `m`, or `q`. NaN is missing and zero deaths is data. A cell without
-    exposure has no rate. The other arguments are those of `Grid`.
+    Give `deaths` and `exposure`, or `m`, or `q`. NaN is missing, but 0 deaths is observed. A cell without
+    exposure has no rate. The other arguments are those of `toolkit.Grid`.
 
     >>> mortlab.Experience(ages=[60, 61], years=[2020], deaths=[[10], [12]], exposure=[[1000], [1000]])
     <Experience of all; ages 60-61; 2020>
@@ -96,7 +96,7 @@ class Experience(Grid):
         return ~np.isnan(self.m)
 
     def counts(self, user: str) -> tuple[Floats, Floats]:
-        """Deaths and exposure, both zero where a cell has no weight. `user` declines rates alone."""
+        """Deaths and exposure, zero where a cell has no weight. Rates alone are an error naming `user`."""
         if self.deaths is None or self.exposure is None:
             raise UnsupportedError(
                 f"{user} needs deaths and exposure, but the data has rates alone. "
@@ -151,7 +151,7 @@ class Experience(Grid):
         return found, lower, upper
 
     def with_rates(self, m: Floats) -> Self:
-        """The same cells at other rates. Deaths follow; exposure stays."""
+        """The same cells with other rates. The deaths change to match, and the exposure stays the same."""
         m = np.where(self.present, m, np.nan)
         return self._with(m=m, deaths=None if self.exposure is None else m * self.exposure)
 
@@ -169,7 +169,7 @@ class Experience(Grid):
         return other
 
     def to_surface(self) -> Surface:
-        """The rates as they stand, for valuing a table as given."""
+        """The rates as a `Surface`, so that they can be valued without a model."""
         last = self.q[:, -1]
         closed = not self.open_ended and bool((last == 1).any() and not (last < 1).any())
         return Surface.like(self, self.m)._with(
@@ -177,7 +177,7 @@ class Experience(Grid):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a cell: population, year, age, deaths, exposure, m, then the population's keys.
+        """A row for each cell: population, year, age, deaths, exposure, m, then the population's keys.
 
         Where ages are grouped or the last is open, `width` gives each group's years (inf if open).
         By amounts, deaths and exposure are in units of pension, and three more columns keep the weighting:

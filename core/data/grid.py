@@ -184,7 +184,7 @@ class Grid:
         return self._with(notes=as_notes((*self.notes, *notes))) if notes else self
 
     def take(self, populations: Picks = _ALL, ages: Picks = _ALL, years: Picks = _ALL) -> Self:
-        """A part, by position or mask. Ages must stay adjacent."""
+        """Select by position or by mask. The selected ages must be consecutive."""
         fields: dict[str, Any] = {name: getattr(self, name) for name in self._tables}
         for axis, picks in zip((-3, -2, -1), (populations, ages, years), strict=True):
             if picks is not _ALL:
@@ -213,7 +213,7 @@ class Grid:
         population: str | Sequence[str] | None = None,
         **keys: str | Sequence[str] | None,
     ) -> Self:
-        """A part, by value: `select(ages=(55, 89), years="1961-2011", sex="male")`.
+        """Select by value, as in `select(ages=(55, 89), years="1961-2011", sex="male")`.
 
         Ranges include both ends. Asking for what the data lacks is an error.
         """
@@ -270,7 +270,7 @@ class Grid:
         return slice(start, stop)
 
     def single_ages(self, user: str) -> Self:
-        """The single ages, without an open group. `user` names the method that declines grouped ages."""
+        """The single ages, without an open group. Age groups are an error, which names the method `user`."""
         if self.grouped:
             raise UnsupportedError(
                 f"{user} needs single ages, but these are groups. Split them with --split."

@@ -28,7 +28,7 @@ def _stand_in(data: Experience) -> Floats:
 
 
 def log_rates(data: Experience) -> tuple[Floats, tuple[str, ...]]:
-    """ln m, finite in every cell, and notes on the cells that had no death or no rate.
+    """The logarithm of m, made finite in every cell, and notes on the cells without a death or a rate.
 
     >>> logs, notes = mortlab.log_rates(data)
     >>> logs.shape, notes

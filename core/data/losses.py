@@ -18,7 +18,7 @@ def _deaths(data: Experience, m: Floats, user: str) -> tuple[Floats, Floats]:
 
 
 def chi_square(data: Experience, m: Floats) -> Floats:
-    """(D − D̂)² / D̂.
+    """Pearson's chi-square in each cell: (D − D̂)² / D̂.
 
     >>> round(float(toolkit.chi_square(data, data.m).sum()), 6)
     0.0

@@ -27,7 +27,7 @@ def parse_sex(text: str) -> str | None:
 
 @dataclass(frozen=True, order=True)
 class Population:
-    """A group of lives, known by its keys from the widest to the narrowest: country, then sex.
+    """A group of lives. Its keys identify it, from the widest to the narrowest: country, then sex.
 
     >>> mortlab.Population.of(country="DNK", sex="male").label
     'DNK/male'

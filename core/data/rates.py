@@ -21,7 +21,7 @@ _GREVILLE_SLOPE = 0.095
 
 
 def to_q(m: Floats, conversion: Conversion = "constant-force") -> Floats:
-    """q over one year of age: 1 − exp(−m), or 2m / (2 + m) under uniform deaths.
+    """Convert m to q over one year of age: 1 − exp(−m), or 2m / (2 + m) under uniform deaths.
 
     >>> toolkit.to_q(np.array([0.5]), "uniform")
     array([0.4])
@@ -30,7 +30,7 @@ def to_q(m: Floats, conversion: Conversion = "constant-force") -> Floats:
 
 
 def to_m(q: Floats, conversion: Conversion = "constant-force") -> Floats:
-    """The inverse of `to_q`, finite at q = 1.
+    """Convert q to m. This is the inverse of `to_q`, but it is finite at q = 1.
 
     >>> toolkit.to_m(np.array([0.4]), "uniform")
     array([0.5])

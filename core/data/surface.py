@@ -18,7 +18,7 @@ class Surface(Grid):
     """Central rates [population, age, year], with an optional leading axis of simulated paths.
 
     A `closed` surface ends at an age where q = 1. `origin` is the last year of the data behind a
-    projection. The other arguments are those of `Grid`.
+    projection. The other arguments are those of `toolkit.Grid`.
 
     >>> table = mortlab.Surface(ages=[60, 61], years=[2020], m=[[0.01], [0.012]])
     >>> table.extend(63, 0.5).age_range
@@ -221,7 +221,7 @@ class Surface(Grid):
         return life_table(self, self.q, self.lived, year, cohort)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a cell: population, year, age, m, q, the population's keys, and `path` if simulated."""
+        """A row for each cell: population, year, age, m, q, the population's keys, and any `path`."""
         if self.n_paths is None:
             return self._frame(m=self.m, q=self.q)
         frames = [self._frame(m=m, q=q) for m, q in zip(self.m, self.q, strict=True)]

@@ -17,7 +17,7 @@ _CLOSE = "Name a closer (--closer standard-pattern, or fitter+projector+closer)"
 
 @dataclass(frozen=True)
 class Survival:
-    """What becomes of lives of exact whole ages, as arrays [..., population, life, years from now].
+    """The survival of lives of exact whole ages, as arrays [..., population, life, years from now].
 
     >>> lives = toolkit.follow(data.select(years=2012).to_surface(), ages=65, years=2012, span=10)
     >>> lives.at(0.5).shape

@@ -10,7 +10,7 @@ from .method import Method, Variation
 
 
 class Closer(Method, ABC):
-    """Runs a table on to an age where q = 1, and leaves younger ages alone. It broadcasts over paths.
+    """Extends a table to an age where q = 1, and keeps the younger ages. It must accept simulated paths.
 
     >>> class Half(mortlab.Closer):
     ...     def close(self, surface):

@@ -16,7 +16,7 @@ from .nesting import as_of
 
 
 class Fitter(Method, ABC):
-    """Describes the past: from the experience of one pool to a fit.
+    """Describes the past. Its method `fit` takes the experience of one pool, and returns a `Fit`.
 
     >>> class Crude(mortlab.Fitter):
     ...     def fit(self, data):

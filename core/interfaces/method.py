@@ -84,7 +84,7 @@ class Method(Estimator):
 
     else:
         hindsight = ""
-        """What it knew in advance: see `Hindsight`. A sentence flags every fold."""
+        """The data on which its constants were chosen: see `Hindsight`. A string flags every fold."""
 
     in_format: ClassVar[Mapping[int, Mapping[str, Any]]] = {}
     """By format of stored data: the values that parameters added since must take, to act as it did then."""
@@ -116,7 +116,7 @@ class Method(Estimator):
         }
 
     def variations(self, model: Any) -> Iterable[Variation]:
-        """The choices in it that the data cannot settle, for the sensitivities of the fitted `model`."""
+        """The assumptions of this method that the sensitivities of the fitted `model` should vary."""
         return ()
 
     def validated(self) -> Self:

@@ -7,7 +7,7 @@ from mortlab.core.base.errors import InputError
 
 @dataclass(frozen=True)
 class Noise:
-    """Which sources simulated paths carry.
+    """The sources of uncertainty that simulated paths include.
 
     Attributes:
         process: the year-to-year randomness of the trend.

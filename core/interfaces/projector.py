@@ -26,7 +26,7 @@ LONG_TERM_CHANGE = 0.0025
 
 
 class Projector(Method, ABC):
-    """Carries a fit into the future. It reads the fit's indices or rates, never the fitter's class.
+    """Extends a fit into future years. It reads the fit's indices or rates, never the fitter's class.
 
     >>> class TwoPercent(mortlab.Projector):
     ...     def project(self, fit, years, close):
@@ -65,7 +65,7 @@ class Projector(Method, ABC):
         return Surface.join([self.project(fit, years, close) for fit in fits], "path")
 
     def fitted_table(self, fit: Fit, close: Close) -> Surface:
-        """The table of the fit's own years. A projector that starts before their end restates some."""
+        """The table of the fitted years. A projector that starts from an earlier year replaces some."""
         return fit.surface()
 
     def simulate(self, fit: Fit, years: Ints, close: Close, n: int, rng: np.random.Generator) -> Surface:
@@ -102,12 +102,12 @@ class Projector(Method, ABC):
         return {}
 
     def pinned(self, model: Any) -> dict[str, Any]:
-        """Parameters that keep its assumption as it is in the fitted `model`, while the closer is varied."""
+        """The parameters that hold its assumption fixed, as in `model`, while the closer is varied."""
         return {}
 
 
 class once_per_fit(Generic[_T]):
-    """Marks a projector's method of the fit alone, such as the training of a network, to be run once.
+    """Marks a projector's method that depends only on the fit, such as training, so that it runs once.
 
     `Model.fit` runs it, and the fit keeps the result for every later forecast.
 

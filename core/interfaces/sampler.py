@@ -13,7 +13,7 @@ Close = Callable[[Surface], Surface]
 
 @dataclass(frozen=True)
 class Sampler:
-    """A forecast ready to be drawn from.
+    """A forecast from which paths can be simulated.
 
     Attributes:
         covers_fit: its paths carry the fit's error already.

@@ -11,7 +11,7 @@ from .method import Method
 
 
 class Score(Method, ABC):
-    """Judges a forecast against what was then observed: the mean of its `cells`. Lower is better.
+    """Measures the error of a forecast, as the mean of the losses that `cells` gives. Lower is better.
 
     >>> class Gap(mortlab.Score):
     ...     name = "gap_in_m"
@@ -34,7 +34,7 @@ class Score(Method, ABC):
 
     @property
     def best_at(self) -> float | None:
-        """The value at which it is best, if that is not the lowest. Models are ranked by their distance."""
+        """The ideal value, if lower is not always better. Models are ranked by their distance from it."""
         return None
 
     @abstractmethod

@@ -38,7 +38,7 @@ class Valuer(Method, ABC):
     def value(self, table: Surface) -> pd.DataFrame: ...
 
     def variations(self, model: Any) -> Iterable[Variation]:
-        """Its own terms, each moved down and up. By default those are the numbers `rate` and `indexation`."""
+        """The changes that the sensitivities try. By default, `rate` and `indexation` move down and up."""
         for name, assumption in {"rate": "interest", "indexation": "indexation"}.items():
             if name in parameters(type(self)) and isinstance(value := getattr(self, name), float | int):
                 for change in self.rate_changes:

@@ -15,11 +15,11 @@ from .model import Model, as_valuer
 
 @warns
 def level_risk(model: Model, valuer: Valuer | str, level: float = 0.95) -> pd.DataFrame:
-    """The valuer's frame for a fitted model, and its values with all rates at each limit of their level.
+    """The values of a fitted model, with bounds for the uncertainty in the overall level of mortality.
 
     Added columns: `deaths` (those that the fit weighed), `level_low` and `level_high` (the multiples of the
     rates), `lower` and `upper` (the values), and `lower_pct` and `upper_pct` (their gaps to `value`). A row
-    that is no one population's, such as a total, has every population at the same end of its interval. With
+    for several populations, such as a total, puts each of them at the same end of its interval. With
     rating factors, a population's level rests on the deaths of the whole pool, through the effects.
 
     >>> model = mortlab.model("cbd").fit(data.select(years=(2010, 2012)))

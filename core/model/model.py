@@ -54,21 +54,21 @@ class Model(Estimator):
     """A mortality model: fit it, then project, value or score it.
 
     Args:
-        fitter, projector, closer: each an instance, a class, a name or a plugin file. Without a projector,
-            the fitter's default is used.
+        fitter: an instance, a class, a name or a plugin file. `closer` takes the same, and is optional.
+        projector: the same. Without it, the fitter's default is used.
         pool: the population keys that are fitted together: `[]` (each alone), `["sex"]` or `"all"`.
         exclude_years: years that play no part in fitting, trend, volatility, jump-off or scoring.
         year_weights: weights from 0 to 1 by year. A year keeps that share of its departure from the trend.
-        overlay: True, or a table of `years`, `half_life` and `lasting`: fit without the pandemic's years, and
-            lay their excess over the forecast, where it decays.
+        overlay: True, or a mapping of `years`, `half_life` and `lasting`. Fit without the pandemic, and
+            add its excess mortality to the forecast, where it fades.
         keep_shock_years: let 2020-22 count like any other years, unless they have another weight.
         recalibrate: widen the intervals where the model's errors inside the training years were larger.
-        conversion: between m and q, if not the data's: `constant-force` or `uniform`.
+        conversion: how m becomes q: `constant-force` or `uniform`. By default as in the data.
 
     Attributes:
         data_: the data given to `fit`.
         fits_: one fit for each pool.
-        fitter_, projector_, closer_: the methods as they are used.
+        fitter_: the fitter as it was used. `projector_` and `closer_` are the other two methods.
 
     >>> mortlab.Model("lee-carter", "random-walk").fit(data).project(to=2030)
     <Surface of female, male; ages 55-89; 1974-2030>
@@ -116,7 +116,7 @@ class Model(Estimator):
         return Training.of(self.exclude_years, weights, self.conversion)
 
     def weighted(self, exclude_years: Any = None, year_weights: Any = None) -> Self:
-        """An unfitted copy that leaves out these years too, and takes these weights too."""
+        """An unfitted copy, with these excluded years and year weights added to its own."""
         own, more = (
             Training.of(self.exclude_years, self.year_weights),
             Training.of(exclude_years or (), year_weights),
@@ -302,13 +302,13 @@ class Model(Estimator):
         noise: Noise | None = None,
         start: int | None = None,
     ) -> pd.DataFrame:
-        """The forecast as a tidy frame, with `lower` and `upper` bounds of m. Notes are in its `attrs`."""
+        """The forecast as a frame, with `lower` and `upper` bounds of m. Notes are in its `attrs`."""
         from .simulation import rate_interval
 
         return rate_interval(self.simulation(n, seed, noise), to, level, start)
 
     def closed(self, closer: Any = None) -> Self:
-        """The fitted model with a table that ends, by `closer` or the default if it has no closer of its own.
+        """The fitted model, with a closer. If it has none, it gets `closer` or else the default closer.
 
         A table that is positioned on a reference follows it at all ages. Age groups keep their own ending.
         """

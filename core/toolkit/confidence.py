@@ -167,9 +167,9 @@ def compare(evidence: Evidence, level: float, seed: int = 0, resamples: int = RE
 
 
 def confidence_set(user: str, losses: Floats, origins: Ints, years: Ints, level: float = 0.9) -> Bools:
-    """Which models stay in the set that a tournament would give, from their `losses` [model, forecast].
+    """Which models are in the confidence set, given their `losses` [model, forecast].
 
-    Each forecast was made in one of `origins`, for one of `years`. Too few of either are declined.
+    `origins` and `years` give each forecast's origin and target year. Too few of either are an error.
 
     >>> origins = np.arange(2000, 2010)
     >>> losses = np.random.default_rng(0).random((3, 10)) + np.array([[0], [0], [5]])

@@ -14,7 +14,7 @@ Age = Annotated[int, Field(ge=0, le=200)]
 
 
 def spanning(user: str, data: Experience, first: int | None, last: int | None) -> Experience:
-    """The data from the age `first`, and up to `last` at least. Added ages have no rate.
+    """The data, made to start at age `first` and to reach at least age `last`. Added ages have no rate.
 
     >>> toolkit.spanning("mine", data, 50, 100).age_range
     '50-100'
@@ -71,7 +71,7 @@ def table_ages(grid: Grid) -> Floats:
 
 
 def on_groups(m: Floats, count: int) -> Floats:
-    """Rates at `table_ages` as those of the table's `count` ages.
+    """Turn rates at `table_ages` into rates for the table's `count` ages. An open group gets one rate.
 
     >>> toolkit.on_groups(np.array([[0.1], [0.5], [0.5]]), 2).ravel()
     array([0.1, 0.5])

@@ -40,7 +40,7 @@ def simulated_observations(simulation: "Simulation", observed: Experience) -> Su
 
 
 class PathScore(Score):
-    """Judges a distribution. Its `forecast` has paths: those of `simulated_observations`.
+    """A score of simulated paths. They include the Poisson variation of the deaths.
 
     Rates are compared as 100 ln((D + ½) / E), so that every age counts alike, a unit is about one percent,
     and a cell without a death has a place. With rates alone that is 100 ln m, and zeros are left out.

@@ -35,7 +35,7 @@ def closed_with(surface: Surface, rates: Floats, start: int) -> Surface:
 
 
 def positive_rates(user: str, rates: Floats, ages: str, cure: str = "Fit a model first.") -> Floats:
-    """The rates, or an error if one has no logarithm.
+    """Return the rates, or raise an error if any of them is not positive.
 
     >>> toolkit.positive_rates("mine", np.array([0.1, 0.2]), ages="80-81")
     array([0.1, 0.2])

@@ -41,7 +41,7 @@ Data = Experience | str | Path | None
 
 
 def check_plugin(method: type[Method] | Method | Model, data: Data = None) -> pd.DataFrame:
-    """Check that a method keeps the contract, and raise `NoResultError` with each fault if it does not.
+    """Run the plugin checks on a method. If any fails, raise a `NoResultError` that lists the faults.
 
     A class is tried with its defaults; give an instance to choose its parameters. `data` replaces the Danish
     sample, and for a reader is the path of a file in its layout. The result has a row for each check.

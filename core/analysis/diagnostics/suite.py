@@ -49,9 +49,9 @@ def diagnose(
 ) -> dict[str, pd.DataFrame]:
     """The diagnostics of a fitted model, by name.
 
-    One that the model or the data cannot support is an empty frame, with the reason in `attrs["notes"]`.
-    `age` is that of the life expectancies (65, or the nearest), `to` the last projected year (30 years on),
-    and `valuer` what the sensitivities are of (the cohort's life expectancy).
+    A diagnostic that cannot be computed is an empty frame, with the reason in `attrs["notes"]`.
+    Life expectancies are at `age` (65, or the nearest). `to` is the last projected year (30 years ahead).
+    `valuer` gives the value whose sensitivities are measured (the cohort life expectancy).
 
     >>> found = mortlab.diagnose(mortlab.model("cbd").fit(data), ["chi-square"])
     >>> found["chi-square"].columns.tolist()

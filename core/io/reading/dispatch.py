@@ -68,9 +68,8 @@ def read(
 
     The layout of each file is recognised by its content. The options are those of the command line, as in
     `read("members.csv", years=(2015, 2024), columns={"birth": "DOB"}, drop_invalid=True)`.
-    docs/reference/data.md lists them.
-    `years` and `ages` are the study window of member records, and select from a table. What was
-    done or assumed is in the result's `notes`.
+    docs/reference/data.md lists them. For member records, `years` and `ages` set the study window. For a
+    table, they select a part. The result's `notes` say what was done or assumed.
 
     >>> mortlab.read("denmark", ages="55-89")
     <Experience of female, male; ages 55-89; 1974-2012>

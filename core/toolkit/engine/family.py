@@ -43,7 +43,7 @@ class AgePeriodCohort(SeparateFitter):
     clip: int = 0
     cohort_trend: str = "auto"
     negative_binomial: bool = False
-    """As in `renshaw-haberman`. A subclass may make any of these four a parameter, or fix it."""
+    """This, `link`, `clip` and `cohort_trend` are as in `renshaw-haberman`. A subclass may fix each."""
 
     def __init__(self, link: Link = "log", clip: NonNegativeInt = 0, negative_binomial: bool = False) -> None:
         self.link = link

@@ -25,7 +25,7 @@ class Unidentified(ValueError):
 
 @dataclass(frozen=True)
 class Terms:
-    """η = a[x] + β[x] (t − t̄) + Σ b_i[x] k_i[t] + c[x] γ[t − x].
+    """The terms of an `AgePeriodCohort` model: η = a[x] + β[x] (t − t̄) + Σ b_i[x] k_i[t] + c[x] γ[t − x].
 
     `period` holds each b_i, and `cohort` holds c, or None for no cohort term. Each is a number, an array
     over the ages, or `FREE` to estimate it. `static` says whether there is an a[x], and `trend` whether there

@@ -58,7 +58,7 @@ def trend_years(
 
 
 def jump_off_ratio(fit: Fit, column: int, start: Floats) -> tuple[Floats, tuple[str, ...]]:
-    """What takes the rates `start` [population, age] to those observed in the year at `column`.
+    """The ratio of the rates observed in the year at `column` to `start` [population, age], and notes.
 
     >>> fit = mortlab.model("cbd").fit(data).fits_[0]
     >>> toolkit.jump_off_ratio(fit, -1, fit.m[..., -1])[1]
@@ -77,7 +77,7 @@ def jump_off_ratio(fit: Fit, column: int, start: Floats) -> tuple[Floats, tuple[
 
 
 def smooths_years(fit: Fit) -> bool:
-    """Whether the fit irons out the ups and downs of its data from year to year, as a fitted line does.
+    """Whether the fit smooths away the year-to-year variation of its data, as a fitted line does.
 
     Its indices then look far steadier than mortality is, and cannot give the volatility.
 

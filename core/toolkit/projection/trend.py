@@ -15,7 +15,7 @@ PERSISTENCE = 0.98
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """How series stray from their forecast.
+    """The random variation of index series around their forecast.
 
     Attributes:
         shocks: [series, past step], whose product with its own transpose is the covariance of one year's
@@ -38,7 +38,7 @@ class Errors:
 
 @dataclass(frozen=True, eq=False)
 class Trend:
-    """`central` [series, 1 + horizon] starts in the last year of the history.
+    """The forecast of index series. `central` [series, 1 + horizon] starts in the history's last year.
 
     `errors` is None for a method without a stochastic model.
 
