@@ -242,7 +242,7 @@ def experience(
     if (bare := (deaths > 0) & (exposure == 0)).any():
         exposure = np.where(bare, deaths / 2 / DAYS_A_YEAR, exposure)
         table.note(
-            f"in {bare.sum()} cells the only time lived is the day of a death, which counts as half a day."
+            f"where the only time lived is the day of a death, it counts as half a day (cells: {bare.sum()})."
         )
     if not exposure.any():
         raise InputError(
