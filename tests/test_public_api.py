@@ -114,7 +114,7 @@ def members(owner, names):
     places = (mortlab, toolkit, production, Table.__module__, Column.__module__, Source.__module__)
     modules = [sys.modules.get(each, each) for each in places]
     cls = next(getattr(module, owner) for module in modules if hasattr(module, owner))
-    declared = {name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())}
+    declared = {name for base in cls.__mro__ for name in inspect.get_annotations(base)}
     for name in names.split():
         value = getattr(cls, name, ...)
         if inspect.isroutine(value) and not isinstance(value, cached_property):
