@@ -99,6 +99,8 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
 
 def _settings(spec: Any, path: str = "") -> dict[str, Any]:
     """A specification as one value for each dotted key."""
+    if isinstance(spec, list) and spec and all(isinstance(each, dict) for each in spec):
+        spec = dict(enumerate(spec, 1))
     if not isinstance(spec, dict) or not spec or "fingerprint" in spec:
         return {path: f"table {spec['fingerprint'][:8]}" if isinstance(spec, dict) and spec else spec}
     parts = (_settings(value, f"{path}.{key}".strip(".")) for key, value in spec.items())

@@ -150,9 +150,12 @@ def _dropped(incumbent: Version | None, table: Surface) -> list[Note]:
     if incumbent is None:
         return []
     try:
-        lost = [label for label in incumbent.table.labels if label not in table.labels]
+        gone = [each for each in incumbent.table.populations if each.label not in table.labels]
     except MortlabError:  # a damaged version can still be replaced
         return []
+    lost = [old.label for old in gone if not any({*old.keys} < {*new.keys} for new in table.populations)]
+    if gone and not lost:
+        return [Note(f"This version splits the populations of {incumbent.label} more finely.", "choice")]
     text = (
         f"this version lacks {', '.join(lost)}, which {incumbent.label} has. "
         "If that is not meant, roll back, and promote a run that has every population."
@@ -205,8 +208,9 @@ def promote(
     )
     table = table.noted(*missed, *choice.notes, *_dropped(incumbent, table))
     data = run.plan.windowed(run.data)
+    refreshed = incumbent is not None and choice.name == incumbent.label  # it entered as --champion
     record = {
-        "model": choice.name,
+        "model": incumbent.record["model"] if incumbent and refreshed else choice.name,
         "choice": choice.rule,
         "verdict": choice.verdict,
         "reason": reason.strip(),

@@ -105,6 +105,26 @@ def test_a_version_that_drops_a_population_says_so(runs, cli, denmark):
     assert "lacks" not in " ".join(mortlab.promote(runs / "2012", "p").notes)
 
 
+def test_a_basis_that_is_split_more_finely_loses_no_population_and_each_part_is_named(here, cli):
+    (here / "q.csv").write_text("age,qx\n98,0.3\n99,0.4\n100,1\n")
+    men = '{ where = { sex = "male" }, multiplier = %s }'
+    smokers = '{ where = { smoker = "yes" }, multiplier = 1.5 }'
+    parts = {"a": men % 1.1, "b": men % 1.2, "c": f"{men % 1.2}, {smokers}"}
+    (here / "registry.toml").write_text(
+        "".join(f'[bases.{name}]\ntable = "q.csv"\nparts = [{each}]\n' for name, each in parts.items())
+    )
+    *_, finest = (mortlab.promote_basis(name, "p", reason="a test") for name in parts)
+    assert "lacks" not in " ".join(finest.notes)
+    compared = cli("compare", "p@1", "p@2", "--valuer", "life-expectancy", "--age", 98)
+    assert "fitter.parts.1.multiplier was 1.1, and is 1.2" in " ".join(compared.err.split())
+
+
+def test_a_champion_that_is_refreshed_keeps_the_name_of_its_model(runs, here, denmark):
+    mortlab.promote(runs / "2007", "p", model="lee-carter", reason="a test")
+    run = mortlab.tournament(denmark, ["lee-carter+constant"], origins=[2002], champion="p")
+    assert mortlab.promote(run, "p").record["model"] == "lee-carter"
+
+
 def test_a_model_that_misses_a_gate_is_passed_over(runs, here):
     run = mortlab.open_run(runs / "2012")
     best, second = run.eligible[:2]
