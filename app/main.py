@@ -17,6 +17,7 @@ import typer
 
 from mortlab.core.base.errors import MortlabError, MortlabWarning
 from mortlab.core.base.notes import quiet, warning
+from mortlab.core.base.process import spare_memory_work
 from mortlab.core.base.progress import shown_by
 from mortlab.core.base.wording import command_line
 
@@ -60,13 +61,17 @@ def _top(
     """
 
 
-def build() -> typer.Typer:
-    """The application: a command for each file in `commands`, which defines a function of the same name."""
+def build(only: str | None = None) -> typer.Typer:
+    """The application: a command for each file in `commands`, which defines a function of the same name.
+
+    If `only` names one of them, the others are not loaded.
+    """
     app = typer.Typer(
         name="mortlab", no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_top)
     names = sorted(file.stem for file in (Path(__file__).parent / "commands").glob("[!_]*.py"))
+    names = [name for name in names if name.replace("_", "-") == only] or names
     for name in sorted(names, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         module = import_module(f".commands.{name}", __package__)
         function = getattr(module, f"{name}_", None) or getattr(module, name)
@@ -75,8 +80,8 @@ def build() -> typer.Typer:
 
 
 @cache
-def _command() -> Callable[..., object]:
-    return typer.main.get_command(build())
+def _command(first: str | None = None) -> Callable[..., object]:
+    return typer.main.get_command(build(first))
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
@@ -92,7 +97,7 @@ def run(arguments: Sequence[str]) -> int:
         warnings.filterwarnings("ignore", "Mean of empty slice|All-NaN slice", RuntimeWarning)
         warnings.showwarning = _show_warning
         try:
-            _command()(list(arguments), prog_name="mortlab", obj=list(arguments))
+            _command(*arguments[:1])(list(arguments), prog_name="mortlab", obj=list(arguments))
         except SystemExit as end:
             return end.code if isinstance(end.code, int) else int(end.code is not None)
         except MortlabError as error:
@@ -116,7 +121,7 @@ def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     os.environ.setdefault("COLUMNS", str(shutil.get_terminal_size().columns))  # before stdout is guarded
-    gc.set_threshold(100_000, 50)  # most objects are the libraries' own, and live to the end
+    spare_memory_work()
     status = run(sys.argv[1:])
     with suppress(OSError, AttributeError):
         sys.stdout.flush()

@@ -12,7 +12,6 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import UnsupportedError, reason
-from mortlab.core.base.notes import quiet
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.population import pools
@@ -50,10 +49,11 @@ class _Bands:
         ages, ends = table.ages[rows], (table.ages + table.widths)[rows]
         # A remainder joins the last whole band.
         band = np.minimum((ages - ages[0]) // BAND, max((ends[-1] - ages[0]) // BAND - 1, 0))
-        members = [band == each for each in np.unique(band)]
-        logs = np.log(np.maximum(table.m[:, rows], np.finfo(float).tiny))
-        means = np.stack([logs[:, each].mean(1) for each in members], 1)
-        return cls(table, means, [f"{ages[each][0]}-{ends[each][-1] - 1}" for each in members])
+        starts = np.flatnonzero(np.diff(band, prepend=-1))
+        stops = np.append(starts[1:], len(rows))
+        logs = np.log(np.maximum(table.m[:, rows[0] : rows[-1] + 1], np.finfo(float).tiny))
+        means = np.add.reduceat(logs, starts, 1) / (stops - starts)[:, None]
+        return cls(table, means, [f"{a}-{b - 1}" for a, b in zip(ages[starts], ends[stops - 1], strict=True)])
 
 
 def _least(values: Floats) -> tuple[int, ...]:
@@ -83,7 +83,8 @@ def _couples(table: Surface) -> Ints:
 
 def _lived(table: Surface) -> Floats:
     """The years lived down each column, from the table's first age to its end: [population, column]."""
-    alive, lived = np.cumprod(1 - table.q, axis=1), table.lived
+    q = table.q
+    alive, lived = np.cumprod(1 - q, axis=1), table._lived(q)
     return np.asarray(lived[:, 0] + (alive[:, :-1] * lived[:, 1:]).sum(1))
 
 
@@ -156,8 +157,7 @@ def _stability(table: Surface, model: Model, earlier: Model, most: float) -> str
 
 
 def _projected(model: Model, closed: bool, start: int, to: int) -> Surface:
-    with quiet():  # convergence has a gate of its own
-        return (model.closed() if closed else model).project(to, start)
+    return (model.closed() if closed else model)._rates(to, start)
 
 
 def _table(model: Model, youngest: int | None) -> Surface:

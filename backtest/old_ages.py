@@ -38,7 +38,7 @@ def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
         return []
     seen = data.take(ages=ages, years=years[-YEARS:])
     try:
-        table = model.closed().project(int(seen.years[-1]), int(seen.years[0]))
+        table = model.closed()._rates(int(seen.years[-1]), int(seen.years[0]))
     except MortlabError:  # the gates and the valuation give the reason
         return []
     if not (shared := (seen.ages < table.last_age) & (seen.ages >= table.ages[0])).any():

@@ -44,7 +44,7 @@ def score_label(run: "Tournament", score: str) -> str:
 
 
 def ranked(run: "Tournament") -> list[str]:
-    return list(run.leaderboard.dropna(subset="rank")["model"])
+    return list(run._ranked)
 
 
 def colours(run: "Tournament") -> dict[str, str]:

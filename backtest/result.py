@@ -98,8 +98,11 @@ class Tournament:
     @property
     def eligible(self) -> list[str]:
         """The ranked models that pass every gate, best first."""
-        ranked = self.leaderboard.dropna(subset="rank")
-        return list(ranked.loc[ranked["gates"] == "", "model"])
+        return [name for name in self._ranked if not self.record(name).get("gates")]
+
+    @cached_property
+    def _ranked(self) -> tuple[str, ...]:
+        return tuple(self.leaderboard["model"][self.leaderboard["rank"].notna()])
 
     @property
     def winner(self) -> str | None:
@@ -162,8 +165,7 @@ class Tournament:
         """The result of always choosing the leader. Each origin has a row: the `model` that led on the years
         observed by then, and from that origin its `score`, rank 1's (`hindsight`) and the `median` model's.
         """
-        ranked = self.leaderboard.dropna(subset="rank")["model"]
-        names = list(ranked[~ranked.isin(leaking(self.entrants))])
+        names = [name for name in self._ranked if name not in leaking(self.entrants)]
         positions = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
         # In the order of entry, so that a tie is not settled by the final ranks.
         return winner_so_far(

@@ -87,4 +87,6 @@ def settled(run: Tournament) -> Tournament:
     for position, record in enumerate(records):
         record |= standing.record(position)
     earlier = [each for each in as_notes(run.notes) if each.kind not in (_KIND, "old-ages")]
-    return replace(run, notes=list(as_notes([*earlier, *_notes(run, standing.note)])))
+    # In place, since a copy would work out its leaderboard again.
+    vars(run)["notes"] = list(as_notes([*earlier, *_notes(run, standing.note)]))
+    return run

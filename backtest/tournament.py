@@ -54,7 +54,7 @@ def _loaded(plugins: Plugins) -> dict[str, str]:
     return {path: text for path, text in plugins.sources.items() if path in used}
 
 
-def _identity(design: Design, entrants: Sequence[Entrant], choices: Any) -> dict[str, str]:
+def _identity(design: Design, entrants: Sequence[Entrant], choices: Any, versions: Any) -> dict[str, str]:
     """A hash of each part that must stay the same for a run to be resumed."""
     plan, methods = design.plan, [[each.models for each in entrants], design.scores]
     described = [
@@ -66,7 +66,7 @@ def _identity(design: Design, entrants: Sequence[Entrant], choices: Any) -> dict
         "a model": [described, code_hashes(methods), design.base and design.base.provenance["identity"]],
         # A file's module is named after its text.
         "a plugin": sorted({cls.__module__ for cls in foreign_classes(methods)}),
-        "a package's version": storage.versions(),
+        "a package's version": versions,
     }
     return {part: hashlib.sha256(json.dumps(value).encode()).hexdigest() for part, value in parts.items()}
 
@@ -211,9 +211,9 @@ def tournament(
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": list(command),
         "rate": rate,
-        "versions": storage.versions(),
+        "versions": (versions := storage.versions()),
         "plugins": with_code(design.base.provenance["plugins"] if design.base else {}, code_hashes(methods)),
-        "identity": _identity(design, entrants, [rate, keep_forecasts, holder and holder.label]),
+        "identity": _identity(design, entrants, [rate, keep_forecasts, holder and holder.label], versions),
         "shock_settings": design.shock_settings,
         "spans": sorted(design.spans),
     }

@@ -148,7 +148,8 @@ class Study:
         """The same, without the pools that are not shown."""
         model = self.fitted(name)
         fits = [fit for fit in model.fits_ if set(fit.data.labels) & set(self.shown)]
-        return model.with_fits(self.run.plan.windowed(self._pooled(model)), fits)
+        plan = self.run.plan
+        return self._once("view", name, lambda: model.with_fits(plan.windowed(self._pooled(model)), fits))
 
     def _pooled(self, model: Model) -> Experience:
         groups, labels = pools(self.data.populations, model.pool), self.data.labels
@@ -190,8 +191,10 @@ class Study:
             model = _closed(self.fitted(name))
             if not self.data.dated:
                 return model.project(model.origin)
-            ending = model.project(model.origin, model.origin).last_age
-            return model.project(self.year + max(ending - self.age, HORIZON - 1))
+            ending = model.steps.past(model.fits_[0]).last_age
+            to = self.year + max(ending - self.age, HORIZON - 1)
+            # Only the leaders are drawn, and have their notes shown.
+            return model.project(to) if name in self.leaders else model._rates(to, model.origin)
 
         return self._once("table", name, make)
 
@@ -204,7 +207,9 @@ class Study:
                 + "with models that name a closer."
             )
         frame = self._once(valuer.name, name, lambda: valuer.value(table))
-        return frame.set_index("population")["value"]
+        return pd.Series(
+            frame["value"].array, pd.Index(frame["population"].array, name="population"), name="value"
+        )
 
     def bands(self, name: str) -> Bands:
         """For the shown populations. The first leader's paths run on, for the annuity's interval."""

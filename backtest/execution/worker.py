@@ -22,6 +22,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from mortlab.core.base.errors import InputError, NoResultError, reason
+from mortlab.core.base.process import spare_memory_work
 from mortlab.core.interfaces.plugins import load_source
 
 from ..job import FITTING, Job
@@ -73,7 +74,7 @@ def _leave_with(parent: int) -> None:
 
 
 def _begin(parent: int) -> None:
-    gc.set_threshold(100_000, 50)  # as in the command's own process
+    spare_memory_work()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # what a plugin prints must not mix with the records on stdout
     sys.stdout = sys.stderr

@@ -24,6 +24,8 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.na
     array([0.5, 0. ])
     """
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
+    if bottom.all():
+        return np.asarray(top / bottom)
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator
 
 from .errors import InputError
@@ -49,9 +48,9 @@ def format_runs(values: Iterable[Any]) -> str:
     >>> toolkit.format_runs([1983, 1992, 1993, 1994])
     '1983, 1992-1994'
     """
-    ordered = np.unique(np.array(list(values), dtype=int))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run))
+    held = set(map(int, values))
+    firsts, lasts = (sorted(each for each in held if each + step not in held) for step in (-1, 1))
+    return ", ".join(f"{a}-{b}" if b > a else f"{a}" for a, b in zip(firsts, lasts, strict=True))
 
 
 Span = Annotated[tuple[int, int], BeforeValidator(parse_span)]

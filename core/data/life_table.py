@@ -35,11 +35,13 @@ def _cells(grid: Grid, year: int | None, cohort: int | None) -> tuple[Ints, Ints
 
 def expectancy(q: Floats, lived: Floats) -> Floats:
     """e(x) = L / l + (1 − q) e(x + 1), down the ages of [..., age, column]. It needs no younger age."""
-    e, later = np.array(lived), np.full_like(lived[..., 0, :], np.nan)
-    for row in reversed(range(q.shape[-2])):
-        e[..., row, :] += np.where(q[..., row, :] == 1, 0.0, (1 - q[..., row, :]) * later)
-        later = e[..., row, :]
-    return e
+    # With the ages outermost, each step reads adjacent numbers.
+    e, surviving = (np.moveaxis(each, -2, 0).copy() for each in (lived, 1 - q))
+    later = np.full_like(e[0], np.nan)
+    for own, share in zip(e[::-1], surviving[::-1], strict=True):
+        own += share * (later if share.all() else np.where(share == 0, 0.0, later))
+        later = own
+    return np.moveaxis(e, 0, -2)
 
 
 def life_table(grid: Grid, q: Floats, lived: Floats, year: int | None, cohort: int | None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mortlab.core.base.arrays import Floats, interpolate
+from mortlab.core.base.arrays import Floats
 
 from .population import Population
 
@@ -25,5 +25,5 @@ def standard_rates(populations: Sequence[Population], ages: ArrayLike) -> Floats
     >>> toolkit.standard_rates([mortlab.Population.of(sex="male")], [90, 100]).round(1)
     array([[0.2, 0.5]])
     """
-    logs = np.array([_logs()[each.sex] for each in populations])
-    return np.exp(interpolate(logs, np.arange(logs.shape[1]), ages))
+    logs = [_logs()[each.sex] for each in populations]
+    return np.exp([np.interp(np.asarray(ages), np.arange(len(each)), each) for each in logs])

@@ -98,10 +98,13 @@ class Surface(Grid):
     @property
     def lived(self) -> Floats:
         """Years lived in each age group per life that enters it: L / l."""
-        q, widths = self.q, self.widths[:, None]
-        lived = np.minimum(np.where(self.m == 0, widths, ratio(q, self.m)), widths)
+        return self._lived(self.q)
+
+    def _lived(self, q: Floats) -> Floats:
+        widths, lived = self.widths[:, None].astype(float), ratio(q, self.m, np.inf)
+        np.minimum(lived, widths, out=lived)
         # q = 1 has no finite force, so whatever m stands for it, those who die get half the year.
-        lived = np.where((q == 1) & (widths == 1), 0.5, lived)
+        lived[(q == 1) & (widths == 1)] = 0.5
         if self.open_ended:
             lived[..., -1, :] = ratio(1.0, self.m[..., -1, :])
         return lived
@@ -109,7 +112,7 @@ class Surface(Grid):
     @property
     def expectancy(self) -> Floats:
         """Complete period life expectancy at each age. NaN where the table ends before the lives do."""
-        return expectancy(self.q, self.lived)
+        return expectancy(q := self.q, self._lived(q))
 
     def _cut_short(self) -> dict[str, Any]:
         return {"open_ended": False, "closed": False}

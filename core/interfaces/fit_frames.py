@@ -27,17 +27,19 @@ def parameter_frame(fits: Sequence[Fit]) -> pd.DataFrame:
 
     `position` counts from 1 along any other axis. The notes are the fit's constraints.
     """
-    frames = [frame for fit in fits for frame in _frames(fit)]
-    frame = pd.concat(frames or [pd.DataFrame()], ignore_index=True)
-    frame = frame.reindex(columns=["population", "parameter", *AXES, "value"])
-    for axis in AXES:
-        frame[axis] = pd.Series([None if np.isnan(x) else int(x) for x in frame[axis]], dtype=object)
+    columns: dict[str, list[Any]] = {name: [] for name in ("population", "parameter", *AXES, "value")}
+    for part in (part for fit in fits for part in _parts(fit)):
+        for name, column in columns.items():
+            own = part.get(name)
+            column += own.tolist() if isinstance(own, np.ndarray) else [own] * len(part["value"])
+    axes = {axis: np.array([x if x is None else int(x) for x in columns[axis]], object) for axis in AXES}
+    frame = pd.DataFrame(columns | axes)
     constraints = [note for fit in fits for note in as_notes(fit.notes) if note.kind == "constraints"]
     frame.attrs["notes"] = as_notes(constraints)
     return frame
 
 
-def _frames(fit: Fit) -> Iterator[pd.DataFrame]:
+def _parts(fit: Fit) -> Iterator[dict[str, Any]]:
     shorter = _shorter(fit)
     for name, value in fit.params.items():
         if name == "cohorts":  # the years of birth at which another parameter stands
@@ -46,7 +48,7 @@ def _frames(fit: Fit) -> Iterator[pd.DataFrame]:
             moves = name not in shorter or np.shape(shorter[name])[-1:] != np.shape(value)[-1:]
             label = fit.label if position is None else fit.data.labels[position]
             axes = _axes(fit, position, values.shape, moves)
-            yield pd.DataFrame({"population": label, "parameter": name, **axes, "value": values.ravel()})
+            yield {"population": label, "parameter": name, **axes, "value": values.ravel()}
 
 
 def _shorter(fit: Fit) -> dict[str, Any]:

@@ -257,6 +257,12 @@ class Model(Estimator):
     @warns
     def project(self, to: int, start: int | None = None) -> Surface:
         """The fitted years and then the forecast, up to the year `to`; from `start` if given."""
+        table = with_young_end(self, self._rates(to, start))
+        table = table._with(notes=as_notes((*statement(self, table), *table.notes, *self.notes)))
+        return table._with(by_amounts=amounts_level(self.fits_))
+
+    def _rates(self, to: int, start: int | None = None) -> Surface:
+        """`project` without the statement and the warnings, which cost as much as the rates."""
         first = max(int(fit.data.years[0]) for fit in self.fits_)
         check_years(to=to, start=first if start is None else start)
         idle = self.projector_.holds_rates or self.fitter_.default_projector in (
@@ -271,9 +277,7 @@ class Model(Estimator):
                 f"Cannot give the years {start}-{to}: the fit starts in {first}. "
                 f"Choose a first year from {first}, and a last year no earlier than it."
             )
-        table = with_young_end(self, self.steps.table(self.fits_, to, start))
-        table = table._with(notes=as_notes((*statement(self, table), *table.notes, *self.notes)))
-        return table._with(by_amounts=amounts_level(self.fits_))
+        return self.steps.table(self.fits_, to, start)
 
     @warns
     def simulate(
@@ -337,11 +341,12 @@ class Model(Estimator):
     @warns
     def table(self, valuer: Valuer | str) -> Surface:
         """The closed table, projected as far as the valuer's lives need."""
-        valuer = as_valuer(valuer)
-        model, start = self.closed(), max(int(fit.data.years[-1]) for fit in self.fits_)
-        if not self.data_.dated:
-            return model.project(start)
-        return model.project(max(valuer.last_year(model.project(start, start)), self.origin + 1))
+        model = self.closed()
+        return model.project(model._last_year(as_valuer(valuer)))
+
+    def _last_year(self, valuer: Valuer) -> int:
+        last = max(int(fit.data.years[-1]) for fit in self.fits_)
+        return max(valuer.last_year(self._rates(last, last)), self.origin + 1) if self.data_.dated else last
 
     @warns
     def value(

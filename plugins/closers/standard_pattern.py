@@ -1,7 +1,7 @@
 import numpy as np
 
 from mortlab import CurveCloser, Hindsight, Surface
-from mortlab.toolkit import Age, Floats, Omega, Span, Window, extrapolate, standard_rates
+from mortlab.toolkit import Age, Floats, Omega, Span, Window, standard_rates
 
 _JOIN = 5
 _COUNTRIES = ("AUS", "CHE", "ESP", "FRATNP", "GBR_NP", "HUN", "JPN", "NLD", "POL", "SWE", "USA")
@@ -44,9 +44,13 @@ class StandardPattern(CurveCloser):
 
     def curve(self, known: Surface, x: Floats) -> Floats:
         gaps = np.log(known.m / standard_rates(known.populations, known.ages)[..., None])
-        gap, middle = gaps[..., -_JOIN:, :].mean(-2, keepdims=True), known.ages[-_JOIN:].mean()
-        slope = extrapolate(gaps, np.vander(known.mid_ages, 2), np.array([[1.0, 0.0]]))
+        joining, centred = known.ages >= known.ages[-_JOIN:][0], known.mid_ages - known.mid_ages.mean()
+        gap, slope, middle = (
+            joining / joining.sum(),
+            centred / (centred @ centred),
+            known.ages[joining].mean(),
+        )
         length = max(self.meets, known.last_age + _JOIN) - middle
         u = np.minimum((x[:, None] - middle) / length, 1)
-        faded = (1 - u) * (1 + u / 2) * gap + (1 - u) * u * length / 2 * slope
-        return np.asarray(standard_rates(known.populations, x)[..., None] * np.exp(faded))
+        weights = (1 - u) * (1 + u / 2) * gap + (1 - u) * u * length / 2 * slope
+        return np.asarray(standard_rates(known.populations, x)[..., None] * np.exp(weights @ gaps))

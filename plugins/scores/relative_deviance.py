@@ -1,7 +1,12 @@
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from mortlab import Experience, Score, Surface
 from mortlab.toolkit import Floats, deviance, ratio, standard_rates
+
+_SCALES: WeakKeyDictionary[Experience, Floats] = WeakKeyDictionary()
+"""Every entrant is scored on the same cells."""
 
 
 class RelativeDeviance(Score):
@@ -22,7 +27,8 @@ class RelativeDeviance(Score):
     mean_power = 0.5
 
     def cells(self, observed: Experience, forecast: Surface) -> Floats:
-        exposure = observed.counts(self.name)[1].sum(-1)
-        expected = (exposure * standard_rates(observed.populations, observed.mid_ages)).sum(-1)
-        scale = ratio(100**2 * observed.present.sum((1, 2)), expected)
-        return np.asarray(deviance(observed, forecast.m) * scale[:, None, None])
+        if observed not in _SCALES:
+            exposure = observed.counts(self.name)[1].sum(-1)
+            expected = (exposure * standard_rates(observed.populations, observed.mid_ages)).sum(-1)
+            _SCALES[observed] = ratio(100**2 * observed.present.sum((1, 2)), expected)[:, None, None]
+        return np.asarray(deviance(observed, forecast.m) * _SCALES[observed])

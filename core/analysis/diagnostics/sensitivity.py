@@ -2,6 +2,7 @@
 
 import copy
 
+import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import ratio
@@ -19,25 +20,29 @@ def sensitivity(model: Model, valuer: Valuer) -> pd.DataFrame:
     model declines is in the notes.
     """
     base = plain_value(model, valuer)
-    frames, notes = (
-        [base.assign(assumption="none", change="as it stands", relative=0.0)],
-        list(base.attrs["notes"]),
-    )
+    found = [("none", "as it stands", base["value"].to_numpy())]
+    notes = list(base.attrs["notes"])
     model = model.closed()
     model = model.varied("projector", **model.projector_.pinned(model))
     methods = [each for each in (model.projector_, model.closer_) if each is not None]
     changes = [(method.kind, *each) for method in methods for each in method.variations(model)]
     for part, assumption, change, settings in changes:
         try:
-            frame = plain_value(_reaching(model.varied(part, **settings)), valuer)
+            varied = _reaching(model.varied(part, **settings))
+            values = valuer.value(varied._rates(varied._last_year(valuer)))["value"].to_numpy()
         except MortlabError as refusal:
             notes.append(f"No sensitivity to {assumption} {change}: {reason(refusal)}")
         else:
-            relative = ratio(frame["value"], base["value"]) - 1
-            frames.append(frame.assign(assumption=assumption, change=change, relative=relative))
-    columns = ["population", "age", "year", "assumption", "change", "value", "relative"]
-    frame = pd.concat([each[columns] for each in frames]).sort_index(kind="stable").reset_index(drop=True)
-    frame.attrs = {}
+            found.append((assumption, change, values))
+    assumptions, changed, columns = zip(*found, strict=True)
+    table, rows = np.column_stack(columns), np.repeat(np.arange(len(base)), len(found))
+    relative = ratio(table, table[:, :1]) - 1
+    relative[:, 0] = 0.0
+    frame = pd.DataFrame(
+        {name: base[name].array.take(rows) for name in ("population", "age", "year")}
+        | {"assumption": assumptions * len(base), "change": changed * len(base)}
+        | {"value": table.ravel(), "relative": relative.ravel()}
+    )
     return with_notes(frame, notes)
 
 

@@ -60,18 +60,23 @@ def residual_maps(fits: Sequence[Fit], labels: Sequence[str]) -> list[Heat]:
 
 def parameter_charts(frame: pd.DataFrame, looks: Mapping[str, Look]) -> list[Lines]:
     """A chart for each of `Fit.parameters` that runs along one axis, for the populations in `looks`."""
-    charts, single = [], frame[list(_ALONG)].notna().sum(axis=1) == 1
-    frame = frame[single & frame["population"].isin(list(looks))]
-    for axis, x_label in _ALONG.items():
-        part = frame[frame[axis].notna()]
-        for (name, position), rows in part.groupby(["parameter", "position"], sort=False, dropna=False):
-            series = [
-                Series(str(label), own[axis].to_numpy(float), own["value"].to_numpy(), *looks[str(label)])
-                for label, own in rows.groupby("population", sort=False)
-            ]
-            if any(np.ptp(np.asarray(each.y)) != 0 for each in series):  # a constant loading says nothing
-                title = f"{name}, by {axis}" if pd.isna([position])[0] else f"{name} {position}, by {axis}"
-                charts.append(Lines(title, x_label, "Value of the parameter", series))
+    points: dict[str, dict[tuple[str, int | None], dict[str, list[tuple[int, float]]]]] = {
+        axis: {} for axis in _ALONG
+    }
+    columns = (frame[name].tolist() for name in ("population", "parameter", "position", "value", *_ALONG))
+    for label, name, position, value, *at in zip(*columns, strict=True):
+        along = [(axis, x) for axis, x in zip(_ALONG, at, strict=True) if x is not None]
+        if len(along) == 1 and label in looks:
+            ((axis, x),) = along
+            points[axis].setdefault((name, position), {}).setdefault(label, []).append((x, value))
+    charts = []
+    for axis, parameters in points.items():
+        for (name, position), own in parameters.items():
+            lines = {label: np.array(each, float).T for label, each in own.items()}
+            if any(np.ptp(y) != 0 for _, y in lines.values()):  # a constant loading says nothing
+                series = [Series(label, x, y, *looks[label]) for label, (x, y) in lines.items()]
+                title = f"{name}, by {axis}" if position is None else f"{name} {position}, by {axis}"
+                charts.append(Lines(title, _ALONG[axis], "Value of the parameter", series))
     return charts
 
 

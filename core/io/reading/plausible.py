@@ -112,6 +112,7 @@ def _of_years(data: Experience) -> list[Note]:
         return []
     level, error = _levels(data)
     years, found = data.years, np.full(level.shape, np.nan)
+    enough = data.has_counts and data.counts("Reading")[0].sum((1, 2)) >= _FEW_DEATHS
     for t, year in enumerate(years):
         near = np.abs(years - year) <= 10
         others = near & ((years < year) if t else (years > year))
@@ -129,7 +130,7 @@ def _of_years(data: Experience) -> list[Note]:
         rose = (level[:, t] > high * _RISE + 2 * margin) & (t > 0)
         if data.has_counts:  # among many thin populations, one is sure to have a few deaths in one year
             expected = np.nan_to_num(ratio(1, error[:, t] ** 2))
-            fell &= np.nansum(data.counts("Reading")[0], (1, 2)) >= _FEW_DEATHS
+            fell &= enough
             rose &= level[:, t] * expected > _with_chance(high * expected)
         found[:, t] = np.where(
             fell, ratio(level[:, t], low), np.where(rose, ratio(level[:, t], high), np.nan)

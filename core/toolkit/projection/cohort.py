@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.interfaces.index import Index
 
@@ -10,6 +10,7 @@ from .trend import PERSISTENCE, Errors, Trend, standardised
 
 MIN_CELLS = 4
 _MIN_CHANGES = 3
+_GRIDS = np.array([1.0, 2e-2, 4e-4, 8e-6])[:, None] * np.linspace(-1, 1, 101)
 _NOTE = (
     f"The cohort index follows ARIMA(1,1,0) with drift. Cohorts of under {MIN_CELLS} cells play no part in "
     "it, and the youngest of them are forecast."
@@ -27,13 +28,11 @@ def cohort_trend(name: str, index: Index, last_born: float) -> tuple[int, Trend]
             f"{name} cannot extend the cohort index {index.name!r}: it needs {_MIN_CHANGES + 1} successive "
             f"cohorts of {MIN_CELLS} cells or more. Select more ages and years, or a fitter without cohorts."
         )
-    follows = np.append(False, single[:-1]) & single
-    first, before, after = (
-        changes[:, single & ~follows],
-        changes[:, np.roll(follows, -1)],
-        changes[:, follows],
-    )
-    phi, drift, weight = _maximum(first, before, after)
+    followed, opens = np.flatnonzero(single[:-1] & single[1:]), single.copy()
+    opens[followed + 1] = False
+    first, before, after = changes[:, opens], changes[:, followed], changes[:, followed + 1]
+    maxima = [_maximum(*each) for each in zip(first, before, after, strict=True)]
+    phi, drift, weight = np.array(maxima).T[..., None]
     residuals = np.hstack([(first - drift) * np.sqrt(1 - phi**2), after - drift - phi * (before - drift)])
     shocks = standardised(residuals, float(single.sum() - 2))
 
@@ -45,26 +44,22 @@ def cohort_trend(name: str, index: Index, last_born: float) -> tuple[int, Trend]
     return int(known[-1]), Trend(central, errors, (_NOTE,))
 
 
-def _maximum(first: Floats, before: Floats, after: Floats) -> tuple[Floats, Floats, Floats]:
-    """φ, the mean, and the mean's precision over σ², each [series, 1], of a stationary AR(1).
+def _maximum(first: Floats, before: Floats, after: Floats) -> tuple[float, float, float]:
+    """φ, the mean, and the mean's precision over σ², of a stationary AR(1).
 
     `first` opens each unbroken run, and `after` follows `before`. The mean and σ² have closed forms given φ,
     so the likelihood is searched over φ alone, on ever finer grids.
     """
-    centre = np.hstack([first, after]).mean(-1, keepdims=True)
+    centre = np.concatenate([first, after]).mean()
     s, x, y = first - centre, before - centre, after - centre
-    s1, s2, x1, x2, y1, y2, xy = (
-        each.sum(-1, keepdims=True) for each in (s, s * s, x, x * x, y, y * y, x * y)
-    )
-    runs, pairs = s.shape[1], x.shape[1]
-    best, grid = np.zeros_like(centre), np.linspace(-1, 1, 101)
-    for width in (1.0, 2e-2, 4e-4, 8e-6):
-        phi = np.clip(best + width * grid, -PERSISTENCE, PERSISTENCE)
-        opening = 1 - phi**2
-        weight = runs * opening + pairs * (1 - phi) ** 2
-        mean = ratio(opening * s1 + (1 - phi) * (y1 - phi * x1), weight)
-        squares = opening * s2 + y2 - 2 * phi * xy + phi**2 * x2 - weight * mean**2
-        misfit = (runs + pairs) * np.log(np.maximum(squares, 1e-300)) - runs * np.log(opening)
-        chosen = np.arange(len(phi))[:, None], misfit.argmin(-1, keepdims=True)
+    s1, s2, x1, x2, y1, y2, xy = (each.sum() for each in (s, s * s, x, x * x, y, y * y, x * y))
+    runs, pairs, best = float(len(s)), float(len(x)), 0.0
+    for grid in _GRIDS:
+        phi = np.minimum(np.maximum(best + grid, -PERSISTENCE), PERSISTENCE)
+        opening, rest = 1 - (square := phi**2), 1 - phi
+        weight = runs * opening + pairs * rest**2
+        mean = (opening * s1 + rest * (y1 - phi * x1)) / weight
+        squares = opening * s2 + y2 - phi * (2 * xy) + square * x2 - weight * mean**2
+        chosen = ((runs + pairs) * np.log(np.maximum(squares, 1e-300)) - runs * np.log(opening)).argmin()
         best = phi[chosen]
     return best, centre + mean[chosen], weight[chosen]

@@ -131,7 +131,8 @@ class Shocks:
         # Both sources are always drawn, so that switching one off leaves the other's paths as they were.
         drift = rng.standard_normal((n, self.drift.shape[1])) @ self.drift.T
         # Years are drawn in order, so that a longer horizon leaves the earlier years as they were.
-        paths = self.shocks @ rng.standard_normal((self.horizon, n, self.shocks.shape[1])).transpose(1, 2, 0)
+        paths = rng.standard_normal((self.horizon * n, self.shocks.shape[1])) @ self.shocks.T
+        paths = paths.reshape(self.horizon, n, len(self.shocks)).transpose(1, 2, 0).copy()
         paths = (
             paths.cumsum(-1) if self.filter is None else (paths.swapaxes(0, 1) @ self.filter).swapaxes(0, 1)
         )

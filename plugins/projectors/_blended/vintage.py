@@ -88,13 +88,14 @@ def _table(name: str) -> pd.DataFrame:
 @cache
 def built_in(year: int) -> Vintage:
     """The latest vintage that is not after `year`, or else the first."""
-    paces, year = _table("pace.csv"), max(year, FIRST)
-    cut = int(paces.index[paces.index <= year][-1])
-    falls = paces.loc[cut].set_index("row").loc[list(ROWS)].to_numpy(np.float64) / 100
-    fitted = _table("constants.csv")
-    fitted = fitted[fitted.index <= year]
-    constants = Constants(*fitted.iloc[-1]) if len(fitted) else Constants()
-    return Vintage(Pace(falls), constants, f"the pace of the built-in countries up to {cut}")
+    paces, fitted = _table("pace.csv"), _table("constants.csv")
+    years = paces.index.to_numpy()
+    cut = int(years[years <= max(year, FIRST)][-1])
+    rows = {row: falls for row, *falls in paces.to_numpy()[years == cut]}
+    known = fitted.to_numpy()[fitted.index <= year]
+    constants = Constants(*known[-1].tolist()) if len(known) else Constants()
+    pace = Pace(np.array([rows[row] for row in ROWS], float) / 100)
+    return Vintage(pace, constants, f"the pace of the built-in countries up to {cut}")
 
 
 def known_in(year: int, latest: int | Literal["fixed"], reference: Tables | None) -> Vintage:
