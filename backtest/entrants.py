@@ -17,6 +17,7 @@ from mortlab.core.interfaces.plugins import as_file, classes_in
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
+from mortlab.core.registry.settings import full_key, short_key, targets
 
 from .external import External, listed, read_forecasts
 from .plan import Plan
@@ -102,7 +103,7 @@ def _with_choice(spec: str, settings: Mapping[str, Any], registry: Registry) -> 
     """The specification, with the reference's model that the settings choose."""
     values = registry.specification(spec)
     for key in [key for key in settings if key.endswith(".reference_model")]:
-        for kind in (target.partition(".")[0] for target in registry.targets(values, key)):
+        for kind in (target.partition(".")[0] for target in targets(registry, values, key)):
             values[kind] = values[kind] | {"reference_model": settings[key]}
     return values
 
@@ -111,7 +112,7 @@ def _takes(spec: str | Model, key: str, settings: Mapping[str, Any], registry: R
     return (
         key.replace(".", "__") in spec.get_params()
         if isinstance(spec, Model)
-        else bool(registry.targets(_with_choice(spec, settings, registry), key))
+        else bool(targets(registry, _with_choice(spec, settings, registry), key))
     )
 
 
@@ -119,7 +120,7 @@ def _lacks_reference(spec: str, settings: Mapping[str, Any], registry: Registry)
     if any(key.endswith(".reference") for key in settings) or registry.forecasts(spec):
         return False
     fitter = registry.specification(spec)["fitter"]
-    return "fitter.reference" in registry.targets(spec, "*.reference") and fitter.get("reference") is None
+    return "fitter.reference" in targets(registry, spec, "*.reference") and fitter.get("reference") is None
 
 
 def _without_repeats(entrants: list[Entrant]) -> list[Entrant]:
@@ -196,7 +197,7 @@ class Field:
         """The values to try, by full key: those of the model's own entry, and then the caller's."""
         found = self.registry.choices(spec, kind)
         for key, values in given.items():
-            if (full := self.registry.full_key(spec, key)) is not None:
+            if (full := full_key(self.registry, spec, key)) is not None:
                 self._used.add(key)
                 found[full] = values
         return found
@@ -215,7 +216,7 @@ class Field:
             raise InputError(
                 "A run with a cut has no earlier origins to tune on. Use --grid in place of --tune."
             )
-        short = {key: self.registry.short_key(spec, key) for key in (*grid, *tune)}
+        short = {key: short_key(self.registry, spec, key) for key in (*grid, *tune)}
         for fixed in _combinations(grid):
             shown = {
                 short[key]: describe(value) for key, value in (fixed | dict.fromkeys(tune, "tuned")).items()

@@ -9,7 +9,8 @@ from mortlab.core.interfaces.method import Method, parameters
 from mortlab.core.interfaces.nesting import walk
 from mortlab.core.model.closing import OMEGA
 from mortlab.core.model.model import Model
-from mortlab.core.registry.registry import PARTS, Registry
+from mortlab.core.registry.registry import Registry
+from mortlab.core.registry.settings import PARTS
 
 
 def migrated(spec: dict[str, Any], made: int, registry: Registry) -> dict[str, Any]:

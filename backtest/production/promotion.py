@@ -22,6 +22,7 @@ from mortlab.core.interfaces.nesting import describe
 from mortlab.core.io import storage
 from mortlab.core.model.model import Model
 from mortlab.core.model.values import lives_warning
+from mortlab.core.registry.recorded import RECORD
 from mortlab.core.registry.registry import Registry
 
 from ..gates import check_gates
@@ -32,7 +33,6 @@ from ..result import Tournament
 from ..run_folder import open_run
 from .choice import Choice, choose, choose_by, composed, scores_of
 from .completion import Completed
-from .record import RECORD
 from .store import Store, check_name
 from .version import Version
 

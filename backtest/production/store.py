@@ -19,8 +19,7 @@ from mortlab.core.base.errors import InputError, MortlabError, NoResultError, ex
 from mortlab.core.base.notes import Note, warning
 from mortlab.core.io import storage
 from mortlab.core.io.checksums import check_files, write_checksums
-
-from .record import Recorded
+from mortlab.core.registry.recorded import Recorded
 
 if TYPE_CHECKING:  # `history` and `rollback` need neither, and would wait for pandas
     from mortlab.core.registry.registry import Registry
@@ -165,7 +164,7 @@ class Store:
                     f"{self._find(name).label} replaced no version, so there is none to go back to."
                 )
             version = self._find(f"{name}@{to}")
-            version._require_intact()
+            version.require_intact()
             self._point(version)
         return version
 

@@ -18,12 +18,12 @@ from mortlab.core.io.checksums import check_files
 from mortlab.core.model.model import Model, as_valuer
 from mortlab.core.model.sensitivities import on_table
 from mortlab.core.model.valuation import values
+from mortlab.core.registry.recorded import Recorded
 from mortlab.core.registry.registry import Registry
 
 from ..migration import migrated, with_old_closer
 from ..result import with_tables
 from .completion import Completed
-from .record import Recorded
 
 TOLERANCE = 1e-7
 """The relative difference in a rate that other processors and libraries may cause."""
@@ -61,7 +61,7 @@ class Version(Recorded):
         return storage.read_grid(self.folder / f"{name}.parquet")
 
     def _intact(self, name: str) -> Any:
-        self._require_intact()
+        self.require_intact()
         return self._read(name)
 
     @cached_property

@@ -10,18 +10,17 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def first_few(texts: Sequence[str], most: int = 4) -> str:
-    """`a, b and 3 more`."""
-    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+    """The first texts, and a count of the rest.
+
+    >>> toolkit.first_few(["a", "b", "c", "d", "e"], 2)
+    'a, b and 3 more'
+    """
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
 
 
 def guard(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA) else value
-
-
-def unguard(text: str) -> str:
-    """The inverse of `guard`."""
-    return text[1:] if text.startswith("'") and text.lstrip("'").startswith(_FORMULA) else text
 
 
 def to_csv(frame: "pd.DataFrame") -> str:

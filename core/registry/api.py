@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.interfaces.closer import Closer
@@ -66,8 +66,7 @@ def fitter(name: Any, /, **parameters: Any) -> Fitter:
     >>> mortlab.fitter("lee-carter", method="sum")
     LeeCarter(method='sum')
     """
-    made: Fitter = method("fitter", name, parameters)
-    return made
+    return cast(Fitter, method("fitter", name, parameters))
 
 
 def projector(name: Any, /, **parameters: Any) -> Projector:
@@ -76,8 +75,7 @@ def projector(name: Any, /, **parameters: Any) -> Projector:
     >>> mortlab.projector("random-walk", window=20)
     RandomWalk(window=20)
     """
-    made: Projector = method("projector", name, parameters)
-    return made
+    return cast(Projector, method("projector", name, parameters))
 
 
 def closer(name: Any, /, **parameters: Any) -> Closer:
@@ -86,8 +84,7 @@ def closer(name: Any, /, **parameters: Any) -> Closer:
     >>> mortlab.closer("kannisto").close(data.to_surface()).age_range
     '55-120'
     """
-    made: Closer = method("closer", name, parameters)
-    return made
+    return cast(Closer, method("closer", name, parameters))
 
 
 def valuer(name: Any, /, **parameters: Any) -> Valuer:
@@ -97,5 +94,4 @@ def valuer(name: Any, /, **parameters: Any) -> Valuer:
     >>> model.value(mortlab.valuer("annuity", age=65, rate=0.02))["value"].round(1).tolist()
     [17.5, 15.5]
     """
-    made: Valuer = method("valuer", name, parameters)
-    return made
+    return cast(Valuer, method("valuer", name, parameters))

@@ -1,7 +1,6 @@
 """From names and specifications to models, methods and protocols."""
 
 import copy
-import os
 from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
 from inspect import Parameter
@@ -11,13 +10,10 @@ from typing import Any
 
 from mortlab.core.base.defaults import DEFAULTS, SHIPPED
 from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.notes import basis, warning
+from mortlab.core.base.notes import warning
 from mortlab.core.base.variants import parse_variant, variant_name
-from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
-from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import Method, parameters
-from mortlab.core.interfaces.nesting import walk
 from mortlab.core.interfaces.plugins import (
     KINDS,
     Plugins,
@@ -29,19 +25,11 @@ from mortlab.core.interfaces.plugins import (
 )
 from mortlab.core.model.model import Model
 
-from .bases import PartEntry, yearly_rate
+from .bases import PartEntry
 from .file import ModelEntry, RegistryFile, as_model, checked, read_registry
-from .promoted import as_scale, fitter_of, promoted_table, with_smooth_past
 from .protocol import Protocol
-
-PARTS = ("fitter", "projector", "closer")
-_YEARS_STATED = 200
-_LONG_AGO = 1500
-
-
-def stated_table(basis: Model) -> Surface:
-    """A stated basis's rates, for as many years as any data could have."""
-    return basis.project(basis.origin + _YEARS_STATED * basis.data_.dated)
+from .references import table_for
+from .settings import PARTS, changed, in_full, short_key, targets
 
 
 class Registry:
@@ -68,7 +56,7 @@ class Registry:
                 raise InputError(f"{self.path}, bases.{name}: a model has that name too. Choose another.")
             self.models[name] = as_model(name, stated)
         self.protocols = shipped.protocols | self.own.protocols
-        self._references: dict[str, Grid] = {}
+        self.references: dict[str, Grid] = {}  # the files that `table_for` has read
         # In a clone, ./registry.toml is the shipped file.
         self._shipped = {name for name, entry in shipped.models.items() if self.models[name] == entry}
         self._hidden = [name for name in self._shipped if name in fitters and not is_built_in(fitters[name])]
@@ -193,71 +181,8 @@ class Registry:
     def choices(self, spec: Any, kind: str) -> dict[str, list[Any]]:
         """The `grid` or the `tune` of a model's entry, by full key, but for what its name has settled."""
         entry = self._entry(spec)
-        found = self._in_full(spec, getattr(entry, kind) if entry else {})
-        return {key: found[key] for key in found if key not in self._in_full(spec, self._variant(spec)[1])}
-
-    def _keys(self, spec: Any, key: str) -> list[str]:
-        def has(key: str) -> bool:
-            if isinstance(spec, Model):
-                return key.replace(".", "__") in spec.get_params()
-            return bool(self.targets(spec, key))
-
-        return [key] if has(key) else [f"{part}.{key}" for part in PARTS if has(f"{part}.{key}")]
-
-    def full_key(self, spec: Any, key: str) -> str | None:
-        """The model's setting that `key` means, if it has one: `window` may be `projector.window`."""
-        if len(found := self._keys(spec, key)) > 1:
-            raise InputError(f"{key} could mean {' or '.join(found)}. Write the one that you mean.")
-        return next(iter(found), None)
-
-    def short_key(self, spec: Any, key: str) -> str:
-        """The inverse of `full_key`."""
-        short = key.partition(".")[2]
-        return short if short and self._keys(spec, short) == [key] else key
-
-    def _in_full(self, spec: Any, values: Mapping[str, Any]) -> dict[str, Any]:
-        if lacking := [key for key in values if self.full_key(spec, key) is None]:
-            raise InputError(f"{spec} has no setting {lacking[0]}. See `mortlab list NAME` for its methods.")
-        return {str(self.full_key(spec, key)): value for key, value in values.items()}
-
-    def targets(self, spec: str | Mapping[str, Any], key: str) -> list[str]:
-        """The settings of a model that `key` names: `pool`, `fitter.clip`, or `*.reference` in any part."""
-        values = self.specification(spec)
-        part, _, parameter = key.partition(".")
-        if not parameter or part == "overlay":
-            return [key] if part in values else []
-        if (inner := self._of_reference(values, key)) is not None:
-            return [f"{kind}.reference_model.{inner}" for kind in self._with_reference(values, inner)]
-        kinds = [kind for kind in PARTS if values[kind] and part in (kind, "*")]
-        classes = {kind: self.class_of(kind, values[kind]["name"]) for kind in kinds}
-        return [f"{kind}.{parameter}" for kind, cls in classes.items() if parameter in parameters(cls)]
-
-    def _of_reference(self, values: Mapping[str, Any], key: str) -> str | None:
-        """The setting of the reference's model that `key` means, if it means one.
-
-        That is `reference_model.KEY`, or a projector's parameter that only the reference's projector has.
-        """
-        _, found, inner = key.partition("reference_model.")
-        if found:
-            return inner if "." in inner or inner in ModelEntry.model_fields else f"projector.{inner}"
-        part, _, parameter = key.partition(".")
-        if part != "projector" or parameter in ("", *parameters(self.class_of(part, values[part]["name"]))):
-            return None
-        return key if self._with_reference(values, key) else None
-
-    def _reference_model(self, values: Mapping[str, Any], kind: str) -> Any:
-        known = parameters(self.class_of(kind, values[kind]["name"]))
-        return (
-            values[kind].get("reference_model", known["reference_model"].default)
-            if "reference_model" in known
-            else None
-        )
-
-    def _with_reference(self, values: Mapping[str, Any], setting: str) -> list[str]:
-        """The parts whose reference's model has this setting."""
-        models = {kind: self._reference_model(values, kind) for kind in PARTS[:2]}
-        name = setting.replace(".", "__")
-        return [kind for kind, model in models.items() if model and name in self.model(model).get_params()]
+        found = in_full(self, spec, getattr(entry, kind) if entry else {})
+        return {key: found[key] for key in found if key not in in_full(self, spec, self._variant(spec)[1])}
 
     def model(
         self,
@@ -277,13 +202,13 @@ class Registry:
             return self.resolved(copy.deepcopy(spec).set_params(**changes)) if changes else spec
         for key, values in (self.choices(spec, "grid") | self.choices(spec, "tune")).items():
             if key not in (settings or {}):
-                one = variant_name(str(spec), {self.short_key(spec, key): values[0]})
+                one = variant_name(str(spec), {short_key(self, spec, key): values[0]})
                 raise InputError(
                     f"{spec} has several values of {key}, for a tournament. Name one, as in '{one}'."
                 )
         spec, own = self._variant(spec)
         if own:
-            settings = {**(settings or {}), **self._in_full(spec, own)}
+            settings = {**(settings or {}), **in_full(self, spec, own)}
         registry = self
         if isinstance(spec, str) and spec in self._shipped and spec not in self._hidden:
             registry = self.built_in_first(
@@ -324,15 +249,14 @@ class Registry:
         """The model with an instance in place of each name, class or file among its methods."""
         if model.is_resolved:
             return model
-        parts = {"fitter": self.method("fitter", as_file(model.fitter))}
+        file = as_file(model.fitter)
+        parts = {"fitter": self.method("fitter", file)}
         projector = parts["fitter"].default_projector if model.projector is None else as_file(model.projector)
-        if model.projector is None and isinstance(
-            file := as_file(model.fitter), Path
-        ):  # it may be in that file
-            beside = {
-                cls.name: cls for cls in classes_in(file, "fitter", "projector") if cls.kind == "projector"
-            }
-            projector = beside.get(projector, projector)
+        if model.projector is None and isinstance(file, Path):  # it may be in that file
+            offered = classes_in(file, "fitter", "projector")
+            projector = {cls.name: cls for cls in offered if cls.kind == "projector"}.get(
+                projector, projector
+            )
         parts["projector"] = self.method("projector", projector)
         parts["closer"] = None if model.closer is None else self.method("closer", as_file(model.closer))
         parts["pool"] = model.pool or ("all" if parts["fitter"].rates_keys else model.pool)
@@ -352,11 +276,9 @@ class Registry:
                 for key, value in settings.items()
                 if key.startswith("fitter.") and key.count(".") == 1
             }
-            if "*.reference" in settings and "fitter.reference" in self.targets(spec, "*.reference"):
+            if "*.reference" in settings and "fitter.reference" in targets(self, spec, "*.reference"):
                 own = {"reference": settings["*.reference"]} | own  # the default projector may depend on it
-            values = self.specification(spec, own)
-            for key, value in sorted(settings.items(), key=lambda item: _order(item[0])):
-                values = self._set(values, key, value)
+            values = changed(self, self.specification(spec, own), settings)
             parts = {kind: self.method(kind, values[kind], _within) for kind in PARTS if values[kind]}
         except InputError as error:
             own_names = [*self.own.models, *self.own.bases]
@@ -366,38 +288,6 @@ class Registry:
             raise
         model = Model(**(values | parts))
         return self.resolved(model) if model.fitter.rates_keys else model
-
-    def _set(self, values: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-        part, _, parameter = key.partition(".")
-        if part == "overlay" and parameter:
-            given = values["overlay"] if isinstance(values["overlay"], dict) else {}
-            return self.specification(values | {"overlay": given | {parameter: value}})
-        if (inner := self._of_reference(values, key)) is not None:
-            if not (kinds := self._with_reference(values, inner)):
-                raise InputError(
-                    f"{key}: this model has no reference's model with that setting. Name one that has with "
-                    "--reference-model."
-                )
-            for kind in kinds:
-                model = self.model(self._reference_model(values, kind), {inner: value})
-                values = values | {kind: values[kind] | {"reference_model": model}}
-            return values
-        if part == "*":
-            targets = self.targets(values, key)
-            if not targets:
-                raise InputError(
-                    f"No part of this model takes a {parameter}. Leave it out, or see `mortlab list`."
-                )
-            for target in targets:
-                values = self._set(values, target, value)
-            return values
-        if part not in values or (parameter and part not in PARTS):
-            raise unknown(
-                "setting", key, [*values], "Write fitter.NAME, projector.NAME, closer.NAME or pool."
-            )
-        if parameter and not values[part]:
-            raise InputError(f"{key}: the model has no {part}. Name one, as in fitter+projector+closer.")
-        return self.specification(values | {part: values[part] | {parameter: value} if parameter else value})
 
     def class_of(self, kind: str, spec: Any) -> Any:
         """A method's class, from its name, its class, an instance or its file."""
@@ -450,87 +340,9 @@ class Registry:
                 for key, each in part.items()
                 if each is not None
             }
-        if kind == "scale" and isinstance(rate := yearly_rate(value), int | float):
-            # One rate is a parameter like any other, and no tournament flags it as published late.
-            flat = Surface(ages=[0], years=[0], m=[[1 - rate]], published=_LONG_AGO)
-            return flat._with(source=f"{100 * rate:.4g}% a year")
         if kind in ("reference", "scale"):
-            own = any(name in self.own.models or name in self.own.bases for name in within)
-            folder = self.path.parent if own else Path()
-            if (
-                isinstance(value, str)
-                and not _beside(folder, value)
-                and (table := self._named(value, within, kind == "scale"))
-            ):
-                return as_scale(table) if kind == "scale" else table
-            return self.reference(value, folder, scale=kind == "scale")
+            return table_for(self, value, within, scale=kind == "scale")
         return self.method(kind, value, within)
-
-    def _named(self, text: str, within: tuple[str, ...], scale: bool) -> Surface | None:
-        """The whole table of the basis or the production version that is named. A file comes first."""
-        name, at, number = text.partition("@")
-        entry, stated = self.own.production.get(name), self.is_basis(text)
-        if not (stated or entry) or os.path.lexists(text):
-            return None
-        if entry and stated:
-            raise InputError(
-                f"{name} is both a basis and a production model. Write {name}@{entry.version} for the "
-                "version, or rename the basis."
-            )
-        if entry:
-            folder = self.path.parent / "production" / name / (number if at else str(entry.version))
-            promoted = promoted_table(folder)
-            crude = getattr(self.plugins.all("fitter").get(fitter_of(folder)), "crude", False)
-            return with_smooth_past(promoted) if scale and crude else promoted
-        model = self.basis(text, None, within)
-        table = stated_table(model)
-        said = basis(f"The reference is the basis {text}.", "source")
-        doubts = (note for note in table.notes if note.level == "warning")
-        dates = [each.published for each in walk(model) if isinstance(each, Grid)]
-        published = None if None in dates else max(filter(None, dates))
-        return table._with(notes=(said, *doubts), source=f"the basis {text}", published=published)
-
-    def reference(self, spec: Any, folder: Path = Path(), *, scale: bool = False) -> Grid:
-        """Reference data, from a path or `{"path": …, "published": 2005, "observed": False, option: …}`.
-
-        Deaths and exposure, or rates marked `observed`, are an Experience, which is cut at each origin.
-        Other rates are a published table: a Surface, used whole, as is an improvement `scale`.
-        A registry's paths start at its folder, and a path may be the name of one of its `[data.NAME]`.
-        """
-        from mortlab.core.io.reading import read, read_scale
-        from mortlab.core.toolkit.matching import yearly_ratios
-
-        if isinstance(spec, Grid):
-            return spec
-        options = dict(spec) if isinstance(spec, Mapping) else {"path": spec}
-        if "path" not in options:
-            raise InputError(f"{spec!r} is not a reference. Give the path of a table, or of national data.")
-        if isinstance(options.get("reader"), str):  # a name, and never a file of code
-            options["reader"] = self.plugins.get("reader", options["reader"])
-        key = repr((folder, options, scale))
-        if key not in self._references:
-            given = options.pop("path")
-            observed, published = options.pop("observed", False), options.pop("published", None)
-            paths = given if isinstance(given, list | tuple) else [given]
-            paths = [f"{folder}/{path}" if _beside(folder, path) else path for path in paths]
-            names = ", ".join(Path(str(path).partition("::")[0]).name for path in paths)
-            named = basis(f"The {'scale' if scale else 'reference'} is {names}.", "source")
-            if scale:
-                table = yearly_ratios(read_scale(paths[0], **options)).noted(named)
-            else:
-                options["registry"] = None if self.path == SHIPPED else self.path
-                data: Experience = read(*paths, plugins=self.plugins, **options).noted(named)
-                if data.has_counts or observed:
-                    return self._references.setdefault(key, data._with(source=names))
-                table = data.to_surface()
-            self._references[key] = table.published_in(published or table.published)._with(source=names)
-        return self._references[key]
-
-
-def _beside(folder: Path, path: Any) -> bool:
-    """Whether a relative path, less any `::options`, names something in the registry's folder."""
-    name = Path(str(path).partition("::")[0])
-    return folder != Path() and not name.is_absolute() and (folder / name).exists()
 
 
 def _construct(cls: Any, given: Mapping[str, Any]) -> Any:
@@ -540,8 +352,3 @@ def _construct(cls: Any, given: Mapping[str, Any]) -> Any:
                 f"{cls.name} needs its parameter {name}. Give it with --set {cls.kind}.{name}=…."
             )
     return cls(**given)
-
-
-def _order(key: str) -> int:
-    """Whole parts are set first, then the reference's model, and then parameters."""
-    return 0 if "." not in key else 1 if key.endswith(".reference_model") else 2

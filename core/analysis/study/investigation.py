@@ -19,7 +19,8 @@ from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.data.surface import Surface
 from mortlab.core.io.reading import read
 from mortlab.core.io.reading.files.words import STATUSES, squash
-from mortlab.core.registry.registry import Registry, stated_table
+from mortlab.core.registry.references import stated_table
+from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.expected import rates_at
 from mortlab.core.toolkit.select import DURATION, SELECT, select_period
 

@@ -1,15 +1,17 @@
 import pickle
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mortlab import Experience, InputError
 from mortlab.core.base.spans import format_runs, parse_span, parse_years
-from mortlab.core.base.text import guard, unguard
+from mortlab.core.base.text import guard
 from mortlab.core.data.frames import as_experience
 from mortlab.core.io import storage
+from mortlab.core.io.reading.files.cells import clean_all
 
 
 def test_nothing_can_be_changed_even_after_pickling(simulated):
@@ -89,4 +91,4 @@ def test_a_range_can_be_written_in_the_usual_ways():
 @given(text=st.text(alphabet="'=+-@a1 "))
 def test_text_is_never_a_formula_and_reads_back(text):
     assert not guard(text).startswith(("=", "+", "-", "@"))
-    assert unguard(guard(text)) == text
+    assert clean_all(pa.array([guard(text)])).to_pylist() == [text.strip()]

@@ -27,7 +27,7 @@ class Recorded:
     def _changed(self) -> list[str]:
         return changed_files(self.folder)
 
-    def _require_intact(self) -> None:
+    def require_intact(self) -> None:
         if self._changed:
             raise NoResultError(
                 f"{self.folder}: {', '.join(self._changed)} changed after {self.label} was promoted. "
