@@ -271,6 +271,30 @@ def test_bands_may_overlap(cli, state, outer):
     assert frame["value"].tolist() == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("words", [("Retired", "Deferred"), ("Retraité", "Différé")], ids=["en", "fr"])
+def test_a_table_may_spell_a_status_in_any_usual_way(cli, state, words):
+    def value(words, *source):
+        cells = [
+            (status, age, table.get(age, RETIRED[age]) if age < 110 else 1)
+            for status, table in zip(words, (RETIRED, EMPLOYED, RETIRED), strict=False)
+            for age in range(50, 111)
+        ]
+        pd.DataFrame(cells, columns=["status", "age", "qx"]).to_csv("fitted.csv", index=False)
+        return cli("value", *source, *PROVISION, "--rows", "member", "--format", "csv")
+
+    def living(age):
+        rates = [(EMPLOYED if x < 65 else RETIRED)[x] for x in range(age, 110)]
+        return np.cumprod([1, *(1 - np.array(rates))])
+
+    members("M,1971-01-01,deferred,1", "M,1956-01-01,retired,1")
+    state('[bases.plan]\ntable = "fitted.csv"')
+    expected = pytest.approx([worth(living(55), 10), worth(living(70))])
+    found = value(words, "fitted.csv").frame
+    assert (found["value"].tolist(), found["population"].tolist()) == (expected, [words[1], words[0]])
+    assert value(words, "--basis", "plan").frame["value"].tolist() == expected
+    assert "no rates for pensioner" in value((*words, "Annuitant"), "fitted.csv").err
+
+
 def test_members_retire_on_a_table_that_was_fitted_by_status(cli, state):
     cells = [
         (status, age, table.get(age, RETIRED[age]) if age < 110 else 1)

@@ -93,7 +93,7 @@ def study(
 def _show(found: "Investigation", frame: "pd.DataFrame") -> None:
     from ..report.experience import findings, for_people
 
-    for name, revision in found.revised().items():
+    for name, revision in found.revised.items():
         weight = "amounts" if found.has_amounts else "lives"
         output.say(f"Actual over expected for {name}; credibility Z and multiplier by {weight}")
         rows, digits = for_people(found, frame[frame["basis"] == name], found.by, narrow=True)

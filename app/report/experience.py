@@ -153,7 +153,7 @@ def _sections(study: Investigation, frame: pd.DataFrame) -> Iterator[Section]:
         "every table of those lives. These lines go into registry.toml."
     )
     yield Section(
-        "revised", "Revised basis", [Text(said), *(Text(x, "code") for x in study.revised().values())]
+        "revised", "Revised basis", [Text(said), *(Text(x, "code") for x in study.revised.values())]
     )
     method = (
         "Expected deaths are the exposure times the basis's rate, at each age and in each calendar year. "

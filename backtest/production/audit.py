@@ -99,11 +99,8 @@ def verify_valuation(folder: Path, members: str | None, registry: Registry) -> p
     record = storage.read_json(folder / RECORD, "recorded valuation")
     rows = [check_files(folder)]
     try:
-        specification, recorded, then = (
-            dict(record["valuer"]),
-            record["files"].get("members"),
-            np.array(record["totals"], float),
-        )
+        specification, recorded = dict(record["valuer"]), record["files"].get("members")
+        then = np.array(record["totals"], float)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / RECORD}: damaged ({reason(error)}). Restore it from a copy.") from None
     if recorded is None and members is not None:
@@ -115,13 +112,8 @@ def verify_valuation(folder: Path, members: str | None, registry: Registry) -> p
                 f"{folder} keeps only the hash of its member file, {name}. Give the file with --members."
             )
         same = _hash(split_options(members)[0]) == recorded["sha256"]
-        rows.append(
-            (
-                "members",
-                "ok" if same else "different",
-                f"{'the same' if same else 'not the'} file that was valued",
-            )
-        )
+        detail = f"{'the same' if same else 'not the'} file that was valued"
+        rows.append(("members", "ok" if same else "different", detail))
         specification["members"] = members if split_options(members)[1] else members + options
     try:
         table = storage.read_grid(folder / "table.parquet")
@@ -133,11 +125,6 @@ def verify_valuation(folder: Path, members: str | None, registry: Registry) -> p
     else:
         same = now.shape == then.shape and np.allclose(now, then, rtol=_TOLERANCE, atol=0, equal_nan=True)
         detail = f"recorded {np.nansum(then):,.10g}, computed again {np.nansum(now):,.10g}"
-        rows.append(
-            (
-                "totals",
-                "ok" if same else "different",
-                detail + f" (sum of {len(then)} rows)" * (len(then) > 1),
-            )
-        )
+        detail += f" (sum of {len(then)} rows)" * (len(then) > 1)
+        rows.append(("totals", "ok" if same else "different", detail))
     return pd.DataFrame(rows, columns=["check", "status", "detail"])

@@ -36,12 +36,8 @@ def _revised(old: Experience, new: Experience) -> Experience:
     for name in ("deaths", "exposure", *further) if old.has_counts else ("m",):
         tables[name] = np.array(getattr(old, name))
         tables[name][here] = getattr(new, name)[there]
-    axes = {
-        key: getattr(old, key)
-        for key in ("populations", "ages", "years", "widths", "open_ended", "conversion")
-    }
     weighting = {name: tables.pop(name) for name in further if old.has_counts}
-    revised = Experience(**axes, **tables)
+    revised = Experience.like(old, **tables)
     return revised._with(weight=new.weight, **weighting) if old.weight == new.weight else revised
 
 
@@ -67,9 +63,8 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
         later.set_params(**{key: new.record["specification"].get(key, getattr(later, key))})
     # A stated basis has no data, so all of a change from it, or to it, is the model's.
     stages: list[Surface] = [old.table] * (len(STEPS) if stated else 1)
-    for each, data in (
-        () if stated else ((model, old.data), (model, _revised(old.data, new.data)), (later, new.data))
-    ):
+    refits = [] if stated else [(model, old.data), (model, _revised(old.data, new.data)), (later, new.data)]
+    for each, data in refits:
         table = old.completed(each, data).whole_table()
         stages.append(stages[-1] if difference(stages[-1], table) <= TOLERANCE else table)
     stages.append(new.table)
@@ -80,9 +75,8 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     if len({tuple(frame["population"]) if whole else len(frame) for frame in frames}) > 1:
         raise InputError(f"{valuer.name} gives other rows on each version. Ask for totals.")
     values = np.array([frame["value"] for frame in frames], dtype=float)
-    result = frames[0][
-        [name for name in ("population", "age", "year", "status") if name in frames[0]]
-    ].assign(
+    kept = [name for name in ("population", "age", "year", "status") if name in frames[0]]
+    result = frames[0][kept].assign(
         old=values[0],
         **dict(zip(STEPS, np.diff(values, axis=0), strict=True)),
         new=values[-1],
@@ -90,10 +84,7 @@ def compare(old: Version, new: Version, valuer: Valuer, registry: Registry | Non
     )
     result.attrs["notes"] = (*frames[-1].attrs.get("notes", ()), *changes(old, new, registry))
     if not whole and (left := sorted({*old.table.labels, *new.table.labels} - set(common))):
-        result.attrs["notes"] = (
-            *result.attrs["notes"],
-            f"In only one version, and left out: {', '.join(left)}.",
-        )
+        result.attrs["notes"] += (f"In only one version, and left out: {', '.join(left)}.",)
     return result
 
 

@@ -39,11 +39,8 @@ class Store:
     """The production models of one registry: by default ./registry.toml."""
 
     def __init__(self, registry: "str | Path | Registry | None" = None) -> None:
-        self.path = (
-            Path(registry or "registry.toml")
-            if isinstance(registry, str | PathLike | None)
-            else registry.path
-        )
+        given = registry if isinstance(registry, str | PathLike | None) else registry.path
+        self.path = Path(given or "registry.toml")
         self.folder = self.path.parent / "production"
 
     def _entries(self) -> dict[str, int]:
@@ -193,11 +190,8 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
     row = {key: record[key] for key in ("model", "created", "years", "rank_by")}
     score, previous = record["scores"][record["rank_by"]] if record["rank_by"] else None, record["previous"]
     row |= {"created": str(record["created"]), "score": None if score is None else float(score)}
-    return row | {
-        "choice": record["choice"],
-        "reason": record["reason"],
-        "previous": previous and int(previous),
-    }
+    row |= {key: record[key] for key in ("choice", "reason")}
+    return row | {"previous": previous and int(previous)}
 
 
 def production(name: str, registry: "str | Path | Registry | None" = None) -> "Version":

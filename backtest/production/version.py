@@ -160,20 +160,15 @@ class Version(Recorded):
         except (MortlabError, KeyError) as error:
             rows.append(("refit", "not run", reason(error)))
         else:
-            detail = (
-                f"rates differ by at most {gap:.2g} of their size" if gap else "the same rates, bit for bit"
-            )
+            close = f"rates differ by at most {gap:.2g} of their size"
+            detail = close if gap else "the same rates, bit for bit"
             if gap > TOLERANCE:
                 then, now = self.record["versions"], storage.versions()
-                moved = [
-                    f"{name} {then[name]} is now {now[name]}"
-                    for name in now
-                    if then.get(name, now[name]) != now[name]
-                ]
-                detail = "; ".join([detail if gap < np.inf else "the table has other cells", *moved])
-            rows.append(
-                ("as given" if brought else "refit", "different" if gap > TOLERANCE else "ok", detail)
-            )
+                moved = [name for name in now if then.get(name, now[name]) != now[name]]
+                detail = close if gap < np.inf else "the table has other cells"
+                detail += "".join(f"; {name} {then[name]} is now {now[name]}" for name in moved)
+            status = "different" if gap > TOLERANCE else "ok"
+            rows.append(("as given" if brought else "refit", status, detail))
         return pd.DataFrame(rows, columns=["check", "status", "detail"])
 
     def __repr__(self) -> str:

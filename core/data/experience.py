@@ -79,6 +79,12 @@ class Experience(Grid):
             self._refuse((given["deaths"] > 0) & (given["exposure"] == 0), "there are deaths but no exposure")
             self._set(m=ratio(given["deaths"], given["exposure"]))
 
+    @classmethod
+    def like(cls, grid: Grid, **given: Any) -> Self:
+        """An experience on the axes of `grid`, but for those that are given with its tables."""
+        names = ("populations", "ages", "widths", "years", "open_ended", "conversion")
+        return cls(**{name: getattr(grid, name) for name in names} | given)
+
     def _refuse(self, bad: Bools, cause: str, cure: str = "Correct the cell, or leave it empty.") -> None:
         if bad.any():
             population, age, year = np.argwhere(bad)[0]
@@ -120,11 +126,16 @@ class Experience(Grid):
             return self.counts("Counting deaths")[0]
         return np.where(self.present, self.other_deaths, 0.0)
 
-    def _weighted_like(self, source: "Experience", change: Callable[[Floats], Floats]) -> Self:
-        """A copy with the weighting of `source`, whose tables `change` takes to these cells."""
-        tables = {name: getattr(source, name) for name in WEIGHT_TABLES}
-        changed = {name: change(table) for name, table in tables.items() if table is not None}
-        return self._with(weight=source.weight, **changed)
+    def _summed(self, add: Callable[[Floats], Floats], **axes: Any) -> Self:
+        """The counts on coarser axes, to which `add` takes each table. The weighting is kept."""
+        tables = {name: getattr(self, name) for name in ("deaths", "exposure", *WEIGHT_TABLES)}
+        sums = {name: add(table) for name, table in tables.items() if table is not None}
+        return self._with(**sums, m=ratio(sums["deaths"], sums["exposure"]), **{"a": None} | axes)
+
+    def _pooled(self, **axes: Any) -> Self:
+        """The counts of all years as one, which `axes` date."""
+        present = self.present
+        return self._summed(lambda table: np.where(present, table, 0.0).sum(-1, keepdims=True), **axes)
 
     def _by_amounts(self, columns: Mapping[str, Floats]) -> Self:
         """A copy that is weighted by amounts, if the tables of all `AMOUNT_COLUMNS` are among these."""

@@ -1,6 +1,5 @@
 """A pandemic's excess mortality, laid over a trend that was fitted without it, and left to decay."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -34,9 +33,7 @@ class Overlay(BaseModel):
         if given is None or given is False:
             return None
         try:
-            return cls.model_validate(
-                {} if given is True else dict(given) if isinstance(given, Mapping) else given
-            )
+            return cls.model_validate({} if given is True else given)
         except ValidationError:
             raise InputError(
                 f"overlay = {given!r} is not allowed. Give true, or any of years, half_life (above 0) and "
@@ -61,10 +58,7 @@ def _excess(observed: Experience, m: Floats) -> Floats:
         actual, exposure = observed.counts("The overlay")
         expected, prior = exposure * m, _PRIOR_DEATHS
     else:
-        actual, expected, prior = (
-            np.nan_to_num(ratio(observed.m, m)),
-            observed.present.astype(np.float64),
-            1e-9,
-        )
+        actual, expected = np.nan_to_num(ratio(observed.m, m)), observed.present.astype(np.float64)
+        prior = 1e-9
     near = nearness(observed.mid_ages, _BANDWIDTH)
     return np.asarray(np.log((near @ actual + prior) / (near @ expected + prior)))

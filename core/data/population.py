@@ -58,13 +58,22 @@ class Population:
         value = self.sex or self.get(key) if key == "sex" else self.get(key)
         return None if value in (None, self.REST) else str(value).casefold()
 
+    def without(self, *names: str) -> "Population":
+        """The same lives, but for these keys."""
+        return Population(tuple(key for key in self.keys if key[0] not in names))
+
+    @staticmethod
+    def key_names(populations: Iterable["Population"]) -> list[str]:
+        """The keys that any of the populations has, in their order."""
+        return list(dict.fromkeys(name for each in populations for name, _ in each.keys))
+
     def __str__(self) -> str:
         return self.label
 
 
 def with_statuses(populations: Sequence[Population], labels: Sequence[str]) -> list[str]:
     """These labels, and those of the same lives in any other status."""
-    lives = {each.label: {key for key in each.keys if key[0] != "status"} for each in populations}
+    lives = {each.label: set(each.without("status").keys) for each in populations}
     wanted = [lives[label] for label in labels if label in lives]
     return list(dict.fromkeys([*labels, *(label for label, keys in lives.items() if keys in wanted)]))
 
@@ -100,7 +109,6 @@ def pools(populations: Sequence[Population], pool: Pool) -> list[list[int]]:
         return [list(range(len(populations)))]
     groups: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for position, population in enumerate(populations):
-        groups.setdefault(
-            tuple(key for key in population.keys if key[0].casefold() not in pooled), []
-        ).append(position)
+        others = tuple(key for key in population.keys if key[0].casefold() not in pooled)
+        groups.setdefault(others, []).append(position)
     return list(groups.values())

@@ -7,25 +7,18 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.data.population import parse_sex
-
-_STATUSES = {
-    **{each: each for each in ("pensioner", "deferred", "active", "dependant")},
-    **dict.fromkeys(("retired", "retiree", "annuitant"), "pensioner"),
-    **dict.fromkeys(("spouse", "dependent", "widow", "widower"), "dependant"),
-}
+from mortlab.core.io.reading.files.words import parse_status
 
 
 def _value(key: str, given: Any) -> str:
     text = str(given).strip()
     if isinstance(given, bool) or not isinstance(given, str | int) or not text:
         raise InputError(f'give {key} a text or a list of them, as the data has it: {key} = "yes"')
-    if key == "sex" and not parse_sex(text):
-        raise InputError('a sex is "female" or "male"')
-    if key == "status" and text.casefold() not in _STATUSES:
-        raise InputError('a status is "pensioner", "deferred", "active" or "spouse"')
-    return (
-        (parse_sex(text) or "") if key == "sex" else _STATUSES[text.casefold()] if key == "status" else text
-    )
+    found = parse_sex(text) if key == "sex" else parse_status(text) if key == "status" else text
+    if found is None:
+        choices = '"female" or "male"' if key == "sex" else '"pensioner", "deferred", "active" or "spouse"'
+        raise InputError(f"a {key} is {choices}")
+    return found
 
 
 def _where(given: Any) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from mortlab.core.base.spans import format_runs
 from mortlab.core.base.text import first_few
 from mortlab.core.data.bands import SUFFIX
 from mortlab.core.data.grid import Grid
+from mortlab.core.data.population import Population
 from mortlab.core.data.surface import Surface
 
 from .graduation import on_groups, table_ages
@@ -20,7 +21,7 @@ from .tail import LAST_RATE
 
 def _unnamed(table: Surface, grid: Grid, parts: Sequence[Grid]) -> Iterator[str]:
     """A note on the levels of the data that the table has no rates of their own for."""
-    keys = {key for each in table.populations for key, _ in each.keys}
+    keys = set(Population.key_names(table.populations))
     found = dict.fromkeys(
         f"{key} {value}"
         for own, part in zip(grid.populations, parts, strict=True)

@@ -57,14 +57,12 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
     country can be the reference of another.
     """
     offered = {(t, p): each for t, table in enumerate(tables) for p, each in enumerate(table.populations)}
-    keys = dict.fromkeys(key for each in offered.values() for key, _ in each.keys if key != "sex")
+    keys = sorted(
+        (key for key in Population.key_names(offered.values()) if key != "sex"), key="status".__eq__
+    )
     choices = {key: {each.level(key) for each in offered.values()} for key in keys}
-    choices = {
-        key: levels
-        for key, levels in sorted(choices.items(), key=lambda item: item[0] == "status")
-        if len(levels) > 1
-    }
-    split = {key for each in populations for key, _ in each.keys}
+    choices = {key: levels for key, levels in choices.items() if len(levels) > 1}
+    split = Population.key_names(populations)
     positions = []
     for population in populations:
         found = {position: each for position, each in offered.items() if each.sex == population.sex}
@@ -116,7 +114,7 @@ def pairing(populations: Sequence[Population], chosen: Sequence[Population]) -> 
     notes = []
     for other, labels in users.items():
         name = other.label if other.keys else "the table, which names no sex"
-        listed = labels if len(labels) <= 2 else [f"{labels[0]} and {len(labels) - 1:,} more"]
+        listed = labels if len(labels) <= 2 else [first_few(labels, 1)]
         notes += [basis(f"The reference for {each} is {name}.", "base") for each in listed]
     return tuple(notes)
 

@@ -12,13 +12,12 @@ from mortlab.core.data.population import Population
 SELECT, ULTIMATE, DURATION = "select", "ultimate", "duration"
 
 
-def _paths(table: Grid) -> dict[tuple[tuple[str, str], ...], dict[int | None, int]]:
+def _paths(table: Grid) -> dict[Population, dict[int | None, int]]:
     """By the other keys: the position of each issue age, and under None that of the ultimate rates."""
-    found: dict[tuple[tuple[str, str], ...], dict[int | None, int]] = {}
+    found: dict[Population, dict[int | None, int]] = {}
     for position, each in enumerate(table.populations):
         if named := re.fullmatch(rf"issue-(\d+)|{ULTIMATE}", each.get(SELECT) or ""):
-            others = tuple(key for key in each.keys if key[0] != SELECT)
-            found.setdefault(others, {})[int(named[1]) if named[1] else None] = position
+            found.setdefault(each.without(SELECT), {})[int(named[1]) if named[1] else None] = position
     return found
 
 
@@ -56,5 +55,5 @@ def by_duration(user: str, table: Grid, populations: Sequence[Population]) -> Gr
             issued = [None if years >= period else age - years for age in table.ages.tolist()]
             rows = np.array([own.get(each, -1) for each in issued])
             m = np.where((rows < 0)[:, None], np.nan, table.m[rows, np.arange(len(rows))])
-            rates[Population(((DURATION, str(label)), *others))] = m
+            rates[Population(((DURATION, str(label)), *others.keys))] = m
     return table._with(populations=tuple(rates), m=np.array(list(rates.values())), a=None)

@@ -61,6 +61,12 @@ class CurveCloser(Closer):
 
     A subclass gives the `curve`. Where it turns down, the rates are held at its peak.
 
+    Parameters:
+        omega: the last age, where q = 1.
+        ages: the ages to fit on.
+        oldest: fit on this many of the oldest ages instead; by default 20.
+        start: the first age replaced. By default the one after the fitted ages.
+
     >>> class Straight(mortlab.CurveCloser):
     ...     name = "straight"
     ...     def curve(self, known, x):

@@ -15,7 +15,6 @@ class DenuitGoderniaux(CurveCloser):
         zero_slope: whether the curve is flat at omega (b = 0), as in the original.
         ages: the ages to fit on, in place of 70-90.
         oldest: fit on this many of the oldest ages instead.
-        start: the first age replaced. By default the one after the fitted ages.
     """
 
     name = "denuit-goderniaux"

@@ -10,12 +10,6 @@ class Kannisto(CurveCloser):
 
     m(x) = 1 / (1 + exp(−a − b x)), by least squares on logit m in each year. A rate of 1 or more
     has no logit, and no weight.
-
-    Parameters:
-        omega: the last age, where q = 1.
-        ages: the ages to fit on.
-        oldest: fit on this many of the oldest ages instead; by default 20.
-        start: the first age replaced. By default the one after the fitted ages.
     """
 
     name = "kannisto"

@@ -15,10 +15,6 @@ class LawCloser(CurveCloser):
 
     Parameters:
         law: a law among the fitters, such as `makeham` or `thatcher`. By default `gompertz`.
-        omega: the last age, where q = 1.
-        ages: the ages to fit on.
-        oldest: fit on this many of the oldest ages instead; by default 20.
-        start: the first age replaced. By default the one after the fitted ages.
     """
 
     name = "law"

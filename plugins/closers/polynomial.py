@@ -17,10 +17,7 @@ class Polynomial(CurveCloser):
 
     Parameters:
         degree: the polynomial's degree.
-        omega: the last age, where q = 1.
-        ages: the ages to fit on.
         oldest: fit on this many of the oldest ages instead; by default 40.
-        start: the first age replaced. By default the one after the fitted ages.
     """
 
     name = "polynomial"

@@ -10,12 +10,6 @@ class Quadratic(CurveCloser):
     """ln m is quadratic in age and reaches m = 2, which is Kimball's q = 1, at `omega` (Flici, 2016).
 
     ln m(x) = ln 2 + b (omega − x) + c (omega − x)², by least squares in each year.
-
-    Parameters:
-        omega: the last age, where q = 1.
-        ages: the ages to fit on.
-        oldest: fit on this many of the oldest ages instead; by default 20.
-        start: the first age replaced. By default the one after the fitted ages.
     """
 
     name = "quadratic"

@@ -18,10 +18,8 @@ class StandardPattern(CurveCloser):
     the Human Mortality Database in 2000-2019, by sex.
 
     Parameters:
-        omega: the last age, where q = 1.
         ages: the ages that give the slope. The last five of them give the gap.
         oldest: take this many of the oldest ages instead; by default 10.
-        start: the first age replaced. By default the one after the fitted ages.
         meets: the age from which the rates are the standard's. It is five years above the table at least.
 
     Source: mortlab's own. docs/methods/assumptions.md has its record.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mortlab.toolkit import Floats, Note
+from mortlab.toolkit import Floats, Note, first_few
 
 from ._keys import Key
 from ._regression import Regression, Solution
@@ -99,10 +99,9 @@ class Effects:
             if deaths < _FEW_DEATHS
         ]
         if thin and not self.shrunk:
-            more = f" and {len(thin) - 4} more" * (len(thin) > 4)
             yield Note(
                 f"some levels have under {_FEW_DEATHS} deaths, so their rates are largely chance: "
-                f"{', '.join(thin[:4])}{more}. Merge levels, or pass --set fitter.shrink=true.",
+                f"{first_few(thin)}. Merge levels, or pass --set fitter.shrink=true.",
                 "base",
                 "warning",
             )

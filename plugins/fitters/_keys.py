@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortlab import Experience, InputError, UnsupportedError
-from mortlab.toolkit import Floats, Ints, Note, parse_sex, unknown
+from mortlab import Experience, InputError, Population, UnsupportedError
+from mortlab.toolkit import Floats, Ints, Note, first_few, parse_sex, unknown
 
 MOST_LEVELS = 300
 
@@ -37,12 +37,8 @@ class Key:
         return np.asarray((self.codes[:, None] == self.others) - self.shares)
 
 
-def key_names(data: Experience) -> list[str]:
-    return list(dict.fromkeys(name for each in data.populations for name, _ in each.keys))
-
-
 def check_names(data: Experience, parameter: str, names: Iterable[str]) -> None:
-    known = key_names(data)
+    known = Population.key_names(data.populations)
     for name in names:
         if name not in known:
             banded = f"{name}_band"
@@ -60,10 +56,8 @@ def check_names(data: Experience, parameter: str, names: Iterable[str]) -> None:
 def keys_of(data: Experience, names: Sequence[str], base: Mapping[str, str]) -> list[Key]:
     """Those of the keys that have two levels or more. By default the base is the level with most deaths."""
     lived = data.exposure if data.weight == "lives" or data.other_exposure is None else data.other_exposure
-    deaths, exposure = (
-        data.real_deaths.sum((1, 2)),
-        np.where(data.present, np.asarray(lived), 0.0).sum((1, 2)),
-    )
+    deaths = data.real_deaths.sum((1, 2))
+    exposure = np.where(data.present, np.asarray(lived), 0.0).sum((1, 2))
     keys = []
     for name in names:
         values = [each.get(name) for each in data.populations]
@@ -102,7 +96,7 @@ def _check_levels(name: str, levels: list[str]) -> None:
 def unweighted(data: Experience, keys: Sequence[Key]) -> Iterator[Note]:
     """Amounts weigh lives within a population alone, so nothing weighs them across a key without effects."""
     used = {key.name for key in keys}
-    for name in key_names(data) if data.other_deaths is not None else ():
+    for name in Population.key_names(data.populations) if data.other_deaths is not None else ():
         idle = name not in used and len({each.get(name) for each in data.populations}) > 1
         if idle and (data.weight == "amounts" or name.endswith("_band")):
             yield Note(
@@ -117,9 +111,8 @@ def check_deaths(data: Experience, keys: Sequence[Key]) -> None:
     """Refuse a level without a death: its best rate is zero, and its members would live for ever."""
     for key in keys:
         if empty := [level for level, deaths in zip(key.levels, key.deaths, strict=True) if not deaths]:
-            more = f" and {len(empty) - 3} more" * (len(empty) > 3)
             raise UnsupportedError(
-                f"factors: there is no death where {key.name} is {', '.join(empty[:3])}{more}, at ages "
+                f"factors: there is no death where {key.name} is {first_few(empty, 3)}, at ages "
                 f"{data.age_range} in {data.year_range}, so the effect has no estimate. Merge such levels "
                 "with others, or pass --set fitter.shrink=true to draw thin levels towards the mean."
             )

@@ -9,8 +9,9 @@ from typing import Any
 from mortlab import InputError, Population, Surface
 from mortlab.toolkit import Note, split_band
 
+from ..valuers._stages import WAITING, with_plain_statuses
+
 PENSIONER = "pensioner"
-WAITING = ("active", "deferred")
 _STATUSES = (PENSIONER, *WAITING, "dependant")
 _TABLES = ("table", "young_table", "improvement")
 _MOST_POPULATIONS = 2000
@@ -35,7 +36,7 @@ class Terms:
 def _choices(table: Any) -> dict[str, list[str]]:
     """The keys by which a table's populations differ, but for their sex."""
     populations = getattr(table, "populations", ())
-    names = dict.fromkeys(key for each in populations for key, _ in each.keys if key != "sex")
+    names = [key for key in Population.key_names(populations) if key != "sex"]
     found = {key: list(dict.fromkeys(each.get(key) for each in populations)) for key in names}
     return {
         key: [x for x in values if x and x != Population.REST]
@@ -48,19 +49,14 @@ def _levels(layers: Sequence[Layer]) -> dict[str, list[str | None]]:
     """By key, the values that can change a life's rates. None stands for all that no part names."""
     tables = [layer[key] for layer in layers for key in _TABLES if isinstance(layer.get(key), Surface)]
     found: dict[str, dict[str, str | None]] = {}
-    if any(each.sex for table in tables for each in table.populations) or any(
-        "sex" in layer["where"] for layer in layers
-    ):
+    stated = {key for layer in layers for key in layer["where"]}
+    if "sex" in stated or any(each.sex for table in tables for each in table.populations):
         found["sex"] = {"female": "female", "male": "male"}
     for named in (*(layer["where"] for layer in layers), *map(_choices, tables)):
         for key, values in named.items():
             own = found.setdefault(key, {})
-            if key != "sex" and (
-                any(key in layer["where"] for layer in layers)
-                or any(
-                    each.level(key) is None for t in tables if key in _choices(t) for each in t.populations
-                )
-            ):
+            offered = (each.level(key) for t in tables if key in _choices(t) for each in t.populations)
+            if key != "sex" and (key in stated or None in offered):
                 own.setdefault("", None)
             for value in values:
                 own.setdefault(value.casefold(), value)
@@ -97,9 +93,8 @@ def _sources(layers: Sequence[Layer], life: Mapping[str, str | None]) -> dict[st
     """For each value, the last layer that matches and gives it, and the position in its table."""
     matching = {number: layer for number, layer in enumerate(layers) if _matches(layer, life)}
     shift = [layer["age_shift"] for layer in matching.values() if "age_shift" in layer][-1]
-    if (issued := life.get("select") or "").startswith(
-        "issue-"
-    ):  # a select table is entered at the rated age
+    issued = life.get("select") or ""
+    if issued.startswith("issue-"):  # a select table is entered at the rated age
         life = {**life, "select": f"issue-{int(issued.removeprefix('issue-')) + shift}"}
     any_sex = any("sex" in layer["where"] for layer in matching.values())
     return {
@@ -145,27 +140,27 @@ def _lives(layers: Sequence[Layer]) -> Iterator[dict[str, str | None]]:
             yield life
 
 
+def _population(life: Mapping[str, str | None], rest: str | None) -> Population:
+    keys = {key: value or rest for key, value in life.items() if (key, value) != ("status", PENSIONER)}
+    return Population(tuple((key, value) for key, value in keys.items() if value))
+
+
 def populations(layers: Sequence[Layer]) -> dict[Population, Terms | None]:
     """Each kind of life with its terms, or None if no part gives it a table.
 
     A population has no key for a pensioner's status, nor for a value that no part names.
     """
+    layers = [
+        {key: with_plain_statuses(each) if isinstance(each, Surface) else each for key, each in layer.items()}
+        for layer in layers
+    ]
     found = [(life, _terms(layers, life)) for life in _lives(layers)]
     sexes = {life.get("sex") for life, terms in found if terms}
     if not sexes:
         raise InputError('it covers no life. Give it a table, as in table = "retirees.xml".')
     found = [(life, terms) for life, terms in found if life.get("sex") in sexes]
     for rest in (None, Population.REST):  # a name for the rest, only where labels would be the same without
-        named = {
-            Population(
-                tuple(
-                    (key, value or rest or "")
-                    for key, value in life.items()
-                    if (value or rest) and (key, value) != ("status", PENSIONER)
-                )
-            ): terms
-            for life, terms in found
-        }
+        named = {_population(life, rest): terms for life, terms in found}
         if len({each.label for each in named}) == len(found):
             break
     return named

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mortlab import Closer, InputError, Population, Surface
-from mortlab.toolkit import Floats, Ints, Note, default_closer, improved
+from mortlab.toolkit import Floats, Ints, Note, default_closer, first_few, improved
 
-from ._stated_parts import WAITING, Terms
+from ..valuers._stages import WAITING
+from ._stated_parts import Terms
 
 _YEARS_BACK = 50
 
 
-def _first_age(table: Surface) -> int:
+def first_age(table: Surface) -> int:
     return int(table.ages[np.isfinite(table.m).any((0, 2)).argmax()])
 
 
@@ -57,7 +58,7 @@ class Rates:
         self.said: dict[tuple[str, str], list[str]] = {}
         self.tables = {each: self._closed(each, closer) for each in self.terms}
         spans = [
-            (_first_age(own.young_table or self.tables[each]), self.tables[each].last_age, own.age_shift)
+            (first_age(own.young_table or self.tables[each]), self.tables[each].last_age, own.age_shift)
             for each, own in self.terms.items()
         ]
         first, last = min(age - shift for age, _, shift in spans), max(age - shift for _, age, shift in spans)
@@ -65,7 +66,7 @@ class Rates:
 
     def _in_payment(self, population: Population) -> Population | None:
         """The population that these lives join when their pension starts, if they are waiting for it."""
-        later = Population(tuple(key for key in population.keys if key[0] != "status"))
+        later = population.without("status")
         return later if population.get("status") in WAITING and later in self.terms else None
 
     def _say(self, population: Population, kind: str, text: str) -> None:
@@ -93,9 +94,8 @@ class Rates:
         if shift:
             text += f", rated {'up' if shift > 0 else 'down'} {abs(shift)} year{'s' * (abs(shift) > 1)}"
         text += f", and below its ages {terms.young_table.source}" if terms.young_table else ""
-        self._say(
-            population, "base", text + ", until the pension starts" * bool(self._in_payment(population))
-        )
+        text += ", until the pension starts" * bool(self._in_payment(population))
+        self._say(population, "base", text)
         if terms.improvement is not None:
             text = terms.improvement.source
         elif table.is_period or year:
@@ -107,9 +107,8 @@ class Rates:
     @property
     def notes(self) -> Iterator[Note]:
         for (kind, text), labels in self.said.items():
-            who = ", ".join(labels[:3]) + f" and {len(labels) - 3} more" * (len(labels) > 3)
-            who = f"For {who}: {text}" if len(labels) < len(self.terms) else f"For all: {text}"
-            yield Note(f"{who}.", kind, "basis")
+            who = first_few(labels, 3) if len(labels) < len(self.terms) else "all"
+            yield Note(f"For {who}: {text}.", kind, "basis")
         for terms in self.terms.values():
             yield from terms.notes
             table = terms.table
@@ -147,7 +146,7 @@ class Rates:
         table = self.tables[population]
         q = _q(table, ages, years)
         if terms.young_table is not None:
-            below = ages < _first_age(table)
+            below = ages < first_age(table)
             q[below] = _q(_start(terms.young_table, terms), ages[below], years)
         factor: Floats | float = terms.multiplier
         if (scale := terms.improvement) is not None:

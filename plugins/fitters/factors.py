@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool
 
-from mortlab import Closer, Experience, Fit, Index, InputError, Model, UnsupportedError
+from mortlab import Closer, Experience, Fit, Index, InputError, Model, Population, UnsupportedError
 from mortlab.toolkit import (
     Age,
     Conversion,
@@ -15,13 +15,14 @@ from mortlab.toolkit import (
     Referenced,
     Span,
     Tables,
+    first_few,
     on_groups,
     spanning,
     table_ages,
 )
 
 from ._effects import Effects
-from ._keys import Key, check_deaths, check_names, key_names, keys_of, unweighted
+from ._keys import Key, check_deaths, check_names, keys_of, unweighted
 from ._regression import Regression, Term
 
 _USUAL = "poisson-lee-carter+random-walk"
@@ -49,6 +50,7 @@ class _Scaled:
         return np.asarray(reference * np.exp(logs))
 
 
+@dataclass(eq=False, repr=False)
 class Factors(Referenced):
     """Rating factors: one baseline, and an effect for each level of each key, over all populations together.
 
@@ -82,25 +84,17 @@ class Factors(Referenced):
     rates_keys = True
     in_format: ClassVar = {}
 
-    def __init__(
-        self,
-        keys: Annotated[list[str], BeforeValidator(_names)] | None = None,
-        base: dict[str, Level] | None = None,
-        fade: Span | dict[str, Span] | None = None,
-        shrink: StrictBool | Annotated[float, Field(ge=0.001, le=10)] = False,
-        reference: Tables | None = None,
-        reference_model: Model | str = _USUAL,
-        from_age: Age | None = None,
-        to_age: Age | None = None,
-        scale: Tables | None = None,
-        same_years: bool = True,
-        reference_closer: Closer | None = None,
-    ) -> None:
-        super().__init__(reference, reference_model, from_age, to_age, scale, same_years, reference_closer)
-        self.keys = keys
-        self.base = base
-        self.fade = fade
-        self.shrink = shrink
+    keys: Annotated[list[str], BeforeValidator(_names)] | None = None
+    base: dict[str, Level] | None = None
+    fade: Span | dict[str, Span] | None = None
+    shrink: StrictBool | Annotated[float, Field(ge=0.001, le=10)] = False
+    reference: Tables | None = None
+    reference_model: Model | str = _USUAL
+    from_age: Age | None = None
+    to_age: Age | None = None
+    scale: Tables | None = None
+    same_years: bool = True
+    reference_closer: Closer | None = None
 
     @property
     def default_projector(self) -> str:
@@ -119,11 +113,8 @@ class Factors(Referenced):
         effects, fields = self._regress(data, reference, [constant], {"theta": np.ones(1)})
         spans = [None, *(self._span(key.name) for key in effects.keys)]
         levels = effects.regression.levels(effects.found.beta)
-        values = {
-            f"fading at {span[0]}-{span[1]}" if span else "ln theta": levels
-            @ [each == span for each in spans]
-            for span in self._spans
-        }
+        names = {span: f"fading at {span[0]}-{span[1]}" if span else "ln theta" for span in self._spans}
+        values = {name: levels @ [each == span for each in spans] for span, name in names.items()}
         return values, fields
 
     def _gompertz(self, data: Experience) -> Fit:
@@ -158,9 +149,10 @@ class Factors(Referenced):
 
     def _keys(self, data: Experience) -> list[Key]:
         fading = self.fade if isinstance(self.fade, dict) else {}
-        for parameter, names in {"keys": self.keys, "base": self.base, "fade": fading}.items():
-            check_names(data, parameter, names or ())
-        return keys_of(data, key_names(data) if self.keys is None else self.keys, self.base or {})
+        for parameter, given in {"keys": self.keys, "base": self.base, "fade": fading}.items():
+            check_names(data, parameter, given or ())
+        names = Population.key_names(data.populations) if self.keys is None else self.keys
+        return keys_of(data, names, self.base or {})
 
     def _span(self, key: str) -> tuple[int, int] | None:
         return self.fade.get(key) if isinstance(self.fade, dict) else self.fade
@@ -244,8 +236,7 @@ class Factors(Referenced):
             who = "Lives at all the base levels" if keys else "All lives"
             said.append(f"{who} have {np.exp(params['ln theta']):.1%} of the reference's mortality.")
         if lacking := [data.labels[each] for each in np.flatnonzero(~data.present.any((1, 2)))]:
-            more = f" and {len(lacking) - 1:,} more" * (len(lacking) > 1)
-            said.append(f"There is no data for {lacking[0]}{more}: the effects give those rates.")
+            said.append(f"There is no data for {first_few(lacking, 1)}: the effects give those rates.")
         return said
 
 

@@ -6,7 +6,7 @@ from mortlab import Experience, Fit, Fitter, Index, log_rates
 from mortlab.toolkit import Floats
 
 
-def _rates(indices: Sequence[Index]) -> Floats:
+def from_logs(indices: Sequence[Index]) -> Floats:
     return np.exp(np.stack([index.values for index in indices], axis=-3))
 
 
@@ -24,4 +24,5 @@ class Observed(Fitter):
         logs, notes = log_rates(data)
         years = data.years.astype(float)
         indices = [Index("ln m", years, rates, population=position) for position, rates in enumerate(logs)]
-        return Fit(data=data, indices=indices, rate_map=_rates, n_params=int(data.present.sum()), notes=notes)
+        n_params = int(data.present.sum())
+        return Fit(data=data, indices=indices, rate_map=from_logs, n_params=n_params, notes=notes)

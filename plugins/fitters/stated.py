@@ -1,22 +1,21 @@
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from mortlab import Closer, Experience, Fit, Fitter, Index, InputError, Surface
-from mortlab.toolkit import Floats, Grid, Ints, Note, matched, rates_at
+from mortlab.toolkit import Grid, Ints, Note, matched, rates_at
 
 from ._stated_parts import populations
-from ._stated_rates import Rates
+from ._stated_rates import Rates, first_age
+from .observed import from_logs
 
 _TRIAL_AGES = np.arange(111)
 
 
-def _rates(indices: Sequence[Index]) -> Floats:
-    return np.exp(np.stack([index.values for index in indices], axis=-3))
-
-
+@dataclass(eq=False, repr=False)
 class Stated(Fitter):
     """A stated basis: nothing is fitted. The tables `[bases.NAME]` of a registry are models with this fitter.
 
@@ -50,27 +49,15 @@ class Stated(Fitter):
         "improvement": 0.015,
     }
 
-    def __init__(
-        self,
-        table: Surface | None = None,
-        year: Annotated[int, Field(ge=1000, le=3000)] | None = None,
-        multiplier: Annotated[float, Field(gt=0, le=20)] = 1.0,
-        age_shift: Annotated[int, Field(ge=-50, le=50)] = 0,
-        improvement: Surface | None = None,
-        young_table: Surface | None = None,
-        parts: Sequence[Mapping[str, Any]] = (),
-        closer: Closer | None = None,
-        label: str = "",
-    ) -> None:
-        self.table = table
-        self.year = year
-        self.multiplier = multiplier
-        self.age_shift = age_shift
-        self.improvement = improvement
-        self.young_table = young_table
-        self.parts = parts
-        self.closer = closer
-        self.label = label
+    table: Surface | None = None
+    year: Annotated[int, Field(ge=1000, le=3000)] | None = None
+    multiplier: Annotated[float, Field(gt=0, le=20)] = 1.0
+    age_shift: Annotated[int, Field(ge=-50, le=50)] = 0
+    improvement: Surface | None = None
+    young_table: Surface | None = None
+    parts: Sequence[Mapping[str, Any]] = ()
+    closer: Closer | None = None
+    label: str = ""
 
     @property
     def default_projector(self) -> str:
@@ -97,8 +84,7 @@ class Stated(Fitter):
     def own_data(self) -> Experience:
         rates = self._rates()
         table = rates.surface(np.arange(span[0], span[1] + 1) if (span := rates.span) else np.array([0]))
-        axes = {key: getattr(table, key) for key in ("populations", "ages", "years", "conversion")}
-        return Experience(m=table.m, **axes)._with(source=self.title)
+        return Experience.like(table, m=table.m)._with(source=self.title)
 
     def _for(self, grid: Grid, years: Ints) -> Surface:
         """The basis at all its ages, for the populations of `grid`."""
@@ -116,9 +102,8 @@ class Stated(Fitter):
     def on(self, grid: Experience, years: Ints) -> Surface:
         """The basis for the populations and ages of `grid`. It is closed if they reach its last age."""
         table = self._for(grid, years)
-        if np.array_equal(grid.ages, table.ages[-len(grid.ages) :]) and not (
-            grid.open_ended or grid.has_counts
-        ):
+        to_the_end = np.array_equal(grid.ages, table.ages[-len(grid.ages) :])
+        if to_the_end and not (grid.open_ended or grid.has_counts):
             return table.take(ages=table.ages >= grid.ages[0])
         m, notes = rates_at(self.title, table, grid, years)
         return Surface.like(grid, m, years).noted(*table.notes, *notes)
@@ -129,15 +114,11 @@ class Stated(Fitter):
             logs = np.log(table.m)
         years = data.years.astype(float)
         indices = [Index("ln m", years, rates, population=position) for position, rates in enumerate(logs)]
-        return Fit(data=data, indices=indices, rate_map=_rates, n_params=0, notes=table.notes, fitter=self)
+        return Fit(data=data, indices=indices, rate_map=from_logs, n_params=0, notes=table.notes, fitter=self)
 
     def widened(self, fit: Fit, older: bool) -> Fit:
         data, table = fit.data, self._for(fit.data, fit.data.years)
-        first = (
-            data.ages[0]
-            if data.source == self.title
-            else table.ages[np.isfinite(table.m).any((0, 2)).argmax()]
-        )
+        first = data.ages[0] if data.source == self.title else first_age(table)
         ages = np.arange(first, 1 + (table.last_age if older else data.last_age))
         if data.grouped or (np.array_equal(ages, data.ages) and not data.has_counts):
             return fit

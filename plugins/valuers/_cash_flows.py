@@ -158,10 +158,8 @@ class CashFlows:
             pairs = ((one, other, hats * more) for one, hats in dead for other, more in left)
             parts = ((one * other, hats) for one, other, hats in pairs if hats.max() > _NOTHING)
 
-        sums, flows = (
-            np.zeros((*values.shape[:-1], len(block), 2)),
-            np.zeros((*values.shape[:-1], *times.shape)),
-        )
+        paths = values.shape[:-1]
+        sums, flows = np.zeros((*paths, len(block), 2)), np.zeros((*paths, *times.shape))
         for payments, hats in parts:
             both = (payments @ weights).reshape(*sums.shape, frequency)
             sums += np.einsum("...mkj,mj->...mk", both, hats)

@@ -44,11 +44,8 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
     if curve is None:
         if rate is None:
             raise InputError(f"{user} discounts, and interest has no default. Give --rate or --curve.")
-        return Curve(
-            np.ones(1),
-            np.array([rate]),
-            notes=(Note(f"Interest: {percent(rate)} a year.", "interest", "basis"),),
-        )
+        said = Note(f"Interest: {percent(rate)} a year.", "interest", "basis")
+        return Curve(np.ones(1), np.array([rate]), notes=(said,))
     if rate is not None:
         raise InputError(f"{user}: both a rate and a curve were given. Give one of the two.")
     if isinstance(curve, str):
@@ -69,7 +66,12 @@ def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
 
 
 class Discounting(Valuer):
-    """A valuer with a `rate` or a `curve`. For a sensitivity, every spot rate of the curve moves alike."""
+    """A valuer with a `rate` or a `curve`. For a sensitivity, every spot rate of the curve moves alike.
+
+    Parameters:
+        rate: the effective yearly interest rate, as 0.0225 or 2.25%.
+        curve: spot rates in place of `rate`: a file, or a list for 1, 2, 3, … years.
+    """
 
     curve: Spots | None
 

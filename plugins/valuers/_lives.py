@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from mortlab import InputError, Population, Surface, UnsupportedError, Valuer
-from mortlab.toolkit import Floats, Ints, Note, Survival, Years, follow, parse_sex, unknown
+from mortlab.toolkit import Floats, Ints, Note, Survival, Years, first_few, follow, parse_sex, unknown
 
 from ._stages import by_status, in_payment, retiring, staged, with_status
 
@@ -51,9 +51,8 @@ def valuation_year(table: Surface, year: int | None, period: bool) -> tuple[int,
     if year is not None:
         return year, []
     if table.origin and not (table.is_period and table.years[0] != table.origin):
-        return table.origin + 1, [
-            Note(f"Valued on 1 January {table.origin + 1}, the year after the data.", "benefits", "basis")
-        ]
+        text = f"Valued on 1 January {table.origin + 1}, the year after the data."
+        return table.origin + 1, [Note(text, "benefits", "basis")]
     if table.is_period or period:
         return int(table.years[-1]), []
     raise InputError(
@@ -66,20 +65,13 @@ def basis(table: Surface, year: int, period: bool) -> str:
     """Which of the table's rates a life meets."""
     if table.is_period:
         which = f"of {table.years[0]}" if table.dated else "without a year"
-        return Note(
-            f"A period table {which}: its rates hold in every year, with no improvement.",
-            "improvement",
-            "basis",
-        )
-    if period:
-        return Note(
-            f"Period basis: the rates of {year} hold in every year, with no improvement.",
-            "improvement",
-            "basis",
-        )
-    return Note(
-        "Cohort basis: each life meets the rates of the years that it lives through.", "improvement", "detail"
-    )
+        held = f"A period table {which}: its rates"
+    elif period:
+        held = f"Period basis: the rates of {year}"
+    else:
+        text = "Cohort basis: each life meets the rates of the years that it lives through."
+        return Note(text, "improvement", "detail")
+    return Note(f"{held} hold in every year, with no improvement.", "improvement", "basis")
 
 
 def spouse_place(table: Surface, own: Population, choice: str, retire: bool = False) -> int:
@@ -104,7 +96,7 @@ def _place(table: Surface, own: Population, choice: str) -> int:
     if choice == "same" or (choice == "opposite" and own.sex is None):
         return table.populations.index(own)
     sex = {"female": "male", "male": "female"}[own.sex or ""] if choice == "opposite" else parse_sex(choice)
-    others = {key for key in own.keys if key[0] != "sex"}
+    others = set(own.without("sex").keys)
     if choice in table.labels:
         return table.labels.index(choice)
     found = [
@@ -123,9 +115,7 @@ def _place(table: Surface, own: Population, choice: str) -> int:
 def spouse_rates(table: Surface, owns: Iterable[int], spouses: Iterable[int]) -> str:
     """Whose rates the spouses take, in words. Many pairs that differ only in sex are summed up."""
     pairs = [(table.populations[o], table.populations[s]) for o, s in zip(owns, spouses, strict=True)]
-    shared = list(
-        dict.fromkeys(key for pair in pairs for each in pair for key, _ in each.keys if key != "sex")
-    )
+    shared = Population.key_names(each.without("sex") for pair in pairs for each in pair)
     if len(pairs) <= 4 or not shared or any(o.get(key) != s.get(key) for o, s in pairs for key in shared):
         return ", ".join(f"{spouse} for {own}" for own, spouse in pairs)
     sexes = dict.fromkeys(f"{spouse.sex} for {own.sex}" for own, spouse in pairs)
@@ -166,23 +156,23 @@ class Lives:
         asked = self.table.notes[len(table.notes) :]
         self.notes = [*dated, basis(table, self.year, self.period), *asked]
         if len(self.rows) < len(table.labels):
-            left = [label for row, label in enumerate(table.labels) if row not in self.rows]
-            listed = ", ".join(left[:4]) + f" and {len(left) - 4} more" * (len(left) > 4)
-            self.notes.append(f"Not valued, as the table has no rate at age {self.ages.min()}: {listed}.")
+            left = first_few([label for row, label in enumerate(table.labels) if row not in self.rows])
+            self.notes.append(f"Not valued, as the table has no rate at age {self.ages.min()}: {left}.")
             self.table = self.table.take(populations=self.rows)
         if valuer.ending is not None and table.closed:
-            self.notes.append(
-                Note("the table is closed, so valuer.ending has no effect.", "no-effect", "warning")
-            )
+            self.say("the table is closed, so valuer.ending has no effect.", "no-effect", "warning")
         elif self.table.open_ended and table.last_age < _LEAST_OLD and not table.grouped:
             doubt = f"the rate at age {table.last_age} goes on for life, which is too light. Use a --closer."
-            self.notes.append(Note(doubt, "old-ages", "warning"))
+            self.say(doubt, "old-ages", "warning")
 
-    def survival(self, span: int | None = None, ages: Ints | None = None) -> Survival:
-        """Of these lives, or of others in the same year: [..., population, age, years from now]."""
+    def say(self, text: str, kind: str = "benefits", level: Literal["basis", "warning"] = "basis") -> None:
+        self.notes.append(Note(text, kind, level))
+
+    def survival(self, span: int | None = None) -> Survival:
+        """Of these lives: [..., population, age, years from now]."""
         if self._waiting:
             self.notes.append("No pension starts in this value, so lives that wait for one keep their table.")
-        return self.through(self.table, self.ages if ages is None else ages, span)
+        return self.through(self.table, self.ages, span)
 
     @property
     def _waiting(self) -> bool:
@@ -200,22 +190,22 @@ class Lives:
         tables = [retiring(self.whole, self.rows, np.full(len(self.rows), age + wait)) for age in self.ages]
         parts = [self.through(table, self.ages[[i]], span) for i, table in enumerate(tables)]
         longest = max(part.span for part in parts)
-        alive, lived = (
-            np.concatenate(
-                [
-                    np.pad(each, [(0, 0)] * (each.ndim - 1) + [(0, longest - part.span)])
-                    for part in parts
-                    for each in [getattr(part, name)]
-                ],
-                axis=-2,
-            )
-            for name in ("alive", "lived")
-        )
+        margins = [[(0, 0)] * (part.alive.ndim - 1) + [(0, longest - part.span)] for part in parts]
+        alive = np.concatenate([*map(np.pad, [part.alive for part in parts], margins)], axis=-2)
+        lived = np.concatenate([*map(np.pad, [part.lived for part in parts], margins)], axis=-2)
         return Survival(alive, lived, ())
 
 
 class LifeValuer(Valuer):
-    """A valuer of lives at exact whole ages on 1 January, in each population and on each path."""
+    """A valuer of lives at exact whole ages on 1 January, in each population and on each path.
+
+    Parameters:
+        age: the exact age on 1 January, or several, as in 60,65 or 60-70.
+        year: the year of that 1 January. By default the year after the data.
+        period: use the rates of that one year, in place of following the cohort.
+        ending: for a table that ends before the life: `open` (its last rate goes on) or `truncate`.
+        hold: let the table's last year stand for later ones.
+    """
 
     def __init__(self, age: Ages, year: int | None, period: bool, ending: Ending | None, hold: bool) -> None:
         self.age = age

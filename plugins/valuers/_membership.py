@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortlab import InputError, Population, Surface
-from mortlab.toolkit import Bools, Floats, Ints, Members, Note, parse_sex, split_band
+from mortlab.toolkit import Bools, Floats, Ints, Members, Note, first_few, parse_sex, split_band
 
 from ._stages import by_status, staged
 
@@ -199,10 +199,8 @@ class Membership:
             if alone and key != "sex" and key in self.frame:
                 own = self.frame[key].dropna().astype(str).str.casefold()
                 if count := int((own != levels[0].casefold()).sum()):
-                    text = (
-                        f"{count:,} members have another {key} than {levels[0]}, but are valued on its rates."
-                    )
-                    self.notes.append(Note(f"{text} The table has no other.", "members", "warning"))
+                    text = f"{count:,} members have another {key} than {levels[0]}, but are valued on its"
+                    self.notes.append(Note(f"{text} rates. The table has no other.", "members", "warning"))
 
     def _selection(self) -> list[str]:
         """Each member's population in a select table."""
@@ -214,7 +212,7 @@ class Membership:
 
     def positions(self, table: Surface, retire: bool) -> Ints:
         """Each member's population, by the columns that are named as the table's keys."""
-        names = list(dict.fromkeys(key for each in table.populations for key, _ in each.keys))
+        names = Population.key_names(table.populations)
         sexed = any(each.sex for each in table.populations) and self.frame["sex"].notna().any()
         keys = [key for key in names if len({each.get(key) for each in table.populations}) > 1]
         keys += ["sex"] * bool(sexed and "sex" not in keys)
@@ -261,9 +259,8 @@ class Membership:
             if key in keys and key not in ("status", "select") and not key.endswith("_band"):
                 self._check_named(key, named, frame[key])
         if rest:
-            listed = ", ".join(f"{name} ({count:,})" for name, count in list(rest.items())[:12])
-            more = f" and {len(rest) - 12} more" * (len(rest) > 12)
-            said = f"No part of the basis names these, so its general rates apply: {listed}{more}."
+            listed = first_few([f"{name} ({count:,})" for name, count in rest.items()], 12)
+            said = f"No part of the basis names these, so its general rates apply: {listed}."
             self.notes.append(Note(said, "members", "basis"))
         for key, known_levels in _levels(table).items() if len(keys) > 1 and (positions < 0).any() else ():
             if key in keys and all(each.get(key) for each in table.populations):

@@ -3,9 +3,23 @@
 import numpy as np
 
 from mortlab import Population, Surface
-from mortlab.toolkit import Floats, Ints
+from mortlab.toolkit import Floats, Ints, parse_status
 
 WAITING = ("active", "deferred")
+
+
+def with_plain_statuses(table: Surface) -> Surface:
+    """The table with its statuses as a member file's are read: `Retired` is `pensioner`.
+
+    Two words for one status stay as they are, since nothing says whose rates a member has.
+    """
+    meant = {each: parse_status(each) for each in {own.get("status") or "" for own in table.populations}}
+    alone = [each for each in meant if [*meant.values()].count(meant[each]) == 1]
+    plain = {
+        ("status", each): ("status", meant[each] or each) for each in alone if each.casefold() != meant[each]
+    }
+    renamed = (Population(tuple(plain.get(key, key) for key in each.keys)) for each in table.populations)
+    return table._with(populations=tuple(renamed))
 
 
 def staged(table: Surface) -> bool:
@@ -21,14 +35,10 @@ def by_status(table: Surface, fitted: bool) -> bool:
 
 def with_status(table: Surface, own: Population, status: str | None) -> int | None:
     """The position of the same kind of life in another status. None is a pensioner's."""
-    keys = {key for key in own.keys if key[0] != "status"}
+    keys = set(own.without("status").keys)
     wanted = [status] if status else [None, "pensioner"]
-    found = (
-        i
-        for i, each in enumerate(table.populations)
-        if each.level("status") in wanted and {key for key in each.keys if key[0] != "status"} == keys
-    )
-    return next(found, None)
+    found = (i for i, each in enumerate(table.populations) if each.level("status") in wanted)
+    return next((i for i in found if set(table.populations[i].without("status").keys) == keys), None)
 
 
 def in_payment(table: Surface) -> Ints:

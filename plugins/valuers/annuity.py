@@ -1,15 +1,17 @@
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mortlab import InputError
-from mortlab.toolkit import Floats, Note, Survival
+from mortlab.toolkit import Floats, Survival
 
 from ._interest import Discounting, Rate, Spots, check_settles, interest, percent
 from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place, spouse_rates
 
 
+@dataclass(eq=False, repr=False)
 class Annuity(Discounting, LifeValuer):
     """The present value of 1 a year, paid while a life survives.
 
@@ -18,10 +20,6 @@ class Annuity(Discounting, LifeValuer):
     (Dickson, Hardy and Waters, 2009; Wendja, 2007; Planchet and Kamega).
 
     Parameters:
-        age: the exact age on 1 January, or several, as in 60,65 or 60-70.
-        year: the year of that 1 January. By default the year after the data.
-        rate: the effective yearly interest rate, as 0.0225 or 2.25%.
-        curve: spot rates in place of `rate`: a file, or a list for 1, 2, 3, … years.
         arrears: pay at the end of each period, in place of its start.
         term: the most years of payment, counted from the end of the deferral. By default, for life.
         deferral: the years before the first period starts.
@@ -32,52 +30,35 @@ class Annuity(Discounting, LifeValuer):
         reversion: on a `single` life, the fraction that goes on to a surviving spouse.
         spouse_age: the second life's exact age.
         spouse_table: the second life's rates: the `opposite` sex, the `same` population, or one by label.
-        period: use the rates of that one year, in place of following the cohort.
-        ending: for a table that ends before the life: `open` (its last rate goes on) or `truncate`.
-        hold: let the table's last year stand for later ones.
     """
 
     name = "annuity"
     pays_pensions = True
 
-    def __init__(
-        self,
-        age: Ages,
-        year: Year | None = None,
-        rate: Rate | None = None,
-        curve: Spots | None = None,
-        arrears: bool = False,
-        term: Term | None = None,
-        deferral: Annotated[float, Field(ge=0, le=1000)] = 0,
-        indexation: Rate = 0.0,
-        frequency: Frequency = 1,
-        lives: Literal["single", "joint", "last-survivor", "reversionary"] = "single",
-        reversion: Share = 0.0,
-        spouse_age: Term | None = None,
-        spouse_table: str = "opposite",
-        period: bool = False,
-        ending: Ending | None = None,
-        hold: bool = False,
-    ) -> None:
-        super().__init__(age, year, period, ending, hold)
-        self.rate = rate
-        self.curve = curve
-        self.arrears = arrears
-        self.term = term
-        self.deferral = deferral
-        self.indexation = indexation
-        self.frequency = frequency
-        self.lives = lives
-        self.reversion = reversion
-        self.spouse_age = spouse_age
-        self.spouse_table = spouse_table
+    age: Ages
+    year: Year | None = None
+    rate: Rate | None = None
+    curve: Spots | None = None
+    arrears: bool = False
+    term: Term | None = None
+    deferral: Annotated[float, Field(ge=0, le=1000)] = 0
+    indexation: Rate = 0.0
+    frequency: Frequency = 1
+    lives: Literal["single", "joint", "last-survivor", "reversionary"] = "single"
+    reversion: Share = 0.0
+    spouse_age: Term | None = None
+    spouse_table: str = "opposite"
+    period: bool = False
+    ending: Ending | None = None
+    hold: bool = False
 
     def youngest(self) -> int:
         return super().youngest() if self.spouse_age is None else min(super().youngest(), self.spouse_age)
 
     def of(self, lives: Lives) -> Floats:
         basis = interest(self.name, self.rate, self.curve)
-        lives.notes += [*basis.notes, self._terms()]
+        lives.notes += basis.notes
+        lives.say(self._terms())
         span = None
         if self.term is not None:  # survival is needed only up to the last payment
             span = int(np.ceil(self.deferral + self.term - (not self.arrears) / self.frequency).clip(0))
@@ -113,11 +94,7 @@ class Annuity(Discounting, LifeValuer):
         positions = [spouse_place(table, each, self.spouse_table) for each in lives.table.populations]
         pairs = spouse_rates(table, lives.rows, positions)
         pairs = "the first life's own" if positions == lives.rows.tolist() else pairs
-        lives.notes.append(
-            Note(
-                f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.", "benefits", "basis"
-            )
-        )
+        lives.say(f"The spouse is aged {self.spouse_age}, and independent. Rates: {pairs}.")
         return lives.through(table.take(populations=positions), np.array([self.spouse_age]), span)
 
     def _terms(self) -> str:
@@ -130,8 +107,4 @@ class Annuity(Discounting, LifeValuer):
             self.lives != "single" and self.lives,
             self.reversion and f"with {percent(self.reversion)} to a surviving spouse",
         ]
-        return Note(
-            f"An annuity of 1 a year, paid {', '.join(str(part) for part in parts if part)}.",
-            "benefits",
-            "basis",
-        )
+        return f"An annuity of 1 a year, paid {', '.join(str(part) for part in parts if part)}."

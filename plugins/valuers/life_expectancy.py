@@ -3,7 +3,7 @@ from typing import Literal
 import numpy as np
 
 from mortlab import UnsupportedError
-from mortlab.toolkit import Floats, Note
+from mortlab.toolkit import Floats
 
 from ._lives import Ages, Ending, LifeValuer, Lives, Year
 
@@ -16,12 +16,7 @@ class LifeExpectancy(LifeValuer):
     Waters, 2009). A table of age groups gives the complete period expectancy only.
 
     Parameters:
-        age: the exact age on 1 January, or several, as in 60,65 or 60-70.
-        year: the year of that 1 January. By default the year after the data.
         kind: `curtate` or `complete`.
-        period: use the rates of that one year, in place of following the cohort.
-        ending: for a table that ends before the life: `open` (its last rate goes on) or `truncate`.
-        hold: let the table's last year stand for later ones.
     """
 
     name = "life-expectancy"
@@ -40,17 +35,9 @@ class LifeExpectancy(LifeValuer):
 
     def of(self, lives: Lives) -> Floats:
         if self.kind == "curtate":
-            lives.notes.append(
-                Note(
-                    "Curtate expectancy: whole years only, about half a year below the complete.",
-                    "benefits",
-                    "basis",
-                )
-            )
+            lives.say("Curtate expectancy: whole years only, about half a year below the complete.")
             return np.asarray(lives.survival().alive[..., 1:].sum(-1))
-        lives.notes.append(
-            Note(f"Complete expectancy, under the {lives.table.conversion} conversion.", "benefits", "basis")
-        )
+        lives.say(f"Complete expectancy, under the {lives.table.conversion} conversion.")
         if lives.table.grouped and (lives.period or lives.table.is_period):
             return _abridged(lives)
         return np.asarray(lives.survival().lived.sum(-1))

@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import pandas as pd
 
 from mortlab import Surface, Valuer
@@ -6,6 +8,7 @@ from ._basket import AgeWeights, Basket, PopulationWeights
 from ._lives import Ages, Year, basis, valuation_year
 
 
+@dataclass(eq=False, repr=False)
 class MortalityIndex(Valuer):
     """A weighted mean of one year's q over ages and populations, as mortality bonds use.
 
@@ -21,17 +24,10 @@ class MortalityIndex(Valuer):
 
     name = "mortality-index"
 
-    def __init__(
-        self,
-        age: Ages,
-        year: Year | None = None,
-        age_weights: AgeWeights | None = None,
-        population_weights: PopulationWeights | None = None,
-    ) -> None:
-        self.age = age
-        self.year = year
-        self.age_weights = age_weights
-        self.population_weights = population_weights
+    age: Ages
+    year: Year | None = None
+    age_weights: AgeWeights | None = None
+    population_weights: PopulationWeights | None = None
 
     def value(self, table: Surface) -> pd.DataFrame:
         own = self.validated()

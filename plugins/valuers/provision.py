@@ -1,5 +1,6 @@
 import datetime
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from ._interest import Discounting, Rate, Spots, as_text, check_settles, interes
 from ._lives import Ending, Frequency, Share, basis, ended, spouse_place, spouse_rates
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
-from ._stages import WAITING, by_status, in_payment, retiring
+from ._stages import WAITING, by_status, in_payment, retiring, with_plain_statuses
 
 _EARLY = {
     "at-once": "starts at once",
@@ -36,6 +37,7 @@ def _day(value: Any) -> str:
 Day = Annotated[str, BeforeValidator(_day)]
 
 
+@dataclass(eq=False, repr=False)
 class Provision(Discounting):
     """The present value of a scheme's pensions, in payment and deferred, from a file of its members.
 
@@ -47,8 +49,6 @@ class Provision(Discounting):
     Parameters:
         members: the file, with a date of birth and a pension for each member.
         date: the date of valuation, as 2025-12-31.
-        rate: the effective yearly interest rate, as 0.0225 or 2.25%.
-        curve: spot rates in place of `rate`: a file, or a list for 1, 2, 3, … years.
         rows: a row for the `total`, or for each `population`, `status`, `member` or `year` of cash flow.
         unit: the period that the file's pensions are for: `year`, `quarter`, `month` or `week`.
             A period in the header of the pensions needs none.
@@ -79,59 +79,32 @@ class Provision(Discounting):
     name = "provision"
     pays_pensions = True
     in_format: ClassVar = {1: {"retire": False}}
-    _read: Members | None = None
 
-    def __init__(
-        self,
-        members: Annotated[str | pd.DataFrame, BeforeValidator(as_text)],
-        date: Day,
-        rate: Rate | None = None,
-        curve: Spots | None = None,
-        rows: Rows = "total",
-        unit: Literal["year", "quarter", "month", "week"] = "year",
-        pension_date: Day | None = None,
-        retirement_age: Annotated[float, Field(ge=0, le=120)] | None = None,
-        revaluation: Rate = 0.0,
-        indexation: Rate = 0.0,
-        frequency: Frequency = 1,
-        arrears: bool = False,
-        reversion: Share = 0.0,
-        married: Share = 1.0,
-        age_gap: Annotated[float, Field(ge=-50, le=50)] = 3,
-        spouse_table: str = "opposite",
-        early_death: EarlyDeath = "at-once",
-        cohort: Literal["exact", "birth-year"] = "exact",
-        period: bool = False,
-        ending: Ending | None = None,
-        hold: bool = False,
-        reading: dict[str, Any] | None = None,
-        indexation_addition: Rate = 0.0,
-        retire: bool = True,
-    ) -> None:
-        self.members = members
-        self.date = date
-        self.rate = rate
-        self.curve = curve
-        self.rows = rows
-        self.unit = unit
-        self.pension_date = pension_date
-        self.retirement_age = retirement_age
-        self.revaluation = revaluation
-        self.indexation = indexation
-        self.frequency = frequency
-        self.arrears = arrears
-        self.reversion = reversion
-        self.married = married
-        self.age_gap = age_gap
-        self.spouse_table = spouse_table
-        self.early_death = early_death
-        self.cohort = cohort
-        self.period = period
-        self.ending = ending
-        self.hold = hold
-        self.reading = reading
-        self.indexation_addition = indexation_addition
-        self.retire = retire
+    members: Annotated[str | pd.DataFrame, BeforeValidator(as_text)]
+    date: Day
+    rate: Rate | None = None
+    curve: Spots | None = None
+    rows: Rows = "total"
+    unit: Literal["year", "quarter", "month", "week"] = "year"
+    pension_date: Day | None = None
+    retirement_age: Annotated[float, Field(ge=0, le=120)] | None = None
+    revaluation: Rate = 0.0
+    indexation: Rate = 0.0
+    frequency: Frequency = 1
+    arrears: bool = False
+    reversion: Share = 0.0
+    married: Share = 1.0
+    age_gap: Annotated[float, Field(ge=-50, le=50)] = 3
+    spouse_table: str = "opposite"
+    early_death: EarlyDeath = "at-once"
+    cohort: Literal["exact", "birth-year"] = "exact"
+    period: bool = False
+    ending: Ending | None = None
+    hold: bool = False
+    reading: dict[str, Any] | None = None
+    indexation_addition: Rate = 0.0
+    retire: bool = True
+    _read: Members | None = field(default=None, init=False)
 
     def variations(self, model: Any) -> Iterable[tuple[str, str, dict[str, Any]]]:
         for assumption, words, settings in super().variations(model):
@@ -157,7 +130,8 @@ class _Valuation:
     """One scheme on one table. Each assumption is noted where it is first used."""
 
     def __init__(self, given: Provision, table: Surface) -> None:
-        self.given, self.table = given, ended(table, given.ending)
+        self.given, self.table = given, with_plain_statuses(ended(table, given.ending))
+        self.labels = table.labels
         self.curve = interest(given.name, given.rate, given.curve)
         members = given._read or read_members(given.members, **given.reading or {})
         self.scheme = Membership(members, given.date, given.retirement_age)
@@ -177,10 +151,8 @@ class _Valuation:
         youngest = scheme.age.min()
         if married.any():
             spouse_places, spouse_ages = self._spouses(positions, spouse_ages, married)
-            spouses, youngest = (
-                self._survivors(table, spouse_places, spouse_ages),
-                min(youngest, spouse_ages.min()),
-            )
+            spouses = self._survivors(table, spouse_places, spouse_ages)
+            youngest = min(youngest, spouse_ages.min())
         flows = CashFlows(pensions, self._members(positions), spouses, self.curve)
         reach = int(np.flatnonzero(flows.paid.reshape(-1, flows.paid.shape[-1]).any(0)).max(initial=0)) + 1
         check_settles(given.name, table, flows.present[..., :reach])
@@ -188,7 +160,7 @@ class _Valuation:
             count = table.last_age + 1 - int(youngest) if table.closed else reach
             frame = by_year(flows, count, self.year)
         else:
-            frame = by_members(given.rows, scheme, table.labels, positions, pensions.amount, flows)
+            frame = by_members(given.rows, scheme, self.labels, positions, pensions.amount, flows)
         notes = (*scheme.members.notes, *scheme.account, *scheme.notes, *self.notes)
         frame.attrs["notes"] = tuple(dict.fromkeys(notes))
         return frame
@@ -250,7 +222,8 @@ class _Valuation:
         scheme.check_ages(table, ages, "spouse", married)
         sexes = scheme.spouse_sexes()
         stated = pd.notna(sexes) & np.array([each.sex is not None for each in table.populations])[positions]
-        codes, choices = pd.factorize(np.where(stated, sexes, given.spouse_table)[married])
+        asked = dict(zip(self.labels, table.labels, strict=True)).get(given.spouse_table, given.spouse_table)
+        codes, choices = pd.factorize(np.where(stated, sexes, asked)[married])
         pairs, which = np.unique(positions[married] * len(choices) + codes, return_inverse=True)
         owns, picks = np.divmod(pairs, len(choices))
         found = [

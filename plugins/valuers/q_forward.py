@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated
 
 import pandas as pd
@@ -10,6 +11,7 @@ from ._interest import Discounting, Rate, Spots, interest
 from ._lives import Ages, Share, Year, basis, valuation_year
 
 
+@dataclass(eq=False, repr=False)
 class QForward(Discounting):
     """A forward on a mortality index: after `term` years, a fixed rate is exchanged for the index.
 
@@ -24,35 +26,21 @@ class QForward(Discounting):
         term: the years to maturity, n.
         strike: the fixed rate.
         notional: the amount that multiplies the difference. Negative for the other side of the contract.
-        rate: the effective yearly interest rate, as 0.0225 or 2.25%.
-        curve: spot rates in place of `rate`: a file, or a list for 1, 2, 3, … years.
         age_weights: a weight for each age, youngest first. By default equal.
         population_weights: weights by label, as in {male = 0.65, female = 0.35}. By default equal.
     """
 
     name = "q-forward"
 
-    def __init__(
-        self,
-        age: Ages,
-        year: Year | None = None,
-        term: Annotated[int, Field(ge=1, le=200)] = 10,
-        strike: Share | None = None,
-        notional: float = 1.0,
-        rate: Rate | None = None,
-        curve: Spots | None = None,
-        age_weights: AgeWeights | None = None,
-        population_weights: PopulationWeights | None = None,
-    ) -> None:
-        self.age = age
-        self.year = year
-        self.term = term
-        self.strike = strike
-        self.notional = notional
-        self.rate = rate
-        self.curve = curve
-        self.age_weights = age_weights
-        self.population_weights = population_weights
+    age: Ages
+    year: Year | None = None
+    term: Annotated[int, Field(ge=1, le=200)] = 10
+    strike: Share | None = None
+    notional: float = 1.0
+    rate: Rate | None = None
+    curve: Spots | None = None
+    age_weights: AgeWeights | None = None
+    population_weights: PopulationWeights | None = None
 
     def value(self, table: Surface) -> pd.DataFrame:
         own = self.validated()

@@ -8,6 +8,7 @@ from .core.base.errors import reason, unknown
 from .core.base.levels import poisson_interval
 from .core.base.notes import Note
 from .core.base.spans import Span, Years, format_runs
+from .core.base.text import first_few
 from .core.data.bands import split_band
 from .core.data.curve import Curve
 from .core.data.frames import as_experience
@@ -20,6 +21,7 @@ from .core.data.survival import Survival, follow
 from .core.interfaces.projector import once_per_fit
 from .core.interfaces.sampler import Close, Sampler
 from .core.io.reading import Members, read_members
+from .core.io.reading.files.words import parse_status
 from .core.model.closing import default_closer
 from .core.model.simulation.bootstrap import bootstrap
 from .core.toolkit.confidence import confidence_set
@@ -84,6 +86,7 @@ __all__ = [
     "default_closer",
     "deviance",
     "extrapolate",
+    "first_few",
     "fit_poisson",
     "follow",
     "format_runs",
@@ -94,6 +97,7 @@ __all__ = [
     "on_groups",
     "once_per_fit",
     "parse_sex",
+    "parse_status",
     "poisson_interval",
     "positive_rates",
     "rates_at",

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -29,6 +29,15 @@ _GAP = 4
 _LOGS = "Take logs with mortlab.log_rates, and counts with data.counts."
 
 
+def _cause(error: Exception) -> str:
+    return (str(error) if isinstance(error, Broken) else reason(error)).rstrip(".")
+
+
+def _known(method: Any, year: int) -> Any:
+    """The method with its own data cut at the year. Without any, it is the same object."""
+    return as_of(method, year) if any(isinstance(each, Experience) for each in walk(method)) else method
+
+
 class ModelTrial(Trial):
     """A whole model, and what the trials of its fitter and its projector share."""
 
@@ -40,14 +49,9 @@ class ModelTrial(Trial):
         "calendar",
     )
 
-    @cached_property
-    def data(self) -> Experience:
-        return self.given or samples.pensioners()
-
     def model(self, method: Any) -> Model:
         """The method in a model, with built-in partners."""
-        model: Model = method
-        return model
+        return cast(Model, method)
 
     def forecast(self, method: Any, data: Experience) -> Floats:
         last = int(data.years[-1])
@@ -57,8 +61,7 @@ class ModelTrial(Trial):
         return {"projected rates": self.forecast(method, self.data)}
 
     def use_elsewhere(self, method: Any) -> None:
-        with suppress(MortlabError):
-            self.forecast(method, self.data.with_rates(self.data.m * 1.2))
+        self.forecast(method, self.data.with_rates(self.data.m * 1.2))
 
     def state(self) -> Result:
         tables = {"m": self.data.m, "deaths": self.data.deaths, "exposure": self.data.exposure}
@@ -100,8 +103,7 @@ class ModelTrial(Trial):
         except UnsupportedError:
             raise
         except Exception as error:
-            cause = str(error) if isinstance(error, Broken) else reason(error)
-            raise Broken(f"With {cells}: {cause.rstrip('.')}. {_LOGS}") from None
+            raise Broken(f"With {cells}: {_cause(error)}. {_LOGS}") from None
 
     def rough(self, data: Experience) -> Result:
         return {"projected rates": self.forecast(self.method, data)}
@@ -138,19 +140,16 @@ class FitterTrial(ModelTrial):
 
     def _fit(self, method: Any, data: Experience) -> Fit:
         # Not through Model, which fits a copy, and so would hide what the fitter does to itself.
-        cut = any(isinstance(each, Experience) for each in walk(method))
-        fit = (as_of(method, int(data.years[-1])) if cut else method).fit(data)
+        fit = _known(method, int(data.years[-1])).fit(data)
         require(isinstance(fit, Fit), f"fit returned {type(fit).__name__}. It must return a mortlab.Fit.")
-        checked: Fit = fit
-        return checked
+        return cast(Fit, fit)
 
     def use(self, method: Any) -> Result:
         self._latest = self._fit(method, self.data)
         return {"fitted rates": self._latest.m}
 
     def use_elsewhere(self, method: Any) -> None:
-        with suppress(MortlabError):
-            self._fit(method, self.data.with_rates(self.data.m * 1.2))
+        self._fit(method, self.data.with_rates(self.data.m * 1.2))
 
     def rough(self, data: Experience) -> Result:
         return {"fitted rates": self._fit(self.method, data).m}
@@ -220,24 +219,20 @@ class ProjectorTrial(ModelTrial):
 
     def _project(self, method: Any, model: Model) -> Surface:
         # Not through Model, which would refuse bad rates before the checks could say what is wrong.
-        fit = model.fits_[0]
-        if any(isinstance(each, Experience) for each in walk(method)):
-            method = as_of(method, model.origin)
+        fit, method = model.fits_[0], _known(method, model.origin)
         surface = method.project(fit, future_years(fit, model.origin + HORIZON), model.steps.close)
         require(
             isinstance(surface, Surface),
             f"project returned {type(surface).__name__}. Return Surface.like(fit.data, rates, years).",
         )
-        checked: Surface = surface
-        return checked
+        return cast(Surface, surface)
 
     def use(self, method: Any) -> Result:
         self._latest = self._project(method, self.fitted)
         return {"projected rates": self._latest.m}
 
     def use_elsewhere(self, method: Any) -> None:
-        with suppress(MortlabError):
-            self._project(method, self.model(method).fit(self.data.with_rates(self.data.m * 1.2)))
+        self._project(method, self.model(method).fit(self.data.with_rates(self.data.m * 1.2)))
 
     def state(self) -> Result:
         fit = self.fitted.fits_[0]
@@ -263,18 +258,11 @@ class ProjectorTrial(ModelTrial):
         for name in DEFAULTS["other_trial_fitters"]:
             try:
                 with suppress(UnsupportedError):
-                    require_rates(
-                        {
-                            "projected rates": self._project(
-                                self.method, self._beside(name, self.method).fit(self.data)
-                            ).m
-                        }
-                    )
+                    surface = self._project(self.method, self._beside(name, self.method).fit(self.data))
+                    require_rates({"projected rates": surface.m})
             except Exception as error:
-                cause = str(error) if isinstance(error, Broken) else reason(error)
-                raise Broken(
-                    f"After the fitter {name}: {cause.rstrip('.')}. Take any fit, or raise UnsupportedError."
-                ) from None
+                cure = "Take any fit, or raise UnsupportedError."
+                raise Broken(f"After the fitter {name}: {_cause(error)}. {cure}") from None
 
     def paths(self) -> None:
         fit = self.fitted.fits_[0]

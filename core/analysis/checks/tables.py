@@ -1,13 +1,11 @@
 """The checks of closers, valuers and scores."""
 
-from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from mortlab.core.base.errors import MortlabError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.surface import Surface
 from mortlab.core.model.closing import default_closer
@@ -22,10 +20,6 @@ class _TableTrial(Trial):
     """A method that is given a table of rates."""
 
     @cached_property
-    def data(self) -> Experience:
-        return self.given or samples.pensioners()
-
-    @cached_property
     def table(self) -> Surface:
         return samples.table(self.data)
 
@@ -37,8 +31,7 @@ class _TableTrial(Trial):
         raise NotImplementedError
 
     def use_elsewhere(self, method: Any) -> None:
-        with suppress(MortlabError):
-            self.apply(method, self.heavier)
+        self.apply(method, self.heavier)
 
     def state(self) -> Result:
         return {"observed": np.array(self.data.m), "table": np.array(self.table.m)}
@@ -52,8 +45,7 @@ class CloserTrial(_TableTrial):
         require(
             isinstance(closed, Surface), f"close returned {type(closed).__name__}. Return surface.extend(…)."
         )
-        checked: Surface = closed
-        return checked
+        return cast(Surface, closed)
 
     def use(self, method: Any) -> Result:
         self._latest = self.apply(method, self.table)
@@ -108,8 +100,7 @@ class ValuerTrial(_TableTrial):
             isinstance(frame, pd.DataFrame) and "value" in frame,
             "value must return a DataFrame with a column `value`.",
         )
-        checked: pd.DataFrame = frame
-        return checked
+        return cast(pd.DataFrame, frame)
 
     def use(self, method: Any) -> Result:
         self._latest = self.apply(method, self.table)

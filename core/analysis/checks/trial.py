@@ -4,14 +4,19 @@ import copy
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from mortlab.core.base.arrays import Floats
+from mortlab.core.base.errors import MortlabError
+from mortlab.core.data.experience import Experience
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.registry.registry import Registry
+
+from . import samples
 
 Result = Mapping[str, Floats]
 """The numbers that one use of a method gave, by what they are."""
@@ -60,6 +65,10 @@ class Trial(ABC):
         """A fresh copy, so that what one check does to it cannot fail another."""
         return copy.deepcopy(self.original)
 
+    @cached_property
+    def data(self) -> Experience:
+        return self.given or samples.pensioners()
+
     @abstractmethod
     def use(self, method: Any) -> Result:
         """Use the method on the sample."""
@@ -102,7 +111,8 @@ class Trial(ABC):
         )
 
     def repeatable(self) -> None:
-        self.use_elsewhere(self._used)
+        with suppress(MortlabError):
+            self.use_elsewhere(self._used)
         require(
             same(self.use(self._used), self.result),
             "A second use gave other numbers. Seed what is random, and keep nothing between calls.",

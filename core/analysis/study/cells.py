@@ -62,9 +62,7 @@ class Cells:
     def _axis(self, key: str) -> tuple[int, Sequence[object]]:
         if key in ("age", "year"):
             return (1, self.ages) if key == "age" else (2, self.data.years.tolist())
-        return 0, self.data.labels if key == "population" else [
-            each.get(key) for each in self.data.populations
-        ]
+        return 0, [each.label if key == "population" else each.get(key) for each in self.data.populations]
 
     def totals(self, by: Sequence[str]) -> tuple[pd.DataFrame, Floats]:
         """The groups that have any exposure, in the data's order, and their sums [measure, group]."""
@@ -108,9 +106,8 @@ class Cells:
         group = np.where(expected >= _LEAST_EXPECTED, np.arange(len(deaths)) + 1, 0)
         if expected[group == 0].sum() < _LEAST_EXPECTED:
             deaths, expected, group = deaths[group > 0], expected[group > 0], group[group > 0]
-        deaths, expected = (
-            np.bincount(np.unique(group, return_inverse=True)[1], x) for x in (deaths, expected)
-        )
+        group = np.unique(group, return_inverse=True)[1]
+        deaths, expected = np.bincount(group, deaths), np.bincount(group, expected)
         if len(deaths) < 2:
             return np.nan
         return float(chdtrc(len(deaths) - 1, ((deaths - expected) ** 2 / expected).sum()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,14 @@ from mortlab.core.base.errors import InputError, unknown
 from mortlab.core.base.levels import checked_level
 from mortlab.core.base.notes import Note, as_notes, basis, warning, warns
 from mortlab.core.base.spans import format_runs
+from mortlab.core.base.text import first_few
 from mortlab.core.data.bands import SUFFIX, limits_of, parse_limits
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.population import Population
 from mortlab.core.data.shocks import pandemic_years
 from mortlab.core.data.surface import Surface
 from mortlab.core.io.reading import read
-from mortlab.core.io.reading.files.words import STATUSES, squash
+from mortlab.core.io.reading.files.words import STATUSES, parse_status, squash
 from mortlab.core.registry.references import stated_table
 from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.expected import rates_at
@@ -29,7 +32,6 @@ from .revision import revised
 
 _AXES = ("age", "year", "population")
 _USUAL_PERIOD = 5
-_IN_FORCE = ("pensioner", "deferred", "active", "dependant")
 _SAID_OF_TABLE = ("version", "base", "improvement")
 
 
@@ -58,7 +60,7 @@ class Expectation:
     def keys(self) -> list[str]:
         """The keys on which its rates depend."""
         populations = self.table.populations
-        keys = dict.fromkeys(key for each in populations for key, _ in each.keys)
+        keys = Population.key_names(populations)
         return [key for key in keys if len({each.level(key) for each in populations}) > 1]
 
     def rates(self, data: Experience) -> tuple[Any, tuple[str, ...]]:
@@ -68,9 +70,11 @@ class Expectation:
         return rates_at(self.version or f"The basis {self.name}", table, data, data.years)
 
 
-def _written(key: str, level: Any) -> str:
-    """A level as a part of a basis names it."""
-    return STATUSES.get(squash(str(level)), "") if key == "status" else str(level)
+def _written(key: str, level: Any) -> str | None:
+    """A level as a part of a basis names it, if one can."""
+    if level is None or (key == "sex" and level not in ("female", "male")):
+        return None
+    return parse_status(str(level)) if key == "status" else str(level)
 
 
 def _needs(bases: Sequence[Expectation], by: Sequence[str], reading: dict[str, Any]) -> dict[str, Any]:
@@ -129,11 +133,11 @@ class Investigation:
         by = [key.casefold() if key.casefold() in (*_AXES, *bands, "total") else key for key in by]
         asked = [key for key in by if key != "total"]
         self.data = data = self._read(sources, asked, reading | {"bands": bands})
-        self.keys = list(dict.fromkeys(key for each in data.populations for key, _ in each.keys))
+        self.keys = Population.key_names(data.populations)
         # Whoever bands a number wants to see its bands.
         asked += [key + SUFFIX for key in bands if asked] if by else ["population"]
         self.by = list(dict.fromkeys([*map(self._key, asked), *["age"] * (age_limits is not None)]))
-        ages, notes = age_bands(data, band, age_limits), []
+        ages, notes = age_bands(data, band, age_limits), list[Note]()
         self.cells = {}
         for each in self.bases:
             m, paired = each.rates(data)
@@ -141,9 +145,7 @@ class Investigation:
             notes += self._about(each, paired)
         self.has_amounts = data.squares is not None
         if reading.get("where"):
-            notes.append(
-                Note("--where leaves some lives out, but the revised basis changes their rates too.")
-            )
+            notes += [Note("--where leaves some lives out, but the revised basis changes their rates too.")]
         self.notes = as_notes((*self._of_data(), *notes))
 
     def _read(self, sources: Any, by: Sequence[str], reading: dict[str, Any]) -> Experience:
@@ -190,17 +192,12 @@ class Investigation:
     def _of_data(self) -> Iterator[Note]:
         data, sums = self.data, next(iter(self.cells.values())).sums
         yield from (warning(note.text, "weight") if note.kind == "amounts" else note for note in data.notes)
-        yield basis(
-            f"{sums[0].sum():,.0f} deaths in {sums[1].sum():,.0f} years of exposure, at ages {data.age_range}"
-            + f" in {data.year_range}" * data.dated
-            + ".",
-            "data",
-        )
+        seen = f"{sums[0].sum():,.0f} deaths in {sums[1].sum():,.0f} years of exposure"
+        yield basis(f"{seen}, at ages {data.age_range}{f' in {data.year_range}' * data.dated}.", "data")
+        more = ", and more by amounts" * self.has_amounts
         yield basis(
             f"Intervals are at {100 * self.level:g}%, for chance deaths among independent lives. Full "
-            f"credibility takes {self.full:,.0f} deaths by lives"
-            + ", and more by amounts" * self.has_amounts
-            + ".",
+            f"credibility takes {self.full:,.0f} deaths by lives{more}.",
             "paths",
         )
         if shocked := pandemic_years(data.years):
@@ -240,15 +237,13 @@ class Investigation:
         frame, notes = self.table(), list(self.notes)
         first = frame[frame["basis"] == self.bases[0].name]
         if not (bare := first[first["deaths"] == 0]).empty:
-            named = ["/".join(map(str, row)) or "the data" for row in bare[self.by].to_numpy()[:4]]
-            more = f" and {len(bare) - 4:,} more" * (len(bare) > 4)
-            notes.append(
-                Note(
-                    f"There is no death in {', '.join(named)}{more}. A/E is 0 there and has no credibility, "
-                    "so the multiplier stays 1. Join such levels with others, or use wider bands."
-                )
+            named = first_few(["/".join(map(str, row)) or "the data" for row in bare[self.by].to_numpy()])
+            text = (
+                f"There is no death in {named}. A/E is 0 there and has no credibility, so the multiplier "
+                "stays 1. Join such levels with others, or use wider bands."
             )
-        frame.attrs = {"notes": tuple(notes), "revised": "\n".join(self.revised().values())}
+            notes.append(Note(text))
+        frame.attrs = {"notes": tuple(notes), "revised": "\n".join(self.revised.values())}
         return frame
 
     @property
@@ -256,32 +251,22 @@ class Investigation:
         """The keys of the groups, as far as a basis can have a multiplier for each."""
         levels = {key: {each.get(key) for each in self.data.populations} for key in self.keys}
         # Data on one sex says nothing of the other.
-        alone = [
-            key
-            for key in ("sex", *(k for each in self.bases for k in each.keys))
-            if len(levels.get(key, ())) == 1
-        ]
-        levels = {
-            key: found
-            for key, found in levels.items()
-            if "population" in self.by or key in (*self.by, *alone)
-        }
-        return [
-            key
-            for key, found in levels.items()
-            if key != DURATION
-            and None not in found
-            and not (key == "sex" and found - {"female", "male"})
-            and not (key == "status" and {_written(key, each) for each in found} - set(_IN_FORCE))
-        ]
+        rated = ("sex", *(key for each in self.bases for key in each.keys))
+        alone = [key for key in rated if len(levels.get(key, ())) == 1]
+        grouped = self.keys if "population" in self.by else [*self.by, *alone]
+        keys = [key for key in self.keys if key in grouped and key != DURATION]
+        return [key for key in keys if all(_written(key, each) is not None for each in levels[key])]
 
+    @cached_property
     def revised(self) -> Mapping[str, str]:
         """For each basis, the TOML of a new one with the multipliers: by amounts, if there are any."""
         keys, column = self.revised_by, "multiplier" + AMOUNTS * self.has_amounts
         frame, found = self.table(keys).fillna({column: 1.0}), {}
         for each in self.bases:
             rows = frame[frame["basis"] == each.name].to_dict("records")
-            groups = [({key: _written(key, row[key]) for key in keys}, float(row[column])) for row in rows]
+            groups = [
+                ({key: str(_written(key, row[key])) for key in keys}, float(row[column])) for row in rows
+            ]
             remark = f"{each.name}, revised by {'amounts' if self.has_amounts else 'lives'}"
             remark += f" on ages {self.data.age_range}" + f" in {self.data.year_range}" * self.data.dated
             found[each.name] = revised(each.name, each.version, groups, self.registry, remark + ".")

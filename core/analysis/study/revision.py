@@ -56,10 +56,8 @@ def revised(name: str, table: Any, groups: Sequence[Group], registry: Registry, 
     else:
         for layer in (entry, *layers[1:]):
             layer["multiplier"] = _times(layer.get("multiplier", 1.0), groups[0][1])
-    stem = new = (
-        re.sub(r"[^\w-]+", "-", name, flags=re.ASCII).strip("-").removesuffix("-revised") + "-revised"
-    )
-    number = 1
+    stem = re.sub(r"[^\w-]+", "-", name, flags=re.ASCII).strip("-").removesuffix("-revised") + "-revised"
+    new, number = stem, 1
     while new in registry.models:
         new = f"{stem}-{(number := number + 1)}"
     lines = [f"[bases.{new}]", _line("summary", remark), *(_line(*item) for item in entry.items())]

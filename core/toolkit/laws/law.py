@@ -277,8 +277,4 @@ def _pooled(data: Experience) -> Experience:
     last = data.take(years=slice(-1, None))
     if not data.has_counts:
         return last._with(m=ratio(np.nansum(data.m, -1), data.present.sum(-1))[..., None])
-    deaths, exposure = (table.sum(-1, keepdims=True) for table in data.counts("Pooling"))
-    pooled = last._with(deaths=deaths, exposure=exposure, m=ratio(deaths, exposure))
-    return pooled._weighted_like(
-        data, lambda table: np.where(data.present, table, 0.0).sum(-1, keepdims=True)
-    )
+    return data._pooled(years=last.years, a=last.a)

@@ -189,6 +189,16 @@ def qualified(role: str, header: str) -> str:
     return role
 
 
+def parse_status(text: str) -> str | None:
+    """`pensioner`, `deferred`, `active` or `dependant` from a usual English or French word, else None.
+
+    >>> toolkit.parse_status("Retired")
+    'pensioner'
+    """
+    status = STATUSES.get(squash(text))
+    return status if status in ("pensioner", "deferred", "active", "dependant") else None
+
+
 def sex_in(text: str) -> str | None:
     """The one sex that a title or a file's name mentions in full, if any. A blend has none."""
     found = {SEXES[w] for w in words(text) if len(w) > 1 and w in SEXES} - {"total"}

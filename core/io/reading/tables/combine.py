@@ -19,12 +19,12 @@ from .block import Block, check_size
 _AT_RISK = {"exposure", "opening"}
 
 
-def lacks_exposure(part: Block | Experience) -> bool:
-    return isinstance(part, Block) and set(part.tables) == {"deaths"}
+def lacks_exposure(part: Block) -> bool:
+    return set(part.tables) == {"deaths"}
 
 
-def lacks_deaths(part: Block | Experience) -> bool:
-    return isinstance(part, Block) and "deaths" not in part.tables and bool(_AT_RISK & set(part.tables))
+def lacks_deaths(part: Block) -> bool:
+    return "deaths" not in part.tables and bool(_AT_RISK & set(part.tables))
 
 
 def pair(deaths: Block, exposure: Block) -> Block:
@@ -60,10 +60,7 @@ def _alike(deaths: Block, exposure: Block) -> list[list[Population]]:
         if all(len(own.get(name, ())) <= 1 for own in values)
         and (name not in values[0] or name not in values[1])
     }
-    return [
-        [Population(tuple(key for key in each.keys if key[0] not in idle)) for each in block.populations]
-        for block in (deaths, exposure)
-    ]
+    return [[each.without(*idle) for each in block.populations] for block in (deaths, exposure)]
 
 
 def overlap(deaths: Block, exposure: Block) -> tuple[bool, int]:
@@ -147,9 +144,7 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
                 cells = np.ix_(rows, np.searchsorted(ages, part.ages), np.searchsorted(years, part.years))
                 table[cells] = np.where(np.isnan(values), table[cells], values)
     published = [part.published for part in parts]
-    weighting = {name: tables.pop(name) for name in further} | {
-        "weight": parts[0].weight if counts else "lives"
-    }
+    weighting = {name: tables.pop(name) for name in further}
     return Experience(
         populations=populations,
         ages=ages,
@@ -160,7 +155,7 @@ def combine(parts: Sequence[Experience], names: Sequence[str]) -> Experience:
         published=None if None in published else max(filter(None, published)),
         notes=dict.fromkeys(notes),
         **tables,
-    )._with(**weighting)
+    )._with(weight=parts[0].weight if counts else "lives", **weighting)
 
 
 def _one_weighting(parts: Sequence[Experience], names: Sequence[str], notes: list[str]) -> list[Experience]:
@@ -206,24 +201,12 @@ def _one_open_group(
 def _added_up(part: Experience, age: int) -> Experience:
     if age == part.ages[-1]:
         return part
-    starts = np.arange(np.searchsorted(part.ages, age) + 1)
+    last = int(np.searchsorted(part.ages, age))
 
-    def added(table: Floats | None) -> Floats:
-        assert table is not None
-        return np.concatenate(
-            [table[:, : starts[-1]], np.nansum(table[:, starts[-1] :], 1, keepdims=True)], 1
-        )
+    def added(table: Floats) -> Floats:
+        return np.concatenate([table[:, :last], np.nansum(table[:, last:], 1, keepdims=True)], 1)
 
-    return Experience(
-        populations=part.populations,
-        ages=part.ages[starts],
-        widths=np.append(part.widths[starts[:-1]], 1),
-        years=part.years,
-        open_ended=True,
-        conversion=part.conversion,
-        deaths=added(part.deaths),
-        exposure=added(part.exposure),
-    )._weighted_like(part, added)
+    return part._summed(added, ages=part.ages[: last + 1], widths=np.append(part.widths[:last], 1))
 
 
 def _common_ages(parts: Sequence[Experience], names: Sequence[str]) -> tuple[Ints, Ints]:
@@ -241,18 +224,13 @@ def _populations(
     parts: Sequence[Experience], names: Sequence[str], notes: list[str]
 ) -> list[list[Population]]:
     """Each part's populations under common keys. A source's name stands in for a key that it lacks."""
-    keys = dict.fromkeys(key for part in parts for each in part.populations for key, _ in each.keys)
+    keys = sorted(Population.key_names(each for part in parts for each in part.populations), key="sex".__eq__)
+
+    def filled(each: Population, name: str) -> Population:
+        return Population(tuple((key, each.get(key) or ("total" if key == "sex" else name)) for key in keys))
+
     keyed = [
-        [
-            Population(
-                tuple(
-                    (key, each.get(key) or ("total" if key == "sex" else name))
-                    for key in sorted(keys, key=lambda key: key == "sex")
-                )
-            )
-            for each in part.populations
-        ]
-        for part, name in zip(parts, names, strict=True)
+        [filled(each, name) for each in part.populations] for part, name in zip(parts, names, strict=True)
     ]
     pairs = [(i, j) for j in range(len(parts)) for i in range(j) if set(keyed[i]) & set(keyed[j])]
     clashes = [(i, j) for i, j in pairs if np.intersect1d(parts[i].years, parts[j].years).size]
@@ -276,19 +254,7 @@ def _populations(
 
 def pool_years(data: Experience) -> Experience:
     """All years added up, and dated at the middle one."""
-    deaths, exposure = data.counts("--pool-years")
+    data.counts("--pool-years")  # declines rates alone
     middle = (data.years[0] + data.years[-1]) // 2
-    pooled = Experience(
-        populations=data.populations,
-        ages=data.ages,
-        widths=data.widths,
-        years=[middle],
-        open_ended=data.open_ended,
-        conversion=data.conversion,
-        deaths=deaths.sum(-1, keepdims=True),
-        exposure=exposure.sum(-1, keepdims=True),
-        notes=data.notes,
-    )._weighted_like(data, lambda table: np.where(data.present, table, 0.0).sum(-1, keepdims=True))
-    return pooled.noted(
-        *[f"The years {format_runs(data.years)} were added up, and dated {middle}."] * data.dated
-    )
+    said = f"The years {format_runs(data.years)} were added up, and dated {middle}."
+    return data._pooled(years=np.array([middle])).noted(*[said] * data.dated)

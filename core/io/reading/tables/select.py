@@ -90,8 +90,7 @@ def lives(block: Block, options: Options) -> Block:
     ((measure, rates),) = list(block.tables.items())[:1]
     parts: dict[Population, dict[str, Floats]] = {}
     for population, own in zip(block.populations, rates, strict=True):
-        others = Population(tuple(key for key in population.keys if key[0] != DURATION))
-        parts.setdefault(others, {})[population.get(DURATION) or ULTIMATE] = own
+        parts.setdefault(population.without(DURATION), {})[population.get(DURATION) or ULTIMATE] = own
     check_size(block.place, len(parts) * len(block.ages), *rates.shape[1:])
     found = {
         (others, name): own for others, table in parts.items() for name, own in _paths(block, table).items()

@@ -56,9 +56,8 @@ def split(data: Experience, method: str, join_age: int = 15) -> Experience:
     tables: dict[str, Any] = {}
     steep = np.zeros(data.shape, bool)
     if data.deaths is not None and data.exposure is not None:
-        steep = (_log_slopes(data.exposure, data) < _STEEP) & ((data.ages >= _OLD) & (data.widths > 1))[
-            :, None
-        ]
+        old = (data.ages >= _OLD) & (data.widths > 1)
+        steep = (_log_slopes(data.exposure, data) < _STEEP) & old[:, None]
         tables["deaths"], lifted = _split(data.deaths, data, method, join_age, steep)
         tables["exposure"], more = _split(data.exposure, data, method, join_age, steep)
         lifted += more
@@ -68,15 +67,10 @@ def split(data: Experience, method: str, join_age: int = 15) -> Experience:
         force = np.where(q < 1, force, data.m * data.widths[:, None])
         single, lifted = _split(force, data, method, join_age, steep)
         tables["q"] = -np.expm1(-single)
-    axes: dict[str, Any] = {
-        "populations": data.populations,
-        "years": data.years,
-        "conversion": data.conversion,
-    }
-    axes |= {"ages": np.arange(data.ages[0], data.last_age + 1), "published": data.published}
-    result = Experience(**tables, **axes, open_ended=data.open_ended)
+    axes = {"ages": np.arange(data.ages[0], data.last_age + 1), "widths": None, "published": data.published}
+    result = Experience.like(data, **tables, **axes)
     if data.open_ended and not data.has_counts:
-        result = Experience(m=np.concatenate([result.m[:, :-1], data.m[:, -1:]], 1), **axes, open_ended=True)
+        result = Experience.like(data, m=np.concatenate([result.m[:, :-1], data.m[:, -1:]], 1), **axes)
     for name in (name for name in WEIGHT_TABLES if getattr(data, name) is not None):
         base = "deaths" if name == "other_deaths" else "exposure"  # it is shared out as this was
         share = np.repeat(ratio(getattr(data, name), getattr(data, base), 0.0), data.widths, axis=1)

@@ -7,6 +7,7 @@ from mortlab.core.analysis.checks.forecasts import ModelTrial
 from mortlab.core.analysis.checks.samples import national
 from mortlab.core.interfaces.plugins import KINDS
 from mortlab.core.registry.registry import Registry
+from mortlab.core.registry.settings import targets
 
 SHIPPED = Registry.shipped()
 METHODS = [(kind, name) for kind in KINDS if kind != "reader" for name in SHIPPED.plugins.all(kind)]
@@ -55,7 +56,7 @@ def test_a_reader_keeps_the_contract(name, tmp_path):
 
 @pytest.mark.parametrize("name", SHIPPED.models)
 def test_a_named_model_sees_nothing_after_its_origin(name):
-    settings = {"fitter.reference": national()} if SHIPPED.targets(name, "fitter.reference") else {}
+    settings = {"fitter.reference": national()} if targets(SHIPPED, name, "fitter.reference") else {}
     settings |= {
         f"projector.{key}": value for key, value in SHIPPED.model(name).projector.trial_parameters.items()
     }
