@@ -57,6 +57,9 @@ def findings(study: Investigation, name: str) -> Iterator[str]:
         yield f"By {weight}, mortality was {side} than the basis, by more than chance explains."
     if uneven := [_title(key) for key in _splits(study) if cells.unevenness(key) < _UNEVEN]:
         yield f"The ratio differs by {listed(uneven, 8)}, so one multiplier does not fit all."
+    slope, p = cells.trend()
+    if p < _UNEVEN:
+        yield f"The ratio by lives has a trend of {slope:+.1%} a year, so review the basis's improvement."
 
 
 def for_people(
@@ -112,6 +115,11 @@ def _chart(study: Investigation, frame: pd.DataFrame, key: str, title: str, end:
     return Lines(title, "year", "A/E, %", [*series, expected])
 
 
+def _tested(finding: str, p: float) -> Text:
+    verdict = "This is more than chance explains" if p < _UNEVEN else "Chance can explain this"
+    return Text(f"{finding}. {verdict} ({'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}).")
+
+
 def _split(study: Investigation, key: str) -> Iterator[Block]:
     frame = study.table([key])
     thin = frame.groupby(key, sort=False)["expected"].transform("min") < _LEAST_DRAWN
@@ -124,9 +132,9 @@ def _split(study: Investigation, key: str) -> Iterator[Block]:
         yield Figure(f"Actual over expected deaths, by {_title(key)}", charts, caption)
     for name, cells in study.cells.items():
         if not np.isnan(p := cells.unevenness(key)):
-            verdict = "differs by more than chance" if p < _UNEVEN else "is not shown to differ"
-            chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-            yield Text(f"Against {name}, the ratio by lives {verdict} ({chance}).")
+            yield _tested(f"The ratios by lives for {name} differ from each other", p)
+        if key == "year" and not np.isnan((trend := cells.trend())[1]):
+            yield _tested(f"At the same ages, they have a trend of {trend[0]:+.1%} a year", trend[1])
     yield from _table(study, frame, [key])
     yield Sheet(_sheet(study, key), lambda: frame)
 
@@ -162,7 +170,8 @@ def _sections(study: Investigation, frame: pd.DataFrame) -> Iterator[Section]:
         * study.has_amounts
         + ". The credibility Z is the square root of the deaths over those needed for full credibility, "
         "up to 1. The multiplier is Z × A/E + 1 − Z. A ratio is said to differ between levels where "
-        f"Pearson's test gives p below {_UNEVEN}. Each key is taken alone, so it may stand for another."
+        f"Pearson's test gives p below {_UNEVEN}. Each column is tested alone. It can seem to matter only "
+        "because it goes together with another column."
     )
     lines = [Text(f"{subject}: {text}") for subject, text in by_subject(notes).items()]
     lines += [Text(note, "note") for note in notes if note.level == "note"]

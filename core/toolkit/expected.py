@@ -79,8 +79,9 @@ def rates_at(user: str, table: Surface, grid: Grid, years: Ints) -> tuple[Floats
             raise UnsupportedError(
                 f"{user} has no table for {label}. Add a part for them, or leave them out with --where."
             )
+        young = ", or give the basis a young_table" * bool(grid.ages[age] < known[0])
         raise UnsupportedError(
             f"{user} has the ages {format_runs(known)} for {label}, but the data has age {grid.ages[age]} in "
-            f"{years[year]}. Select ages with --ages, or give the basis a young_table."
+            f"{years[year]}. Select other --ages or --years{young}."
         )
     return m, notes

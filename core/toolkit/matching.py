@@ -87,9 +87,9 @@ def match(user: str, populations: Sequence[Population], tables: Sequence[Grid]) 
             labels = _some(found or offered)
             cause = f"could take any of {labels}" if found else f"matches none of {labels}"
             raise UnsupportedError(
-                f"{user}: {population.label} {cause} in the reference. Give a reference with one population "
-                "for each of the data's, with the same sex and keys (--reference repeats, and a file's name "
-                "can spell out its sex), or select the data with --sex."
+                f"{user}: {population.label} {cause}. Each population of the data needs one table with its "
+                "sex and keys: give a basis a part for it, or repeat --reference (a file's name can spell "
+                "out its sex). Or select the data with --sex."
             )
         positions.append(next(iter(found)))
     return positions

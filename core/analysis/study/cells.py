@@ -112,6 +112,20 @@ class Cells:
             return np.nan
         return float(chdtrc(len(deaths) - 1, ((deaths - expected) ** 2 / expected).sum()))
 
+    def trend(self) -> tuple[float, float]:
+        """The yearly change in ln A/E by lives within each population and age, and its p-value.
+
+        This is the score test of a Poisson regression, and the first Newton step from no trend.
+        """
+        deaths, _, expected = self.sums[:3]
+        shares = ratio(expected, expected.sum(-1, keepdims=True), 0.0)
+        years = self.data.years - (shares * self.data.years).sum(-1, keepdims=True)
+        counted = deaths * shares.any(-1, keepdims=True)
+        score, information = (counted * years).sum(), (counted.sum(-1) * (shares * years**2).sum(-1)).sum()
+        if information < 1:
+            return np.nan, np.nan
+        return float(score / information), float(chdtrc(1, score**2 / information))
+
 
 def _weighted_interval(deaths: Floats, level: float) -> tuple[Floats, Floats]:
     """The normal interval of an effective number of deaths. Few deaths are skewed, and get Jeffreys's."""

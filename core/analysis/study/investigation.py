@@ -182,6 +182,8 @@ class Investigation:
                 f"{each.name} was fitted on years up to {each.fitted_to}. If it was on these lives, "
                 "an A/E near 100% in those years is no evidence for it."
             )
+        if not each.levels("sex") and len({population.sex for population in self.data.populations}) > 1:
+            yield Note(f"{each.name} has the same rates for women and men.")
         if "status" in each.keys and "status" not in self.keys:
             yield warning(
                 f"{each.name} has tables by status, but the data does not give the status of each life while "
@@ -243,8 +245,28 @@ class Investigation:
                 "stays 1. Join such levels with others, or use wider bands."
             )
             notes.append(Note(text))
+        notes += (note for name in self.cells for note in self._held_back(name))
         frame.attrs = {"notes": tuple(notes), "revised": "\n".join(self.revised.values())}
         return frame
+
+    def _held_back(self, name: str) -> Iterator[Note]:
+        """A warning where small groups keep the revised basis away from a level that they prove together."""
+        keys, end = self.revised_by, AMOUNTS * self.has_amounts
+        wider = ["sex"] * ("sex" in keys and len(keys) > 1)
+        cells = self.cells[name]
+        groups, sums = cells.table(keys, self.level, self.full), cells.totals(keys)[1]
+        groups["due"] = sums[4 if self.has_amounts else 2]
+        for whole in cells.table(wider, self.level, self.full).to_dict("records"):
+            own = groups[groups["sex"] == whole["sex"]] if wider else groups
+            given = (own["multiplier" + end] * own["due"]).sum() / own["due"].sum()
+            if abs(given - whole["multiplier" + end]) > (whole["upper" + end] - whole["lower" + end]) / 2:
+                yield warning(
+                    f"on the revision of {name}, A/E for {whole.get('sex', 'all lives')} would still be "
+                    f"{whole['ae' + end] / given:.0%}, because each small group stays near the old basis. "
+                    f"First revise it with --by {'sex' if wider else 'total'}, and no --bands. Then study "
+                    "that revised basis by groups.",
+                    "members",
+                )
 
     @property
     def revised_by(self) -> list[str]:

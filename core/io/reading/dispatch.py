@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortlab.core.base.errors import InputError
@@ -163,9 +164,14 @@ def _within(data: Experience, ages: Any) -> Experience:
     """Records lack no age: at some, there was just no one to observe."""
     first, last = parse_span(ages)
     seen = max(first, int(data.ages[0])), min(last, data.last_age)
-    if seen == (first, last) or seen[0] > seen[1]:
-        return data.select(ages=ages)
-    return data.select(ages=seen).noted(f"Of ages {first}-{last}, lives were seen at {seen[0]}-{seen[1]}.")
+    kept = data.select(ages=ages if seen[0] > seen[1] or seen == (first, last) else seen)
+    if seen != (first, last):
+        kept = kept.noted(f"Of ages {first}-{last}, lives were seen at {seen[0]}-{seen[1]}.")
+    if data.deaths is not None and data.weight == "lives":
+        lost = np.nansum(data.deaths[:, ~np.isin(data.ages, kept.ages)])
+        if lost >= 1:
+            kept = kept.noted(f"Deaths outside ages {first}-{last}, which are left out: {lost:,.0f}.")
+    return kept
 
 
 @dataclass(frozen=True)

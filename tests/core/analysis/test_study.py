@@ -327,3 +327,34 @@ def test_the_pension_of_a_member_who_is_alone_in_a_group_is_not_in_the_notes(liv
     notes = " ".join(mortlab.read("lives.csv", group_by=["region"], weight="amounts").notes)
     assert "in units of pension" in notes
     assert "987,654" not in notes
+
+
+def grouped(level, trend=0.0, regions=1, lives=200.0):
+    """Deaths exactly as a level and a yearly trend give them."""
+    cells = pd.MultiIndex.from_product(
+        [[f"r{n}" for n in range(regions)], range(2010, 2020), range(60, 90)], names=["region", "year", "age"]
+    ).to_frame(index=False)
+    rate = level * FORCE[cells["age"] - 40] * np.exp(trend * (cells["year"] - 2015))
+    cells.assign(deaths=lives * rate, exposure=lives).to_csv("cells.csv", index=False)
+
+
+@pytest.mark.parametrize("trend", [0, -0.02])
+def test_a_trend_is_named_though_no_year_stands_out(cli, lives, trend):
+    grouped(1.0, trend)
+    said = " ".join(cli("study", "cells.csv", "--basis", "plan").out.split())
+    assert "differs by year" not in said
+    assert re.findall(r"trend of (\S+) a year", said) == ["-2.0%"] * (trend != 0)
+
+
+@pytest.mark.parametrize(("by", "warned"), [("region", True), ("total", False)])
+def test_small_groups_that_hold_the_revised_basis_back_get_a_warning(cli, lives, by, warned):
+    grouped(0.5, regions=10, lives=40.0)
+    deaths = 0.5 * 40 * 10 * FORCE[20:50].sum()
+    left = 0.5 / (1 - 0.5 * np.sqrt(deaths / 1082))
+    said = " ".join(cli("study", "cells.csv", "--basis", "plan", "--by", by).err.split())
+    assert re.findall(r"would still be (\d+%)", said) == [f"{left:.0%}"] * warned
+
+
+def test_deaths_outside_the_ages_are_counted(cli, lives):
+    older = (lives["death"] - lives["birth"] >= 80).sum()
+    assert f"left out: {older}." in " ".join(study(cli, "--ages", "60-79").err.split())
