@@ -101,6 +101,7 @@ def tournament(
 
     Example: mortlab tournament denmark --model recommended --model '*+random-walk'
     """
+    from mortlab.backtest.execution.worker import started_early
     from mortlab.backtest.run_folder import open_run
     from mortlab.backtest.tournament import tournament as play
 
@@ -108,6 +109,8 @@ def tournament(
         raise InputError(
             "An extended run keeps its data. Leave out DATA, and the options that read or select it."
         )
+    if jobs and jobs != 1 and not dask:
+        context.with_resource(started_early(jobs))
     with stdout_to_stderr():
         with import_deadline(timeout):
             registry = modelling.registry

@@ -82,14 +82,13 @@ class Cluster:
                 f"The cluster at {address} has no usable workers ({reason(error)}). Start each with "
                 f"`dask worker {address}`, with this version of mortlab installed."
             ) from None
-        # Twice the threads, so that a worker has its next batch at hand when it ends one.
-        self.slots = 2 * sum(self._client.nthreads().values())
+        self.lanes = [0] * sum(self._client.nthreads().values())  # dask chooses the thread
         self._run, self._options = uuid.uuid4().hex, (timeout, isolate)
         # As a task's result it outlives any worker that holds it, which scattered data does not.
         self._parcel = self._client.submit(_keep, serialized, key=f"mortlab-job-{self._run}")
         self._executor = self._client.get_executor(pure=False)
 
-    def submit(self, tasks: Sequence[Task]) -> Future[list[Outcome]]:
+    def submit(self, tasks: Sequence[Task], lane: int) -> Future[list[Outcome]]:
         future: Future[list[Outcome]] = self._executor.submit(
             _work, self._run, self._parcel, _Batch(tasks), *self._options
         )
@@ -102,7 +101,7 @@ class Cluster:
                 self._client.wait_for_workers(1, timeout=_WAIT)
             except TimeoutError:
                 raise ConnectionError(f"the cluster has had no worker for {_WAIT} s") from None
-        self.slots = max(self.slots, 2 * sum(threads.values()))
+        self.lanes = [0] * max(len(self.lanes), sum(threads.values()))
 
     def close(self) -> None:
         with suppress(Exception):  # the workers may be gone, and their children with them

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing, redirect_stdout
@@ -74,6 +75,10 @@ class _Queue:
         self.running: set[int] = set()
         self.taken = self.handed = 0
         self.size = 1
+        self.remembering = {entrant for entrant, model in job.models.items() if model.fitter._by_year}
+        self.a_fold = len(self.tasks) // len(job.plan.folds)
+        self.owners: dict[int, int] = {}
+        self.kept: dict[int, list[Task]] = {}
         for outcomes in journal.saved():
             self._record(outcomes)
             while self.pending and self._rest(self.tasks[self.taken]) is None:
@@ -103,13 +108,18 @@ class _Queue:
         spared = {entrant for entrant, first in self.first_failure.items() if first < task.number}
         return without(task, spared.union(self.waiting.get(task.number, ())))
 
-    def take(self, shares: int = 1) -> list[Task]:
-        """The next batch."""
-        batch: list[Task] = []
-        size = min(self.size, self.pending // shares + 1)
-        while self.pending and len(batch) < size:
+    def take(self, shares: int = 1, lane: int = 0) -> list[Task]:
+        """The next batch for the worker `lane`.
+
+        A fitter that remembers its years is kept for the worker that has solved them, unless that one lags.
+        """
+        batch, share = self.kept.pop(lane, []), self.pending // shares
+        while self.pending and len(batch) < min(self.size, share + 1):
             if rest := self._rest(self.tasks[self.taken]):
-                batch.append(rest)
+                entrant = rest.entrants[0]
+                owner = self.owners.setdefault(entrant, lane) if entrant in self.remembering else lane
+                waits = owner != lane and len(self.kept.get(owner, ())) < min(self.a_fold, share)
+                (self.kept.setdefault(owner, []) if waits else batch).append(rest)
                 self.running.add(rest.number)
             self.taken += 1
         self._hand_on()
@@ -146,14 +156,22 @@ def _here(job: Job, queue: _Queue, resources: Resources) -> None:
                 return
 
 
-def _elsewhere(workers: Cores | Cluster, queue: _Queue, on_trial: bool) -> None:
+def _elsewhere(workers: Cores | Cluster, queue: _Queue, resources: Resources) -> None:
     """Run on the workers. `on_trial`, use one until it is clear that more would pay."""
-    flying: dict[Future[list[Outcome]], tuple[list[Task], float]] = {}
-    began, count = None, 0
-    while queue.pending or flying:
-        slots = 1 if on_trial else workers.slots
-        while len(flying) < slots and (batch := queue.take(2 * slots)):
-            flying[workers.submit(batch)] = batch, time.perf_counter()
+    on_trial = resources.guarded and resources.jobs is None and not resources.dask
+    flying: dict[Future[list[Outcome]], tuple[list[Task], float, int]] = {}
+    began, count, queue.owners = None, 0, {}
+    while queue.pending or queue.kept or flying:
+        lanes = [0] if on_trial else workers.lanes
+        # A second batch waits for each worker, which so never waits for the first to be added up. None does
+        # near the end, or under a timeout, since a model that hangs would hang in that one too.
+        depth = 1 if on_trial or resources.timeout or queue.pending < 8 * len(lanes) else 2
+        busy = Counter(lane for *_, lane in flying.values())
+        for lane in lanes * depth:
+            if busy[lane]:
+                busy[lane] -= 1
+            elif batch := queue.take(4 * len(lanes), lane):
+                flying[workers.submit(batch, lane)] = batch, time.perf_counter(), lane
         done = wait(flying, _PATIENCE, FIRST_COMPLETED).done
         try:
             if flying and not done:
@@ -166,8 +184,8 @@ def _elsewhere(workers: Cores | Cluster, queue: _Queue, on_trial: bool) -> None:
                 f"The workers failed ({reason(error)}). Mend them, then add --resume."
             ) from None
         for future, outcomes in zip(done, results, strict=True):
-            (batch, start), now = flying.pop(future), time.perf_counter()
-            queue.finish(batch, outcomes, now - start)
+            (batch, start, _), now = flying.pop(future), time.perf_counter()
+            queue.finish(batch, outcomes, (now - start) / depth)
             if began is None:  # the first batch includes the worker's start
                 began = now
             elif _worth_workers(now - began, count := count + len(batch), queue.pending):
@@ -190,5 +208,5 @@ def execute(
         else:
             workers = Cores(job, serialized, resources.cores, resources.timeout)
         with closing(workers):
-            _elsewhere(workers, queue, resources.guarded and resources.jobs is None and not resources.dask)
+            _elsewhere(workers, queue, resources)
     queue.report()

@@ -11,10 +11,11 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -97,6 +98,34 @@ def _work(tasks: Sequence[Task], known: Mapping[int, Sequence[Outcome]]) -> list
     return job.run_batch(tasks, known, lambda *at: _STEP.pack_into(step, 0, *at))
 
 
+def _process() -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+
+def _load() -> None:
+    import_module("mortlab.core.toolkit.engine")
+
+
+_early: list[Any] = []
+
+
+@contextmanager
+def started_early(jobs: int) -> Iterator[None]:
+    """Start the processes of the workers now, so that they load the libraries while the data is read."""
+    from joblib import cpu_count
+
+    try:
+        for _ in range(cpu_count() if jobs == -1 else min(jobs, cpu_count())):
+            _early.append(_process())
+            _early[-1].submit(_load)
+        yield
+    finally:
+        while _early:
+            _early.pop().shutdown(kill_workers=True)
+
+
 def _own_time(pid: int) -> float:
     """A clock that stands still while a process waits for a core. Only Linux tells of that."""
     try:
@@ -131,8 +160,6 @@ class Worker:
         self._closed = False
 
     def _start(self) -> None:
-        from joblib.externals.loky import ProcessPoolExecutor
-
         handle, name = tempfile.mkstemp(prefix="mortlab-")
         board = Path(name)
         try:
@@ -142,9 +169,7 @@ class Worker:
             with _STARTING:
                 if self._closed:
                     raise BrokenExecutor
-                self._pool = ProcessPoolExecutor(
-                    1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
-                )
+                self._pool = _early.pop() if _early else _process()
                 alive = self._pool.submit(os.getpid)
             # Until it answers, no plugin has run, so a long wait is a busy machine and not a hang.
             pid = alive.result()

@@ -3,6 +3,7 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures import Future
 from contextlib import suppress
 
 import pandas as pd
@@ -47,6 +48,37 @@ def test_on_several_cores_only_the_culprits_fail(small, plugin, expected, capfd)
     for name, words in zip(trouble[1:4], ("broken on purpose", "timeout of 2 s", "crashed"), strict=True):
         assert words in reasons[name]
     assert "noise" not in capfd.readouterr().out
+
+
+def test_the_command_gives_the_same_scores_on_workers_that_it_started_early(cli):
+    line = "tournament --model gompertz --model cbd --origins 1998-2002 --no-report --format csv --jobs"
+    one, two = (cli(*line.split(), jobs).frame.set_index("model") for jobs in (1, 2))
+    assert_same(two, one[SCORES])
+    assert cli(*line.split(), 2, "--ages", "200-300").status == 2
+    assert not worker._early
+
+
+@pytest.mark.parametrize(("models", "takers"), [(["gompertz", "cbd", "apc"], 1), (["gompertz"], 2)])
+def test_a_law_stays_with_the_worker_that_has_its_years_unless_others_would_idle(
+    small, monkeypatch, models, takers
+):
+    given = {0: [], 1: []}
+
+    class Lanes(schedule.Cores):
+        def __init__(self, job, *_):
+            self.job, self.lanes, self._workers, self._threads = job, [0, 1], [], []
+
+        def submit(self, tasks, lane):
+            given[lane] += [task for task in tasks if task.entrants == (0,) and task.fold]
+            (future := Future()).set_result(self.job.run_batch(tasks))
+            return future
+
+    monkeypatch.setattr(schedule, "Cores", Lanes)
+    rules = {"origins": "1996-2002", "gates": {}}
+    board = mortlab.tournament(small, models, jobs=2, **rules).leaderboard
+    pd.testing.assert_frame_equal(board, mortlab.tournament(small, models, jobs=1, **rules).leaderboard)
+    early = [any(task.fold.origin < 2000 for task in tasks) for tasks in given.values()]
+    assert sum(early) == takers
 
 
 def test_a_plugin_that_prints_or_hangs_at_import_spoils_nothing(cli, tmp_path, monkeypatch, capfd):
