@@ -12,9 +12,10 @@ from mortlab.core.base.memory import Memory, remembering
 from mortlab.core.base.notes import quiet
 from mortlab.core.base.wording import command_line
 from mortlab.core.data.experience import Experience
+from mortlab.core.data.folds import Fold
 from mortlab.core.data.population import pools
 from mortlab.core.interfaces.fit import Fit
-from mortlab.core.interfaces.fitter import Fitter, fit_pool
+from mortlab.core.interfaces.fitter import Fitter, fit_pool, fit_pools, fit_together
 from mortlab.core.interfaces.score import Score
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Protocol
@@ -63,6 +64,10 @@ class Job:
         self._lost: dict[tuple[int, tuple[int, ...]], int] = {}
         self._memory: Memory = {}
         self._solved: set[tuple[int, tuple[int, ...]]] = set()
+        self.together = True
+        """Whether one step may fit the pools of several tasks. A timeout could not tell which was slow."""
+        self._alike: dict[tuple[tuple[int, ...], Fold | None], list[Task]] = {}
+        self._made: dict[int, Fit] = {}
         # These hold for one origin, and tasks come origin by origin.
         self._origin: int | None = None
         self._known: dict[int, Model] = {}
@@ -162,7 +167,12 @@ class Job:
                 self._solved.add((entrant, task.members))
                 with suppress(MortlabError):  # a window that has the fault will name it
                     fit_pool(copy.copy(fitter), self._windows.pool(task.members), training)
-            fits = [fit_pool(copy.copy(fitter), part, training) for part in parts]
+            if task.fold and len(alike := self._alike.pop((task.entrants, task.fold), [])) > 1:
+                windows = [self._windows.training(each.members, task.fold) for each in alike]
+                made = fit_together(fitter, windows, training)
+                self._made.update(zip((each.number for each in alike), made, strict=False))
+            fit = self._made.pop(task.number, None)
+            fits = [fit] if fit else fit_pools(fitter, parts, training)
         for fit, part in zip(fits, parts, strict=True):
             if not fit.converged:
                 raise NoResultError(f"{model.fitter.name} did not converge.")
@@ -188,6 +198,10 @@ class Job:
         """Several tasks in order, but for the outcomes `known` by task. One that has failed sits out."""
         outcomes: list[Outcome] = []
         failed: set[int] = set()
+        self._alike, self._made = {}, {}
+        for task in tasks if self.together else ():
+            if (task.entrants[0], task.members) not in self._lost:
+                self._alike.setdefault((task.entrants, task.fold), []).append(task)
         # What numpy would warn of shows as a non-finite rate or score. Messages are alike in any process.
         with np.errstate(all="ignore"), quiet(), command_line():
             for task in tasks:

@@ -32,19 +32,28 @@ FITTERS = (
     "observed p-spline perks plat poisson-lee-carter polynomial-lee-carter product-ratio renshaw-haberman "
     "thatcher weibull whittaker-henderson"
 )
+# It times every way into the fitter: `fit`, and `fit_many` in a version that has it.
 ROLLING = """
 import sys, time, warnings, mortlab
 warnings.simplefilter("ignore")
-name, times = sys.argv[1], []
-cls = type(mortlab.fitter(name))
-def fit(self, data, own=cls.fit):
-    start = time.process_time()
-    made = own(self, data)
-    times.append(time.process_time() - start)
-    return made
-cls.fit = fit
+name, seconds, fits, inside = sys.argv[1], [], [], []
+def timed(own):
+    def call(self, data):
+        if inside:
+            return own(self, data)
+        inside.append(time.process_time())
+        try:
+            made = own(self, data)
+        finally:
+            seconds.append(time.process_time() - inside.pop())
+        fits.append(len(made) if isinstance(made, list) else 1)
+        return made
+    return call
+for cls in type(mortlab.fitter(name)).__mro__:
+    for way in {"fit", "fit_many"} & set(vars(cls)):
+        setattr(cls, way, timed(vars(cls)[way]))
 run = mortlab.tournament(mortlab.read(*sys.argv[2:]), [name], jobs=1)
-print(sum(times) / len(times), run.leaderboard["amape"].item())
+print(sum(seconds), sum(fits), run.leaderboard["amape"].item())
 """
 
 
@@ -117,20 +126,19 @@ def catalogue() -> None:
 
 def rolling() -> None:
     countries = [need_data() / "hmd" / name for name in ("NLD", "USA", "JPN")]
+
+    def play(version: Version, name: str) -> list[float]:
+        printed = subprocess.check_output(
+            [version.python, "-c", ROLLING, name, *countries], cwd=version.folder
+        )
+        return [float(each) for each in printed.split()]
+
     for name in ("poisson-lee-carter", "apc", "m7", "plat"):
-        (old, theirs), (new, own) = (
-            map(
-                float,
-                subprocess.check_output(
-                    [each.python, "-c", ROLLING, name, *countries], cwd=each.folder
-                ).split(),
-            )
-            for each in (OLD, NEW)
-        )
+        runs = [(play(OLD, name), play(NEW, name)) for _ in range(5)]
+        (old, count, theirs), (new, _, own) = map(min, zip(*runs, strict=True))
         agree(name, np.array(own), np.array(theirs))
-        report(
-            f"A rolling fit of {name}: {1000 * old:.2g} ms, now {1000 * new:.2g} ms", old / new, "×", least=3
-        )
+        old, new = 1000 * old / count, 1000 * new / count
+        report(f"A rolling fit of {name}: {old:.2g} ms, now {new:.2g} ms", old / new, "×", least=3)
 
 
 def capital() -> None:

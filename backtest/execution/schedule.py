@@ -196,7 +196,7 @@ def execute(
     job: Job, resources: Resources, journal: Journal, receive: Receive, progress: Progress | None = None
 ) -> None:
     """Give `receive` every outcome with its task, in the tasks' order."""
-    queue = _Queue(job, journal, receive, progress)
+    queue, job.together = _Queue(job, journal, receive, progress), resources.timeout is None
     if not (resources.dask or resources.guarded) and (resources.jobs is None or resources.cores == 1):
         _here(job, queue, resources)
     if queue.pending:

@@ -1,7 +1,9 @@
 """The interface of fitters."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -52,8 +54,23 @@ class Fitter(Method, ABC):
         """Whether it solves each year alone, through `by_row`. A tournament then solves them all at once."""
         return False
 
+    @property
+    def _together(self) -> bool:
+        """Whether it has a `fit_many` that can stand for its `fit`: a subclass may have changed only that."""
+        ways = {"fit", "fit_one", "fit_many"}
+        last = next(cls for cls in type(self).__mro__ if not ways.isdisjoint(vars(cls)))
+        return "fit_many" in vars(last)
+
     @abstractmethod
     def fit(self, data: Experience) -> Fit: ...
+
+    def fit_many(self, pools: Sequence[Experience]) -> list[Fit]:
+        """What `fit` gives for each pool. A fitter can override this to solve them together.
+
+        It is then given several pools at once, all from the same training years. No fit may depend on the
+        other pools. If it raises an error, each pool goes through `fit`.
+        """
+        return [self.fit(data) for data in pools]
 
     def own_data(self) -> Experience:
         """For a fitter that fits no data: all the populations and ages that it has rates for."""
@@ -95,9 +112,38 @@ class SeparateFitter(Fitter):
 
 def fit_pool(fitter: Fitter, data: Experience, training: Training) -> Fit:
     """Fit one pool, showing the fitter nothing that came after it."""
+    known = _known(fitter, data, training)
+    return _signed(known.fit(_prepared(fitter, data, training)), known)
+
+
+def fit_together(fitter: Fitter, pools: Sequence[Experience], training: Training) -> list[Fit]:
+    """`fit_pool` for pools of the same years, in one call. Nothing, if the fitter cannot do that."""
+    if len(pools) > 1 and fitter._together:
+        with suppress(Exception, SystemExit):  # the pool that has the fault will raise it again
+            known = _known(copy.copy(fitter), pools[0], training)
+            fits = known.fit_many([_prepared(fitter, data, training) for data in pools])
+            return [_signed(fit, known) for fit, _ in zip(fits, pools, strict=True)]
+    return []
+
+
+def fit_pools(fitter: Fitter, pools: Sequence[Experience], training: Training) -> list[Fit]:
+    """Together if that can be done, and else each by its own copy of the fitter."""
+    return fit_together(fitter, pools, training) or [
+        fit_pool(copy.copy(fitter), each, training) for each in pools
+    ]
+
+
+def _known(fitter: Fitter, data: Experience, training: Training) -> Fitter:
     known: Fitter = as_of(fitter, int(data.years[-1]), training.excluded) if data.dated else fitter
+    return known
+
+
+def _prepared(fitter: Fitter, data: Experience, training: Training) -> Experience:
     spanned = fitter.fits_data and not fitter.rates_keys
-    fit = known.fit(training.prepare(data, spanned) if fitter.fits_data or data.has_counts else data)
+    return training.prepare(data, spanned) if fitter.fits_data or data.has_counts else data
+
+
+def _signed(fit: Fit, fitter: Fitter) -> Fit:
     if not isinstance(fit, Fit):
         raise NoResultError(f"{fitter.name} returned {type(fit).__name__}. A fitter must return a Fit.")
-    return replace(fit, fitter=known)
+    return replace(fit, fitter=fitter)

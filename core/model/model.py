@@ -27,7 +27,7 @@ from mortlab.core.interfaces.closer import Closer
 from mortlab.core.interfaces.estimator import Estimator, not_fitted_error
 from mortlab.core.interfaces.fit import Fit
 from mortlab.core.interfaces.fit_frames import parameter_frame
-from mortlab.core.interfaces.fitter import Fitter, fit_pool
+from mortlab.core.interfaces.fitter import Fitter, fit_pools
 from mortlab.core.interfaces.nesting import as_of
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.plugins import as_file
@@ -164,7 +164,7 @@ class Model(Estimator):
         data, training, model = as_experience(data), self.training, self.resolved()
         data = with_all_combinations(data) if model.fitter.rates_keys else data
         parts = [data.take(populations=members) for members in pools(data.populations, model.pool)]
-        fitted = model.with_fits(data, [fit_pool(model.fitting(), part, training) for part in parts])
+        fitted = model.with_fits(data, fit_pools(model.fitting(), parts, training))
         for fit in fitted.fits_:
             train(fitted.projector_, fit)
         vars(self).pop("_refit_on", None)

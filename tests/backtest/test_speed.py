@@ -1,12 +1,16 @@
 """What makes a tournament quick changes none of its results."""
 
 import mmap
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import mortlab
+from mortlab.backtest.execution.schedule import _Queue
+from mortlab.backtest.job import Job
 from mortlab.core.toolkit.laws.formula import Formula
 
 ORIGINS = [2006, 2007, 2008]
@@ -14,7 +18,7 @@ ORIGINS = [2006, 2007, 2008]
 
 @pytest.fixture(scope="module")
 def data(denmark):
-    return denmark.select(ages=(60, 79), years=(1997, 2012), sex="male")
+    return denmark.select(ages=(60, 79), years=(1997, 2012))
 
 
 def forecasts(data, name, registry):
@@ -22,7 +26,7 @@ def forecasts(data, name, registry):
     return {origin: rows["m"].to_numpy() for origin, rows in run.forecasts().groupby("origin")}
 
 
-@pytest.mark.parametrize("name", ["makeham", "thatcher"])
+@pytest.mark.parametrize("name", ["makeham", "thatcher", "poisson-lee-carter", "plat", "p-spline"])
 def test_each_fold_has_its_cold_fit_whatever_the_later_years_hold(data, registry, name):
     found = forecasts(data, name, registry)
     for origin in ORIGINS:
@@ -39,7 +43,84 @@ def test_a_law_solves_each_year_once(data, registry, monkeypatch):
     rows, solve = [], Formula.solve
     monkeypatch.setattr(Formula, "solve", lambda *given: rows.append(len(given[2].m)) or solve(*given))
     forecasts(data, "makeham", registry)
-    assert rows == [len(data.years)]
+    assert rows == [len(data.years)] * 2
+
+
+def test_scores_do_not_depend_on_the_batches_or_the_other_entrants(data, monkeypatch):
+    def scores(models):
+        run = mortlab.tournament(data, models, origins=ORIGINS, horizon=2, min_years=5, jobs=1, gates={})
+        return run.leaderboard.set_index("model")[["amape", "chi2", "aic"]]
+
+    models = ["whittaker-henderson", "product-ratio", "poisson-lee-carter", "polynomial-lee-carter", "m7"]
+    together, run_batch = scores(models), Job.run_batch
+    monkeypatch.setattr(Job, "run_batch", lambda job, tasks: [o for t in tasks for o in run_batch(job, [t])])
+    for name in models:
+        assert scores([name]).equals(together.loc[[name]])
+
+
+@pytest.mark.parametrize("name", ["poisson-lee-carter", "apc", "cbd", "m7", "renshaw-haberman", "apci"])
+def test_many_pools_get_the_fits_that_each_gets_alone(data, name):
+    """Among them are other cells, an age without a death, and a pool of two."""
+    female, male = data.take([0]), data.take([1])
+    deathless = male.with_deaths(male.deaths * (male.ages != 62)[:, None])
+    pools = [female, male.select(years=(1999, 2012)), deathless, male]
+    fitter = mortlab.fitter(name)
+    for given in (pools, [data, male]):
+        for fit, pool in zip(fitter.fit_many(given), given, strict=True):
+            alone = fitter.fit(pool)
+            assert np.array_equal(fit.m, alone.m)
+            assert (fit.notes, fit.n_params) == (alone.notes, alone.n_params)
+
+
+class Level(mortlab.SeparateFitter):
+    """A plugin that fits pools together, and tells what it was given."""
+
+    name = "level"
+    given: ClassVar[list] = []
+
+    def fit_one(self, data):
+        if data.labels == ["male"] and data.years[-1] == 2008:
+            raise mortlab.UnsupportedError("not the males")
+        return mortlab.fitter("lee-carter").fit(data)
+
+    def fit_many(self, pools):
+        self.given.append([int(each.years[-1]) for each in pools])
+        return [self.fit(each) for each in pools]
+
+
+def play(data, fitter, **options):
+    Level.given.clear()
+    job = {"origins": ORIGINS, "horizon": 2, "min_years": 5, "jobs": 1, "gates": {}}
+    return mortlab.tournament(data, {"own": mortlab.Model(fitter), "other": "lee-carter"}, **job, **options)
+
+
+def test_a_plugin_gets_the_pools_of_one_fold_together_and_a_fault_stays_with_its_pool(data, monkeypatch):
+    monkeypatch.setattr(
+        _Queue, "take", lambda queue, take=_Queue.take: setattr(queue, "size", 99) or take(queue)
+    )
+    board = play(data, Level).leaderboard.set_index("model")
+    assert Level.given[:3] == [[origin] * 2 for origin in ORIGINS]
+    assert "not the males [male, fitted 1997-2008]" in board.loc["own", "reason"]
+
+
+def test_a_subclass_that_changes_the_fit_is_not_passed_over(data):
+    class Dearer(type(mortlab.fitter("apc"))):
+        def fit_one(self, data):
+            return replace(super().fit_one(data), n_params=999)
+
+    assert [fit.n_params for fit in mortlab.Model(Dearer).fit(data).fits_] == [999, 999]
+    assert Dearer().fit_many([data.take([0])])[0].n_params == 999
+
+
+def test_check_plugin_finds_fits_that_depend_on_the_batch():
+    class Turned(Level):
+        """It gives the fits in the wrong order."""
+
+        def fit_many(self, pools):
+            return super().fit_many(pools[::-1])
+
+    with pytest.raises(mortlab.MortlabError, match="shapes: fit_many must give"):
+        mortlab.check_plugin(Turned)
 
 
 def test_forecasts_that_are_kept_on_disk_are_the_same(data, registry, monkeypatch, tmp_path):

@@ -167,6 +167,14 @@ class FitterTrial(ModelTrial):
                 f"The index {index.name!r} must stand at data.years, or at the middle year alone.",
             )
         require(0 <= fit.n_params < np.inf, f"n_params is {fit.n_params}. Count the free parameters.")
+        if self.original._together:
+            pools = [self.data.take(populations=[0]), self.data.with_rates(self.data.m * 1.2).take([-1])]
+            alone = [self._fit(self.method, each).m for each in pools]
+            together = [each.m for each in as_of(self.method, int(self.data.years[-1])).fit_many(pools)]
+            require(
+                np.shape(together) == np.shape(alone) and np.allclose(together, alone, 1e-7, 0, True),
+                "fit_many must give what fit gives, for each pool in turn.",
+            )
 
     def pickle(self) -> None:
         super().pickle()

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.arrays import Bools, Floats, Ints
 
 from .constraints import constrain
+from .information import Indefinite, Information
 from .likelihood import Counts
-from .newton import Ascent, expected, maximise, maximise_nearby
-from .penalised_information import PenalisedInformation
+from .newton import Ascent, curvature, expected, maximise, maximise_together
 from .predictor import Parameters, Predictor
 from .terms import Terms, Unidentified
 from .thin import Blanks
@@ -22,6 +23,8 @@ DRIFT_FACTOR, DRIFT_YEARS = 2, 20
 # A cohort effect that spans this much in η is on its way to infinity.
 _RUNAWAY = 100.0
 _SWEEPS = 2
+# How far the η of a typical cell may be left from the maximum, in a fit and in that of a resample.
+_ERROR, _ERROR_IN_RESAMPLE = 1e-9, 1e-7
 # Trends of γ, per year of birth, from which to start again.
 _SLOPES = (-0.1, 0.1)
 
@@ -39,35 +42,41 @@ class Estimate:
     def effective_parameters(self, counts: Counts) -> float:
         """The number of parameters that penalties leave: the trace of the hat matrix."""
         predictor, p = self.predictor, self.parameters
-        information = expected(predictor, p, counts.at(predictor.eta(p)).weight)
-        assert isinstance(information, PenalisedInformation)
-        return information.trace()
+        return expected(predictor, p, counts.at(predictor.eta(p)).weight).trace()
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A model on a grid of ages and years. `cohort_trend` is as in `RenshawHaberman`."""
+    """A model on the cells `seen` of a grid of ages and years. `cohort_trend` is as in `RenshawHaberman`."""
 
     terms: Terms
     ages: Ints
     years: Ints
+    seen: Bools
     cohort_trend: str = "auto"
     max_iter: int = 200
     middles: Floats | None = None  # of the ages, where they are groups
 
-    def solve(self, counts: Counts, start: Estimate | None = None) -> Estimate:
-        """Maximise the likelihood. `start` is an estimate on other deaths in the same cells."""
-        seen = counts.exposure > 0
-        if not counts.deaths.any():
-            raise Unidentified("there is no death in the cells to be fitted")
+    @cached_property
+    def _layout(self) -> tuple[Predictor, Parameters, Bools]:
+        """The predictor, its parameters at zero, and the cells that it gives a rate."""
+        seen = self.seen
         predictor, zeros = self.terms.lay_out(self.ages, self.years, seen, self.middles)
         if len(self.years) < (least := predictor.fixed_in_time + len(predictor.free)):
             raise Unidentified(f"it needs at least {least} years")
-        if not predictor.penalties and (n := predictor.n_params(seen)) > seen.sum():
-            raise Unidentified(f"it has {n} parameters, and only {seen.sum()} cells have data")
-        wanted = np.ones(seen.shape, dtype=bool)
+        if not predictor.penalties and predictor.n_params > seen.sum():
+            raise Unidentified(
+                f"it has {predictor.n_params} parameters, and only {seen.sum()} cells have data"
+            )
         if predictor.cohorts.size:  # a cohort without data has no γ, and so no rate to keep finite
-            wanted = predictor.cohorts[predictor.position] == self.years - self.ages[:, None]
+            return predictor, zeros, predictor.cohorts[predictor.position] == self.years - self.ages[:, None]
+        return predictor, zeros, np.ones(seen.shape, dtype=bool)
+
+    def solve(self, counts: Counts, start: Estimate | None = None) -> Estimate:
+        """Maximise the likelihood. `start` is an estimate on other deaths in the same cells."""
+        if not counts.deaths.any():
+            raise Unidentified("there is no death in the cells to be fitted")
+        predictor, zeros, wanted = self._layout
         blanks = Blanks(predictor, counts, wanted, self.ages)
         if not blanks.hopeless(self.terms.smooths):
             try:
@@ -81,17 +90,38 @@ class Problem:
         found, ascent = self._climb(predictor, zeros, blanks.with_prior(), start, None)
         return Estimate(found, ascent.parameters, ascent.converged, int(blanks.cells.sum()))
 
-    def solve_many(self, base: Counts, estimate: Estimate, replicates: Counts) -> list[Estimate]:
-        """Refit on each replicate [replicate, age, year] of the deaths, starting from `estimate`."""
-        p, done = maximise_nearby(estimate.predictor, base, estimate.parameters, replicates)
-        firm = (replicates.deaths > 0) & ((replicates.deaths < replicates.exposure) | (not base.logit))
+    def solve_many(self, tables: Counts) -> list[Estimate]:
+        """As `solve` on each table [table, age, year]. Those that hold no surprise are solved together."""
+        found: dict[int, Estimate] = {}
+        firm = tables.firm
+        if firm.any():
+            predictor, zeros, wanted = self._layout
+            plain = (firm == wanted).all(axis=(1, 2))
+            lee_carter = predictor.free == (0,) and predictor.terms == 1 and not predictor.trend
+            simple = predictor.linear or (lee_carter and not predictor.cohorts.size)
+            if simple and not predictor.penalties and plain.any():
+                p, done = _quickly(predictor, zeros, tables if plain.all() else tables[plain])
+                for j, i in enumerate(np.flatnonzero(plain).tolist()):
+                    if done[j]:
+                        found[i] = Estimate(predictor, p[j], True, 0)
+        return [found.get(i) or self.solve(tables[i]) for i in range(len(firm))]
+
+    def solve_near(self, base: Counts, estimate: Estimate, replicates: Counts) -> list[Estimate]:
+        """Refit on each replicate of the deaths. All step from `estimate`, with its one matrix."""
+        predictor, n = estimate.predictor, len(replicates.deaths)
+        information, exact = curvature(
+            predictor, estimate.parameters, base.at(predictor.eta(estimate.parameters))
+        )
+        p, done = estimate.parameters.repeated(n), np.zeros(n, dtype=bool)
+        if exact and not estimate.prior_cells:
+            p, done = maximise_together(
+                predictor, replicates, p, lambda _, slopes: information.solve(slopes), _ERROR_IN_RESAMPLE
+            )
         # Only `solve` knows what to do about a maximum at infinity, or a cohort trend that has run off.
-        done &= (firm == (base.exposure > 0)).all(axis=(1, 2)) & (not estimate.prior_cells)
+        done &= (replicates.firm == self.seen).all(axis=(1, 2))
         return [
-            Estimate(estimate.predictor, p.replicate(i), True, 0)
-            if done[i]
-            else self.solve(Counts(replicates.deaths[i], replicates.exposure[i], base.logit), estimate)
-            for i in range(len(done))
+            Estimate(predictor, p[i], True, 0) if done[i] else self.solve(replicates[i], estimate)
+            for i in range(n)
         ]
 
     def _climb(
@@ -124,7 +154,7 @@ class Problem:
         if predictor.linear or not predictor.cohorts.size or predictor.absorbed.shape[1] > 1:
             return predictor, climb(predictor, begin(predictor, zeros))
         # Without a trend in γ the maximum is well defined (Hunt and Villegas, 2015), so go there first.
-        held = replace(predictor, hold_trend=True)
+        held = predictor.with_trend_held
         p = begin(held, zeros)
         if predictor.free_c:
             p = climb(replace(held, free_c=False), p).parameters
@@ -134,7 +164,7 @@ class Problem:
         free = climb(predictor, level.parameters)
         for slope in () if free.converged or predictor.free_c else _SLOPES:
             # The trends can run off to infinity on one side while the maximum lies on the other.
-            tilted = zeros._replace(gamma=slope * (predictor.cohorts - predictor.cohorts.mean()))
+            tilted = zeros.changed(gamma=slope * (predictor.cohorts - predictor.cohorts.mean()))
             other = climb(predictor, begin(held, tilted))
             if other.converged and (not free.converged or better(other, free)):
                 free = other
@@ -161,7 +191,7 @@ class Problem:
 def _start(predictor: Predictor, zeros: Parameters, counts: Counts) -> Parameters:
     """Weighted least squares on the crude η: first with the age patterns held, then for b and k in turn."""
     crude, weight = counts.crude()
-    linear = predictor.with_patterns_held()
+    linear = predictor.with_patterns_held
     information = expected(linear, zeros, weight)
     singular = information.singular()
     if singular and predictor.penalties:
@@ -170,30 +200,66 @@ def _start(predictor: Predictor, zeros: Parameters, counts: Counts) -> Parameter
         singular = expected(replace(linear, penalties=mild), zeros, np.sign(weight)).singular()
     if singular:
         raise Unidentified("the cells with data do not determine all of its parameters")
-    if isinstance(information, PenalisedInformation) and (name := information.overwhelming()):
+    if name := information.overwhelming():
         raise Unidentified(
             f"its penalty on {name} is so much stronger than the data that rounding would decide the fit, "
             "unless it is lowered"
         )
-    p = zeros.moved(information.step(zeros, weight * (crude - linear.eta(zeros)))[0])
+    p = linear.moved(zeros, information.step(zeros, weight * (crude - linear.eta(zeros)))[0])
     if not predictor.free:
         return p
     if predictor.static:  # left in k, the level would make every change of b a large change of a as well
         centre = p.k.mean(axis=1)
-        p = p._replace(a=p.a + p.b @ centre, k=p.k - centre[:, None])
-    a, rest, total = p.a, crude - predictor.eta(p), weight.sum(axis=1)
-    for b, k in [(p.b[:, term], p.k[term]) for term in predictor.free] * _SWEEPS:
-        mean = weight @ k / total * predictor.static
-        spread = weight @ k**2 - total * mean**2
+        p = p.changed(a=p.a + p.b @ centre, k=p.k - centre[:, None])
+    _sweep(predictor, p, crude - predictor.eta(p), weight, _SWEEPS)
+    return p
+
+
+def _sweep(predictor: Predictor, p: Parameters, rest: Floats, weight: Floats, count: int) -> None:
+    """Move each free b, with a, and then its k, to fit the `rest` of the crude η by least squares."""
+    a, total = p.a[..., None], weight.sum(axis=-1, keepdims=True)
+    for b, k in [(p.b[..., term, None], p.k[..., term, None, :]) for term in predictor.free] * count:
+        mean = weight @ k.mT / total * predictor.static
+        spread = weight @ k.mT**2 - total * mean**2
         weighted = weight * rest
-        level = weighted.sum(axis=1) / total * predictor.static
+        level = weighted.sum(axis=-1, keepdims=True) / total * predictor.static
         # A little shrinkage keeps a thin age, or a k that is still flat, from a wild start.
-        change = (weighted @ k - total * level * mean) / (spread + len(b) / (b @ b))
+        change = (weighted @ k.mT - total * level * mean) / (spread + b.shape[-2] / (b.mT @ b))
         level -= change * mean
         a += level
         b += change
-        rest -= level[:, None] + change[:, None] * k
-        change = b @ (weight * rest) / (b**2 @ weight + 1e-12)
+        rest -= level + change * k
+        change = b.mT @ (weight * rest) / (b.mT**2 @ weight + 1e-12)
         k += change
-        rest -= b[:, None] * change
-    return p
+        rest -= b * change
+
+
+def _quickly(predictor: Predictor, zeros: Parameters, tables: Counts) -> tuple[Parameters, Bools]:
+    """The maxima of a linear model or of Lee-Carter, by one factorisation a table, and which were reached.
+
+    With a death in every cell, least squares on the crude η comes so near that its matrix serves to the end.
+    """
+    crude, weight = tables.crude()
+    p, residual = zeros.repeated(n := len(crude)), None
+    if predictor.free:
+        _sweep(predictor, p, crude, weight, _SWEEPS + 1)
+        _, _, residual, weight = tables.at(predictor.eta(p))
+    matrices: list[Information | None] = []
+    for i in range(n):
+        try:
+            matrices.append(
+                Information(predictor, p[i], weight[i], None if residual is None else residual[i])
+            )
+        except Indefinite:
+            matrices.append(None)
+    # Whether the cells determine a linear model does not depend on their deaths, so one table tells.
+    if predictor.linear and any(each.singular() for each in [*filter(None, matrices)][:1]):
+        return p, np.zeros(n, dtype=bool)
+
+    def solve(which: Ints, slopes: Floats) -> Floats:
+        chosen = zip((matrices[i] for i in which.tolist()), slopes, strict=True)
+        return np.array([each.solve(slope) if each else slope * np.nan for each, slope in chosen])
+
+    if predictor.linear:
+        p = predictor.moved(p, solve(np.arange(n), predictor.slope(p, weight * crude)))
+    return maximise_together(predictor, tables, p, solve, _ERROR)

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 from pydantic import NonNegativeInt
 
 from mortlab.core.base.arrays import Floats
@@ -55,17 +53,36 @@ class AgePeriodCohort(SeparateFitter):
         """The model's terms at the ages x (the middle ages, where they are groups)."""
 
     def fit_one(self, data: Experience) -> Fit:
-        with self._declining(data):
-            frame = self._frame(data)
-            fit = frame.fit(data, frame.solve(data))
+        return self._fit_alike([data])[0]
+
+    def fit_many(self, pools: Sequence[Experience]) -> list[Fit]:
+        """Single populations that have the same cells are solved together."""
+        if not self._together or any(len(each.populations) > 1 for each in pools):
+            return super().fit_many(pools)
+        alike: dict[tuple[bytes, ...], list[int]] = {}
+        for position, each in enumerate(pools):
+            alike.setdefault(_cells(each), []).append(position)
+        fits: dict[int, Fit] = {}
+        for positions in alike.values():
+            fits.update(zip(positions, self._fit_alike([pools[i] for i in positions]), strict=True))
+        return [fits[position] for position in range(len(pools))]
+
+    def _fit_alike(self, tables: Sequence[Experience]) -> list[Fit]:
+        try:
+            frame = self._frame(tables[0])
+            fits = frame.fit(tables)
+        except Unidentified as cause:
+            if len(tables) > 1:  # find the population at fault
+                return [self.fit_one(each) for each in tables]
+            raise self._declined(tables[0], cause) from None
+        if not frame.terms.smooths("years"):
+            return fits
         # Where k is smoothed so much that no noise is left, projectors see it, and use their past errors.
-        if frame.terms.smooths("years") and not smooths_years(fit):
-            return replace(fit, notes=(*fit.notes, _TOO_STEADY))
-        return fit
+        return [fit if smooths_years(fit) else replace(fit, notes=(*fit.notes, _TOO_STEADY)) for fit in fits]
 
     def refit(self, fit: Fit, samples: Sequence[Experience]) -> list[Fit]:
         """Fit the resamples together, starting from the maximum on `fit.data`."""
-        if not samples or not all(_same_cells(fit.data, sample) for sample in samples):
+        if {*map(_cells, samples)} != {_cells(fit.data)}:
             return super().refit(fit, samples)
         if len(fit.data.populations) == 1:
             return self._refit_one(fit.data, samples)
@@ -76,10 +93,10 @@ class AgePeriodCohort(SeparateFitter):
         return [Fit.stack(sample, fits) for sample, *fits in zip(samples, *parts, strict=True)]
 
     def _refit_one(self, data: Experience, samples: Sequence[Experience]) -> list[Fit]:
-        with self._declining(data):
-            frame = self._frame(data)
-            estimates = frame.solve_again(data, samples)
-            return [frame.fit(sample, each) for sample, each in zip(samples, estimates, strict=True)]
+        try:
+            return self._frame(data).fit(samples, data)
+        except Unidentified as cause:
+            raise self._declined(data, cause) from None
 
     def _frame(self, data: Experience) -> Frame:
         checked = self.validated()
@@ -93,19 +110,14 @@ class AgePeriodCohort(SeparateFitter):
             dispersed=checked.negative_binomial,
         )
 
-    @contextmanager
-    def _declining(self, data: Experience) -> Iterator[None]:
-        try:
-            yield
-        except Unidentified as cause:
-            clip = ", lower clip" if self.clip else ""
-            raise UnsupportedError(
-                f"{getattr(self, 'name', type(self).__name__)} cannot be fitted to {data.labels[0]} at ages "
-                f"{data.age_range} in {data.year_range}: {cause}. Widen the ages or years{clip}, "
-                "or choose a simpler model."
-            ) from None
+    def _declined(self, data: Experience, cause: Unidentified) -> UnsupportedError:
+        clip = ", lower clip" if self.clip else ""
+        return UnsupportedError(
+            f"{getattr(self, 'name', type(self).__name__)} cannot be fitted to {data.labels[0]} at ages "
+            f"{data.age_range} in {data.year_range}: {cause}. Widen the ages or years{clip}, "
+            "or choose a simpler model."
+        )
 
 
-def _same_cells(data: Experience, other: Experience) -> bool:
-    same_axes = np.array_equal(data.ages, other.ages) and np.array_equal(data.years, other.years)
-    return same_axes and np.array_equal(data.present, other.present)
+def _cells(data: Experience) -> tuple[bytes, ...]:
+    return data.ages.tobytes(), data.widths.tobytes(), data.years.tobytes(), data.present.tobytes()

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints, interpolate
+from mortlab.core.base.arrays import Bools, Floats, Ints, interpolate
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.notes import Note, detail
 from mortlab.core.base.spans import format_runs
@@ -23,12 +24,12 @@ from .likelihood import Counts, InverseLogit
 from .predictor import Parameters, Predictor, suffix
 from .terms import Terms, Unidentified
 
-# Replicates solved in one call: enough to hide Python's overhead, few enough to stay in the cache.
+# Tables solved in one call: enough to hide Python's overhead, few enough to stay in the cache.
 _BATCH = 16
 
 
 class Frame:
-    """One population's cells.
+    """The cells of a population, or of several that have the same ones.
 
     Ages and years without any data stay out of the problem. But where k is smoothed, the problem has every
     calendar year, so that a year that is left out is the same as one without weight.
@@ -68,14 +69,16 @@ class Frame:
         if not self.rows.any():
             raise Unidentified("no cell is left to fit")
         years = data.years[self.columns]
+        self.calendar = np.arange(data.years[0], data.years[-1] + 1)
         self.place: Ints | None = None  # of the years with data, among the problem's
         if terms.smooths("years"):
-            self.place, years = years - data.years[0], np.arange(data.years[0], data.years[-1] + 1)
+            self.place, years = years - data.years[0], self.calendar
         self.whole = bool(self.rows.all() and self.columns.all() and len(years) == len(data.years))
         self.problem = Problem(
             terms if self.whole else terms.take(self.rows),
             data.ages[self.rows],
             years,
+            self._cut(self.used) > 0,
             cohort_trend,
             middles=data.mid_ages[self.rows] if terms.penalties and data.grouped else None,
         )
@@ -96,21 +99,22 @@ class Frame:
             deaths, exposure = deaths * weight, exposure * weight
         return Counts.of(self._cut(deaths), self._cut(exposure), self.logit)
 
-    def solve(self, data: Experience, start: Estimate | None = None) -> Estimate:
-        """The maximum for `data`. `start` is an estimate on other deaths in the same cells."""
-        if self.dispersed:
-            return solve_dispersed(self.problem, self.counts(data), self._scale, start)
-        return self.problem.solve(self.counts(data), start)
+    def fit(self, tables: Sequence[Experience], base: Experience | None = None) -> list[Fit]:
+        """The fit of each table. If they are resamples, `base` is the data that they were drawn from."""
+        near = None if base is None else self._solve([base], None, None)[0]
+        fits: list[Fit] = []
+        for first in range(0, len(tables), _BATCH):
+            fits += self._fits(some := tables[first : first + _BATCH], self._solve(some, base, near))
+        return fits
 
-    def solve_again(self, data: Experience, samples: Sequence[Experience]) -> list[Estimate]:
-        """The maxima for resamples of `data`."""
-        estimate = self.solve(data)
+    def _solve(
+        self, tables: Sequence[Experience], base: Experience | None, near: Estimate | None
+    ) -> list[Estimate]:
         if self.dispersed:  # each has its own dispersion, and so its own matrix
-            return [self.solve(sample, estimate) for sample in samples]
-        base, estimates = self.counts(data), []
-        for first in range(0, len(samples), _BATCH):
-            estimates += self.problem.solve_many(base, estimate, self.counts(samples[first : first + _BATCH]))
-        return estimates
+            return [solve_dispersed(self.problem, self.counts(each), self._scale, near) for each in tables]
+        if base is None or near is None:
+            return self.problem.solve_many(self.counts(tables))
+        return self.problem.solve_near(self.counts(base), near, self.counts(tables))
 
     @cached_property
     def _scale(self) -> Floats:
@@ -118,27 +122,37 @@ class Frame:
         weight = self._cut(self.used * (1.0 if self.weights is None else self.weights))
         return np.where(weight > 0, weight, 1.0)
 
-    def _cut(self, table: Floats) -> Floats:
+    def _cut(self, table: Floats | Bools) -> Any:
         """From the data's ages and years to the problem's."""
         if self.whole:
             return table
         table = table[..., self.rows, :][..., self.columns]
         if self.place is None:
             return table
-        calendar = np.zeros((*table.shape[:-1], len(self.problem.years)))
+        calendar = np.zeros((*table.shape[:-1], self.calendar.size))
         calendar[..., self.place] = table
         return calendar
 
-    def fit(self, data: Experience, estimate: Estimate) -> Fit:
+    def _fits(self, tables: Sequence[Experience], estimates: Sequence[Estimate]) -> list[Fit]:
+        predictor, data = estimates[0].predictor, tables[0]
+        found = Parameters(
+            np.array([each.parameters.values for each in estimates]), estimates[0].parameters.shape
+        )
+        p, eta = self._spread(data, predictor, found), predictor.eta(found)
+        if not predictor.penalties:  # with them, the solver has kept the constraints
+            p = constrain(predictor, p, data.ages, data.years)
+            self._check(predictor, p, eta)
+        return [self._fit(tables[i], each, p[i], eta[i]) for i, each in enumerate(estimates)]
+
+    def _fit(self, data: Experience, estimate: Estimate, p: Parameters, eta: Floats) -> Fit:
         predictor = estimate.predictor
-        p, eta = self._spread(data, predictor, estimate.parameters), predictor.eta(estimate.parameters)
-        if predictor.penalties:  # the solver has kept the constraints
+        n_params: float
+        if predictor.penalties:
             n_params = estimate.effective_parameters(
                 self.counts(data).dispersed(estimate.dispersion, self._scale)
             )
         else:
-            p, n_params = constrain(predictor, p, data.ages, data.years), predictor.n_params(self.used)
-            self._check(predictor, p, eta)
+            n_params = predictor.n_params
 
         params = {"a": p.a[None]} if predictor.static else {}
         terms: list[tuple[Floats, Index]] = []
@@ -183,10 +197,10 @@ class Frame:
     def _check(self, predictor: Predictor, p: Parameters, eta: Floats) -> None:
         """Constraints only choose among equals: refuse to go on if they have changed a fitted rate."""
         if not self.whole:
-            rows = self.rows
-            p = Parameters(p.a[rows], p.b[rows], p.k[:, self.columns], p.c[rows], p.gamma, p.beta[rows])
-        used = self.used if self.whole else self.used[self.rows][:, self.columns]
-        if not np.abs(predictor.eta(p) - eta).max(where=used, initial=0) < 1e-6:
+            whole, p = p, self._zeros(predictor, self.problem.ages, self.problem.years).repeated(len(eta))
+            p.by_age[...], p.k[...] = whole.by_age[..., self.rows], whole.k[..., self.columns]
+            p.gamma[...] = whole.gamma
+        if not (np.abs(predictor.eta(p) - eta) * predictor.seen).max() < 1e-6:
             raise NoResultError(
                 f"{self.name}: its terms are so nearly alike on this data that the parameters cannot be "
                 "told apart. Widen the ages or years, or choose a simpler model."
@@ -196,21 +210,28 @@ class Frame:
         """The parameters at every age and year, bridged over those without data."""
         if self.whole:
             return p
-        a, b, c, beta = (
-            interpolate(each.T, self.problem.ages, data.ages).T for each in (p.a, p.b, p.c, p.beta)
-        )
+        wide = self._zeros(predictor, data.ages, data.years).repeated(len(p.values))
+        wide.by_age[...] = interpolate(p.by_age, self.problem.ages, data.ages)
+        wide.k[...], wide.gamma[...] = _continued(p.k, self.problem.years, data.years), p.gamma
         for i, pattern in enumerate(self.terms.period):
             if i not in predictor.free:
-                b[:, i] = pattern
+                wide.b[..., i] = pattern
         if self.terms.cohort is not None and not predictor.free_c:
-            c[:] = self.terms.cohort
-        return Parameters(a, b, _continued(p.k, self.problem.years, data.years), c, p.gamma, beta)
+            wide.c[...] = self.terms.cohort
+        return wide
+
+    def _zeros(self, predictor: Predictor, ages: Ints, years: Ints) -> Parameters:
+        return Parameters.zeros(len(ages), predictor.time(years), predictor.terms, predictor.cohorts.size)
+
+    @cached_property
+    def _cohorts(self) -> tuple[Ints, Ints]:
+        """Every year of birth, and how many cells with a weight it has."""
+        at = np.arange(self.born[-1, 0], self.born[0, -1] + 1)
+        return at, np.bincount(self.born[self.used] - at[0], minlength=len(at))
 
     def _cohort_index(self, cohorts: Ints, gamma: Floats) -> Index:
-        first, last = self.born[-1, 0], self.born[0, -1]
-        at = np.arange(first, last + 1)
+        at, cells = self._cohorts
         values = gamma if len(at) == len(cohorts) else _continued(gamma, cohorts, at)
-        cells = np.bincount(self.born[self.used] - first, minlength=len(at))
         return Index("gamma", at, values, axis="cohort", population=0, role="other", cells=cells)
 
     def _notes(self, data: Experience, estimate: Estimate, constraints: str) -> tuple[str, ...]:

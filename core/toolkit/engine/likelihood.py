@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mortlab.core.base.arrays import Floats
+from mortlab.core.base.arrays import Bools, Floats
 from mortlab.core.data.rates import Conversion, to_m
 
 # A trial step may overshoot by any amount; it must be rejected, not overflow.
@@ -37,6 +37,15 @@ class Counts:
     def of(cls, deaths: Floats, central: Floats, logit: bool) -> Counts:
         """From central exposure. The initial exposure is E + D/2, and never less than the deaths."""
         return cls(deaths, np.maximum(central + deaths / 2, deaths) if logit else central, logit)
+
+    def __getitem__(self, which: int | Bools) -> Counts:
+        """Some of many tables, which have no dispersion."""
+        return Counts(self.deaths[which], self.exposure[which], self.logit)
+
+    @property
+    def firm(self) -> Bools:
+        """The cells that hold their own rate away from 0, and under a logit q away from 1."""
+        return (self.deaths > 0) & (self.deaths < self.exposure) if self.logit else self.deaths > 0
 
     def dispersed(self, phi: float, weight: Floats) -> Counts:
         """With the dispersion φ. Counts that were scaled by a `weight` need it scaled the other way."""

@@ -8,19 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats
+from mortlab.core.base.arrays import Bools, Floats, Ints
 
 from .information import Indefinite, Information
 from .likelihood import Counts, Point
-from .penalised_information import PenalisedInformation
 from .predictor import Parameters, Predictor
 
 # Converged: a full Newton step promises less log-likelihood than this, and is then taken as well.
 _DECREMENT = 1e-6
 # On the way to a maximum at infinity the promise vanishes too, but η keeps moving by about 1 a step.
 _MOVEMENT = 1e-2
-
-Curvature = Information | PenalisedInformation
 
 
 class Ascent(NamedTuple):
@@ -42,22 +39,22 @@ def maximise(
     Convergence needs the undamped observed information to be positive definite, so a saddle never passes.
     """
     point = counts.at(predictor.eta(p))
-    information, exact = _curvature(predictor, p, point)
+    information, exact = curvature(predictor, p, point)
     origin, eta_at_origin = p, point.eta
     for iteration in range(1, max_iter + 1):
         if p is not origin and not (exact and _near(predictor, origin, p, point.eta - eta_at_origin)):
-            information, exact = _curvature(predictor, p, point)
+            information, exact = curvature(predictor, p, point)
             origin, eta_at_origin = p, point.eta
         step, decrement = information.step(p, point.residual)
         if exact and decrement < _DECREMENT:
-            last = p.moved(step)
+            last = predictor.moved(p, step)
             end = counts.at(predictor.eta(last))
             if np.abs(end.eta - point.eta)[counts.exposure > 0].max() < _MOVEMENT:
                 if p is not origin:  # a reused matrix gains fewer digits a step
-                    last = last.moved(information.step(last, end.residual)[0])
+                    last = predictor.moved(last, information.step(last, end.residual)[0])
                     end = counts.at(predictor.eta(last))
                 return Ascent(last, end, True, iteration)
-        better = _search(predictor, counts, p, point, step, float(decrement))
+        better = _search(predictor, counts, p, point, step, decrement)
         if better is None:
             return Ascent(p, point, False, iteration)
         p, point = better
@@ -79,41 +76,39 @@ def _near(predictor: Predictor, origin: Parameters, p: Parameters, moved: Floats
     )
 
 
-def _curvature(predictor: Predictor, p: Parameters, point: Point) -> tuple[Curvature, bool]:
+def curvature(predictor: Predictor, p: Parameters, point: Point) -> tuple[Information, bool]:
     """The matrix nearest to the observed information that is positive definite, and whether it is that."""
-    kind = PenalisedInformation if predictor.penalties else Information
     with suppress(Indefinite):
-        return kind(predictor, p, point.weight, point.residual), True
+        return Information(predictor, p, point.weight, point.residual), True
     if not predictor.linear:
         with suppress(Indefinite):
-            return kind(predictor, p, point.weight, point.residual / 2), False
+            return Information(predictor, p, point.weight, point.residual / 2), False
     return expected(predictor, p, point.weight), False
 
 
-def expected(predictor: Predictor, p: Parameters, weight: Floats) -> Curvature:
+def expected(predictor: Predictor, p: Parameters, weight: Floats) -> Information:
     """The expected information, damped if rounding has made it indefinite."""
-    kind = PenalisedInformation if predictor.penalties else Information
     for damping in (0.0, 1e-10, 1e-6):
         with suppress(Indefinite):
-            return kind(predictor, p, weight, damping=damping)
-    return kind(predictor, p, weight, damping=1.0)
+            return Information(predictor, p, weight, damping=damping)
+    return Information(predictor, p, weight, damping=1.0)
 
 
 def _search(
-    predictor: Predictor, counts: Counts, p: Parameters, point: Point, step: Parameters, decrement: float
+    predictor: Predictor, counts: Counts, p: Parameters, point: Point, step: Floats, decrement: float
 ) -> tuple[Parameters, Point] | None:
     """Shorten the step until it gains."""
     length, roughness = 1.0, predictor.roughness(p)
     for _ in range(30):
-        trial = p.moved(step, length)
+        trial = predictor.moved(p, length * step)
         reached = counts.at(predictor.eta(trial))
         gain = counts.gain(point, reached) - (predictor.roughness(trial) - roughness)
         if gain < 0.25 * length * decrement and predictor.cohorts.size and not predictor.linear:
             # The trends of k and γ trade off along a curved valley, which a straight step soon leaves.
             # With the age terms held the predictor is linear, so one solve leads back to the floor.
-            held = predictor.with_patterns_held()
+            held = predictor.with_patterns_held
             working = point.residual + point.weight * (point.eta - reached.eta)
-            back = trial.moved(expected(held, trial, point.weight).step(trial, working)[0])
+            back = held.moved(trial, expected(held, trial, point.weight).step(trial, working)[0])
             floor = counts.at(predictor.eta(back))
             if (more := counts.gain(point, floor) - (predictor.roughness(back) - roughness)) > gain:
                 trial, reached, gain = back, floor, more
@@ -123,35 +118,30 @@ def _search(
     return None
 
 
-def maximise_nearby(
-    predictor: Predictor, base: Counts, p: Parameters, replicates: Counts
+@np.errstate(all="ignore")  # a table that runs wild is only left out
+def maximise_together(
+    predictor: Predictor, counts: Counts, p: Parameters, solve: Callable[[Ints, Floats], Floats], error: float
 ) -> tuple[Parameters, Bools]:
-    """Fit many replicates of the data whose maximum is `p`, and say which of them converged.
+    """Climb on many tables [table, age, year] at once from near their maxima, and say which converged.
 
-    They all step together with the one matrix factorised at `p`. That converges fast when the noise is
-    small; a replicate whose decrement does not keep shrinking is left at `p` for `maximise`.
+    `solve` gives the steps of some tables from their slopes, by matrices that are never factorised again.
+    A table has converged when its next step, at the present pace, would move η by less than `error`.
+    One whose decrement does not keep shrinking is left for `maximise`. No table's steps depend on another's.
     """
-    point = base.at(predictor.eta(p))
-    information, exact = _curvature(predictor, p, point)
-    n = len(replicates.deaths)
-    result = Parameters(*(np.repeat(value[None], n, axis=0) for value in p))
-    converged = np.zeros(n, dtype=bool)
-    active, current, previous = np.arange(n), result, np.full(n, np.inf)
-    exposure = np.broadcast_to(replicates.exposure, replicates.deaths.shape)
-    counts, eta = replicates, point.eta
-    while exact and active.size:
-        step, decrement = information.step(current, counts.at(eta).residual)
-        current = current.moved(step)
-        shrinking = decrement < previous / 4
-        done = shrinking & (decrement < _DECREMENT / 100)
-        going = shrinking & ~done
+    n = len(p.values)
+    result, converged = p.changed(), np.zeros(n, dtype=bool)
+    active, previous = np.arange(n), np.full(n, np.inf)
+    enough = error**2 * counts.deaths.mean(axis=(1, 2))
+    while True:
+        slope = predictor.slope(p, counts.at(predictor.eta(p)).residual)
+        step = solve(active, slope)
+        p, decrement = predictor.moved(p, step), np.vecdot(step, slope)
+        pace = decrement / previous
+        done = (decrement < _DECREMENT) & (decrement * pace < enough[active])
+        going = (pace < 0.25) & ~done
         if not going.all():
-            for whole, part in zip(result, current, strict=True):
-                whole[active[done]] = part[done]
-            converged[active[done]] = True
-            active, current = active[going], Parameters(*(value[going] for value in current))
-            counts = Counts(replicates.deaths[active], exposure[active], base.logit)
-        previous, eta = decrement[going], predictor.eta(current)
-        tame = np.abs(eta - point.eta).max(axis=(1, 2)) < 20
-        eta[~tame], previous[~tame] = point.eta, 0.0
-    return result, converged
+            result.values[active[done]], converged[active[done]] = p.values[done], True
+            if not going.any():
+                return result, converged
+            active, p, counts, decrement = active[going], p[going], counts[going], decrement[going]
+        previous = decrement

@@ -8,32 +8,75 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
 
 MAX_ORDER = 4  # of a penalty: higher differences would lose the data in their rounding
 
 
-class Parameters(NamedTuple):
-    """Every term of the predictor, estimated or fixed. All may share a leading axis of replicates."""
+class Parameters:
+    """Every term of the predictor, estimated or fixed, as views of one vector. It may have a leading axis.
 
-    a: Floats  # [age]
-    b: Floats  # [age, term]
-    k: Floats  # [term, year]
-    c: Floats  # [age]
-    gamma: Floats  # [cohort], empty without a cohort term
-    beta: Floats  # [age], zero without a trend
+    `by_age` has the rows c, a, β and each b. `by_year` has what all but c are multiplied by: 1, t − t̄ and
+    each k. `gamma` is empty without a cohort term.
+    """
 
-    def moved(self, step: Parameters, length: float = 1.0) -> Parameters:
-        if length == 1.0:
-            return Parameters(*map(np.add, self, step))
-        return Parameters(*(value + length * change for value, change in zip(self, step, strict=True)))
+    __slots__ = ("by_age", "by_year", "gamma", "shape", "values")
 
-    def replicate(self, i: int) -> Parameters:
-        return Parameters(*(value[i] for value in self))
+    def __init__(self, values: Floats, shape: tuple[int, int, int]) -> None:
+        self.values, self.shape = values, shape
+        (ages, years, terms), many = shape, values.shape[:-1]
+        first = (3 + terms) * ages
+        last = first + (2 + terms) * years
+        self.by_age = values[..., :first].reshape(*many, -1, ages)
+        self.by_year = values[..., first:last].reshape(*many, -1, years)
+        self.gamma = values[..., last:]
+
+    @classmethod
+    def zeros(cls, ages: int, time: Floats, terms: int, cohorts: int) -> Parameters:
+        size = (3 + terms) * ages + (2 + terms) * len(time) + cohorts
+        p = cls(np.zeros(size), (ages, len(time), terms))
+        p.by_year[0], p.by_year[1] = 1, time
+        return p
+
+    @property
+    def c(self) -> Floats:
+        return self.by_age[..., 0, :]
+
+    @property
+    def a(self) -> Floats:
+        return self.by_age[..., 1, :]
+
+    @property
+    def beta(self) -> Floats:
+        return self.by_age[..., 2, :]
+
+    @property
+    def b(self) -> Floats:
+        """[age, term]"""
+        return self.by_age[..., 3:, :].mT
+
+    @property
+    def k(self) -> Floats:
+        """[term, year]"""
+        return self.by_year[..., 2:, :]
+
+    def changed(self, **terms: ArrayLike) -> Parameters:
+        """A copy, with these terms in place of its own."""
+        p = Parameters(self.values.copy(), self.shape)
+        for name, values in terms.items():
+            getattr(p, name)[...] = values
+        return p
+
+    def repeated(self, count: int) -> Parameters:
+        return Parameters(self.values[None].repeat(count, axis=0), self.shape)
+
+    def __getitem__(self, which: int | Bools) -> Parameters:
+        return Parameters(self.values[which], self.shape)
 
 
 @dataclass(frozen=True)
@@ -62,72 +105,183 @@ class Predictor:
     free_c: bool
     cohorts: Ints  # the years of birth that have a γ
     position: Ints  # [age, year] into `cohorts`; any valid place for a cell without weight
+    seen: Bools  # [age, year]: the cells with a weight
     absorbed: Floats  # [cohort, degree]: the polynomials in γ that the other terms can take over
     years: Ints
     trend: bool  # whether there is a β[x] (t − t̄)
     penalties: Mapping[str, Penalty] = field(default_factory=dict)  # by the names of `estimated`
     hold_trend: bool = False  # whether steps leave the linear trend of γ as it is
 
-    @property
+    @cached_property
     def linear(self) -> bool:
         return not self.free and not self.free_c
 
-    @property
+    @cached_property
     def fixed_in_time(self) -> int:
         """How many of a and β there are. Between them they take that many powers of t out of each k."""
         return self.static + self.trend
 
-    @property
+    @cached_property
     def per_age(self) -> int:
         """How many terms are estimated at each age."""
         return self.fixed_in_time + len(self.free) + self.free_c
 
+    @cached_property
     def with_patterns_held(self) -> Predictor:
         """The linear predictor that is left when b and c stay as they are."""
-        return replace(self, free=(), free_c=False)
+        return self if self.linear else replace(self, free=(), free_c=False)
+
+    @cached_property
+    def with_trend_held(self) -> Predictor:
+        return replace(self, hold_trend=True)
 
     def time(self, years: Ints) -> Floats:
         """t − t̄, where t̄ is midway between the first and the last year that is fitted."""
         return np.asarray(years - (self.years[0] + self.years[-1]) / 2)
 
-    def estimated(self, p: Parameters) -> dict[str, Floats]:
-        """Views of the terms that are estimated, in the order of the Hessian: by age, cohort, then year."""
-        named = {"a": p.a} if self.static else {}
-        if self.trend:
-            named["beta"] = p.beta
-        named |= {f"b{suffix(i, self.terms)}": p.b[..., i] for i in self.free}
-        if self.free_c:
-            named["b0"] = p.c
+    @cached_property
+    def partners(self) -> Ints:
+        """The row of `by_year` that each estimated age term but c is multiplied by."""
+        return np.array([*range(self.fixed_in_time), *(2 + i for i in self.free)], dtype=np.int64)
+
+    @cached_property
+    def before_k(self) -> int:
+        """How many parameters are estimated by age and by cohort."""
+        return self.per_age * len(self.position) + self.cohorts.size
+
+    @cached_property
+    def order(self) -> Ints:
+        """Where in `Parameters.values` the estimated ones are: each age term, γ, then each year's k."""
+        (ages, years), terms = self.position.shape, self.terms
+        size = (3 + terms) * ages + (2 + terms) * years + self.cohorts.size
+        at = Parameters(np.arange(size), (ages, years, terms))
+        return np.concatenate(
+            [*at.by_age[1 + self.partners], *[at.c] * self.free_c, at.gamma, at.k.T.ravel()]
+        )
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where in `order` each estimated term is."""
+        names = ["a", "beta"][: self.fixed_in_time] + [f"b{suffix(i, self.terms)}" for i in self.free]
+        ages, size = len(self.position), self.before_k
+        places = {
+            name: slice(j * ages, (j + 1) * ages) for j, name in enumerate(names + ["b0"] * self.free_c)
+        }
         if self.cohorts.size:
-            named["gamma"] = p.gamma
-        return named | {f"k{suffix(i, self.terms)}": p.k[..., i, :] for i in range(self.terms)}
+            places["gamma"] = slice(size - self.cohorts.size, size)
+        return places | {
+            f"k{suffix(i, self.terms)}": slice(size + i, None, self.terms) for i in range(self.terms)
+        }
+
+    @cached_property
+    def penalised(self) -> dict[str, tuple[slice, Penalty]]:
+        return {
+            name: (self.places[name], each) for name, each in self.penalties.items() if name in self.places
+        }
+
+    @cached_property
+    def held(self) -> tuple[Floats, Floats]:
+        """The columns along which a step must not move the terms before k, and those for k.
+
+        With penalties, these are the constraints of `constrain`.
+        """
+        patterns, size = {}, self.before_k
+        if self.penalties:
+            patterns = {name: np.ones((len(self.position), 1)) for name in self.places if name[0] == "b"}
+            patterns |= {
+                name: polynomials(self.years, self.fixed_in_time) for name in self.places if name[0] == "k"
+            }
+            patterns |= {"beta": np.zeros((0, 0)), "gamma": self.absorbed}
+        if self.hold_trend:
+            centred = self.cohorts[:, None] - self.cohorts.mean()
+            patterns["gamma"] = polynomials(self.cohorts, 2) if self.penalties else centred
+        columns = [(name, column) for name, each in patterns.items() for column in each.T]
+        held = np.zeros((len(self.order), len(columns)))
+        for j, (name, column) in enumerate(columns):
+            held[self.places[name], j] = column
+        of_k = np.array([name[0] == "k" for name, _ in columns], dtype=bool)
+        return held[:size, ~of_k], held[size:, of_k]
+
+    def idle(self, p: Parameters) -> Floats:
+        """A row over the terms before k for each direction in which they can move and change no rate."""
+        if self.penalties:
+            return np.zeros((0, self.before_k))
+        ages, terms, count = len(self.position), self.terms, len(self.partners)
+        rows = np.zeros((count * terms + self.free_c + self.absorbed.shape[1], self.before_k))
+        for j in range(count):
+            rows[j * terms : (j + 1) * terms, j * ages : (j + 1) * ages] = p.by_age[3:]
+        if self.free_c:
+            rows[count * terms, self.places["b0"]] = p.c
+        if self.absorbed.size:
+            rows[count * terms + self.free_c :, self.places["gamma"]] = self.absorbed.T
+        return rows
+
+    @cached_property
+    def band_width(self) -> int:
+        """Of k's block of the Hessian, with the diagonal."""
+        orders = [each.order for place, each in self.penalised.values() if place.start >= self.before_k]
+        return max(orders) * self.terms + 1 if orders else self.terms
+
+    @cached_property
+    def identities(self) -> Floats:
+        """One for each year's k, stacked."""
+        return np.asfortranarray(np.tile(np.eye(self.terms), (len(self.years), 1)))
+
+    @cached_property
+    def within_ages(self) -> Ints:
+        """Where each age's terms meet [age, term, term], in a flat matrix of `before_k` columns."""
+        at = np.arange(self.per_age * len(self.position)).reshape(self.per_age, -1).T
+        return at[:, :, None] * self.before_k + at[:, None]
+
+    @cached_property
+    def with_cohorts(self) -> Ints:
+        """Where in that matrix each cell's γ meets each age term, each k, and itself."""
+        (ages, years), size = self.position.shape, self.before_k
+        column = size - self.cohorts.size + self.position
+        by_age = np.arange(self.per_age * ages).reshape(-1, ages, 1) * size + column
+        by_year = (size + np.arange(years * self.terms).reshape(years, -1).T[:, None]) * size + column
+        return np.concatenate([by_age, by_year, column[None] * (size + 1)]).ravel()
+
+    def moved(self, p: Parameters, step: Floats) -> Parameters:
+        values = p.values.copy()
+        values.T[self.order] += step.T
+        return Parameters(values, p.shape)
 
     def roughness(self, p: Parameters) -> float:
         """What the penalties take from the log-likelihood: half of what they add to the deviance."""
-        if not self.penalties:
-            return 0.0
-        named = self.estimated(p)
         return sum(
-            penalty.strength * float(np.square(penalty.differences @ named[name]).sum()) / 2
-            for name, penalty in self.penalties.items()
-            if name in named
+            penalty.strength * float(np.square(penalty.differences @ p.values[self.order[place]]).sum()) / 2
+            for place, penalty in self.penalised.values()
         )
 
     def eta(self, p: Parameters) -> Floats:
-        eta = p.b * p.k if p.k.shape[-2] == 1 else p.b @ p.k
-        if self.static:
-            eta += p.a[..., None]
-        if self.trend:
-            eta += p.beta[..., None] * self.time(self.years)
+        eta = p.by_age[..., 1:, :].mT @ p.by_year
         if self.cohorts.size:
             eta += p.c[..., None] * p.gamma.take(self.position, axis=-1)
         return eta
 
-    def n_params(self, seen: Bools) -> int:
+    def slope(self, p: Parameters, residual: Floats) -> Floats:
+        """Of the log-likelihood less the roughness, in the parameters of `order`."""
+        many = residual.shape[:-2]
+        parts: list[Any] = [(p.by_year.take(self.partners, axis=-2) @ residual.mT).reshape(*many, -1)]
+        if self.free_c:
+            parts.append((residual * p.gamma.take(self.position, axis=-1)).sum(axis=-1))
+        if n := self.cohorts.size:
+            position = self.position + np.arange(0, n * many[0], n)[:, None, None] if many else self.position
+            totals = np.bincount(position.ravel(), (residual * p.c[..., None]).ravel(), n * sum(many or (1,)))
+            parts.append(totals.reshape(*many, n))
+        slope = np.concatenate([*parts, (residual.mT @ p.b).reshape(*many, -1)], axis=-1)
+        for place, penalty in self.penalised.values():
+            rough = p.values[..., self.order[place]] @ penalty.differences.T
+            slope[..., place] -= penalty.strength * (rough @ penalty.differences)
+        return slope
+
+    @cached_property
+    def n_params(self) -> int:
         """The parameters, less the directions in which they can move without changing a rate."""
         # An age or a year cannot have more parameters than cells.
-        by_age = np.minimum(seen.sum(axis=1), self.per_age).sum()
-        by_year = np.minimum(seen.sum(axis=0), self.terms).sum()
+        by_age = np.minimum(self.seen.sum(axis=1), self.per_age).sum()
+        by_year = np.minimum(self.seen.sum(axis=0), self.terms).sum()
         idle = (self.fixed_in_time + len(self.free)) * self.terms + self.free_c + self.absorbed.shape[1]
         return int(by_age + by_year + self.cohorts.size - idle - self.hold_trend)
 

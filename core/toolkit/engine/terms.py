@@ -140,8 +140,6 @@ class Terms:
         if 0 < cohorts.size <= degrees:
             raise Unidentified(f"it needs more than {degrees} cohorts")
         absorbed = polynomials(cohorts, degrees) if cohorts.size else np.zeros((0, 0))
-        a, beta = np.zeros((2, len(ages)))
-        zeros = Parameters(a, b, np.zeros((b.shape[1], len(years))), c, np.zeros(len(cohorts)), beta)
         penalties = {}
         if self.penalties:
             points = {"ages": ages if middles is None else middles, "years": years, "cohorts": cohorts}
@@ -149,8 +147,10 @@ class Terms:
             penalties = self._penalties(
                 points, dict(zip(points, map(np.count_nonzero, with_data), strict=True))
             )
-        layout = free, free_c, cohorts, position, absorbed, years, self.trend, penalties
-        return Predictor(self.static, b.shape[1], *layout), zeros
+        layout = free, free_c, cohorts, position, seen, absorbed, years, self.trend, penalties
+        predictor = Predictor(self.static, b.shape[1], *layout)
+        zeros = Parameters.zeros(len(ages), predictor.time(years), b.shape[1], len(cohorts))
+        return predictor, zeros.changed(b=b, c=c)
 
     def _penalties(
         self, points: Mapping[str, Ints | Floats], with_data: Mapping[str, int]

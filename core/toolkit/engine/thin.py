@@ -17,21 +17,20 @@ _FAR, _FAR_ABOVE = 12.0, 6.0
 
 
 class Blanks:
-    """The cells that do not hold their own rate away from 0 (or, under a logit, q away from 1).
+    """The cells that are not `firm`.
 
     `wanted` are the cells that the fit should cover, with or without data.
     """
 
     def __init__(self, predictor: Predictor, counts: Counts, wanted: Bools, ages: Ints) -> None:
         self.predictor, self.counts, self.wanted = predictor, counts, wanted
-        deaths, exposure = counts.deaths, counts.exposure
-        self.firm = (deaths > 0) & (deaths < exposure) if counts.logit else deaths > 0
+        self.firm = counts.firm
         self.cells = wanted & ~self.firm
         self.any = bool(self.cells.any())
         if self.any:
             self.rate = baseline(counts, ages)
             self.eta = np.log(self.rate / (1 - self.rate) if counts.logit else self.rate)[self.cells]
-            self.above = np.where(deaths[self.cells] > 0, _FAR, _FAR_ABOVE)
+            self.above = np.where(counts.deaths[self.cells] > 0, _FAR, _FAR_ABOVE)
 
     def hopeless(self, smoothed: Callable[[str], bool]) -> bool:
         """Whether some age, year or cohort plainly has too little to fix its own parameters.

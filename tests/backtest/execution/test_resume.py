@@ -13,7 +13,7 @@ from mortlab.backtest.job import Job
 
 pytestmark = pytest.mark.usefixtures("option_wording")
 
-MODELS = ["lee-carter", "ew-4"]
+MODELS = ["lee-carter", "apc", "ew-4"]
 
 
 def interrupt(done, total):

@@ -33,6 +33,16 @@ def assert_same(board, expected):
     pd.testing.assert_frame_equal(board.loc[expected.index, SCORES], expected, rtol=1e-9)
 
 
+def pool_by_pool(small, **where):
+    """Each process fits together whichever pools it is handed."""
+    run = mortlab.tournament(small, ["apc", "p-spline"], origins="2000-2002", gates={}, **where)
+    return run.leaderboard[SCORES]
+
+
+def test_fits_that_are_made_together_are_the_same_on_two_cores(small):
+    assert pool_by_pool(small, jobs=2).equals(pool_by_pool(small, jobs=1))
+
+
 def test_on_several_cores_only_the_culprits_fail(small, plugin, expected, capfd):
     trouble = [f"lee-carter+{name}" for name in ("hold", "raises", "hangs", "crashes", "unlucky")]
     stuck = ["stuck+constant", "stuck+random-walk"]
@@ -146,6 +156,7 @@ def test_a_cluster_gives_the_same_scores_and_outlives_its_workers(
     run = mortlab.tournament(small, MODELS, dask=address, progress=killing(plain), **RULES)
     assert plain.returncode == -signal.SIGKILL
     assert_same(run.leaderboard.set_index("model"), expected.loc[MODELS])
+    assert pool_by_pool(small, dask=address).equals(pool_by_pool(small, jobs=1))
 
     models = [*MODELS, "lee-carter+hold", "lee-carter+crashes"]
     board = mortlab.tournament(small, models, plugins=[plugin], dask=address, **RULES).leaderboard

@@ -20,12 +20,12 @@ def table(england):
 @pytest.mark.parametrize("cohort", [None, 1, FREE])
 def test_steps_converge_quadratically_so_the_hessian_is_exact(table, cohort):
     ages, years, counts = table
-    estimate = Problem(Terms([FREE], cohort, True), ages, years, "none").solve(counts)
+    estimate = Problem(Terms([FREE], cohort, True), ages, years, counts.exposure > 0, "none").solve(counts)
     predictor = estimate.predictor
     best = maximise(predictor, counts, estimate.parameters, max_iter=1).parameters
     errors = []
     for size in (1e-5, 1e-6):
-        start = best._replace(b=best.b * (1 + size * np.sin(ages)[:, None]), k=best.k + size * np.cos(years))
+        start = best.changed(b=best.b * (1 + size * np.sin(ages)[:, None]), k=best.k + size * np.cos(years))
         after = maximise(predictor, counts, start, max_iter=1).parameters
         errors.append(np.abs(predictor.eta(after) - predictor.eta(best)).max() / size)
     assert estimate.converged
@@ -34,7 +34,7 @@ def test_steps_converge_quadratically_so_the_hessian_is_exact(table, cohort):
 
 def test_running_out_of_iterations_is_not_convergence(table):
     ages, years, counts = table
-    problem = Problem(Terms([FREE], 1, True), ages, years)
+    problem = Problem(Terms([FREE], 1, True), ages, years, counts.exposure > 0)
     assert problem.solve(counts).converged
     assert not replace(problem, max_iter=2).solve(counts).converged
 
@@ -45,7 +45,7 @@ def test_a_saddle_is_not_convergence():
     exposure = np.full((4, 4), 1e6)
     deaths = 1e4 * np.exp(0.1 * np.outer(u[1], v[1])) + 3000 * np.outer(u[0], v[0])
     predictor, zeros = Terms([FREE], static=True).lay_out(np.arange(4), np.arange(4), deaths > 0)
-    saddle = zeros._replace(a=np.full(4, np.log(0.01)), b=u[1][:, None], k=0.1 * v[1:])
+    saddle = zeros.changed(a=np.full(4, np.log(0.01)), b=u[1][:, None], k=0.1 * v[1:])
     counts = Counts(deaths, exposure, False)
     residual = counts.at(predictor.eta(saddle)).residual
     assert np.r_[residual.sum(axis=1), residual @ v[1], u[1] @ residual] == pytest.approx(0, abs=1e-6)
