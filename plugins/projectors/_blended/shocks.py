@@ -18,16 +18,19 @@ _LEAST_YEARS = 5
 
 
 def _median(values: Floats) -> Floats:
-    """Along the last axis. On rows this short, sorting is several times as fast as `numpy.median`."""
-    ordered, size = np.sort(values), values.shape[-1]
-    return np.asarray((ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2)
+    """Along the last axis, which is left sorted. On short rows that is much faster than `numpy.median`."""
+    values.sort()
+    size = values.shape[-1]
+    return np.asarray((values[..., (size - 1) // 2] + values[..., size // 2]) / 2)
 
 
 def _median_line(time: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The intercept and slope of the repeated-median line through each row (Siegel, 1982)."""
     size = time.shape[-1]
     others = (np.arange(size)[:, None] + np.arange(1, size)) % size
-    slopes = (values.take(others, -1) - values[..., None]) / (time.take(others, -1) - time[..., None])
+    slopes = values.take(others, -1)
+    slopes -= values[..., None]
+    slopes /= time.take(others, -1) - time[..., None]
     slope = _median(_median(slopes))[..., None]
     return _median(values - slope * time), slope[..., 0]
 

@@ -112,15 +112,17 @@ class Filter:
         return steps, cross[:, level] + cross[:, cohort]
 
     def _forward(
-        self, steps: list[_Step], logs: Floats, start: Floats | float = 0.0, drift: Floats | float = 0.0
+        self, steps: list[_Step], logs: Floats, start: Floats | float = 0.0, drift: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """From ln m [year, age, sample]: the whitened surprises, and the last state."""
         mean, surprises = np.zeros((len(self.first), logs.shape[-1])), np.empty(logs.shape)
         mean[self.level] = start
         for year, (gap, whiten, gain) in enumerate(steps):
             for _ in range(gap):
-                self._advance(mean)[self.level] += drift
-            surprises[year] = whiten @ (logs[year] - mean[self.level] - mean[self.cohort])
+                self._advance(mean)
+                if drift is not None:
+                    mean[self.level] += drift
+            np.matmul(whiten, logs[year] - mean[self.level] - mean[self.cohort], out=surprises[year])
             mean += gain.T @ surprises[year]
         return surprises, mean
 
@@ -128,7 +130,7 @@ class Filter:
         """The transpose of the whitening: the disturbance smoother of Koopman (1993)."""
         later, found = np.zeros((len(self.first), surprises.shape[-1])), np.empty(surprises.shape)
         for year, (gap, whiten, gain) in reversed(list(enumerate(steps))):
-            found[year] = whiten.T @ (surprises[year] - gain @ later)
+            np.matmul(whiten.T, surprises[year] - gain @ later, out=found[year])
             later[self.level] += found[year]
             later[self.cohort] += found[year]
             for _ in range(gap):
@@ -145,7 +147,7 @@ class Filter:
             for each in (evidence.logs, evidence.precision, evidence.pilot)
         )
         shock = shocks.reshape(-1, *shocks.shape[-2:])[:, position, -MEMORY:].T
-        sampling, prior = 1 / np.maximum(precision, 1e-12), (pilot[0], np.atleast_2d(self.drift).T)
+        sampling, prior = 1 / np.maximum(precision, 1e-12), (pilot[0], np.atleast_2d(self.drift).T.copy())
         steps, covariance = self._gains(evidence.years[-MEMORY:], sampling.mean(-1), shock.mean(-1))
         surprises, mean = self._forward(steps, logs, *prior)
         if shocks.ndim > 2:
@@ -171,15 +173,18 @@ class Filter:
 def _conjugate_gradients(maps: Callable[[Floats, Ints], tuple[Floats, Floats]], left: Floats) -> Floats:
     """A z, where B z = `left` [year, age, sample]. `maps` gives A z and B z of any z of some samples."""
     dot = partial(np.einsum, "ijk,ijk->k")
-    found, live, direction, size = np.zeros(left.shape), np.arange(left.shape[-1]), left, dot(left, left)
+    found, live, direction, size = np.empty(left.shape), np.arange(left.shape[-1]), left, dot(left, left)
+    so_far = np.zeros(left.shape)
     for _ in range(10 * left[..., 0].size):
-        if not (unsolved := size > _SOLVED**2).any():
-            return found
-        if not unsolved.all():
-            live, direction, left, size = (x.compress(unsolved, -1) for x in (live, direction, left, size))
+        if not (unsolved := size > _SOLVED**2).all():
+            found[..., live[~unsolved]] = so_far[..., ~unsolved]
+            if not unsolved.any():
+                return found
+            rest = live, so_far, direction, left, size
+            live, so_far, direction, left, size = (each.compress(unsolved, -1) for each in rest)
         wanted, image = maps(direction, live)
         step = size / dot(direction, image)
-        found[..., live] += step * wanted
+        so_far += step * wanted
         left = left - step * image
         before, size = size, dot(left, left)
         direction = left + size / before * direction
