@@ -126,7 +126,14 @@ class Regression:
 
 
 class Autoregression(IndexProjector):
-    """The parameters and the notes that Flici's models share."""
+    """The parameters and the notes that Flici's models share.
+
+    Parameters:
+        pooled: one set of coefficients for the populations of the pool, as Flici takes for the two sexes.
+        explosive: where least squares give a model that moves ever faster: `hold` it at the edge of
+            stability, `keep` it, or `refuse`. A note names the series.
+        exclude_years: years left out. Only successive years enter the regression.
+    """
 
     terms: ClassVar[Regressors]
 

@@ -38,8 +38,6 @@ class Arima(IndexProjector):
         max_terms: the largest p + q tried.
         constant: whether there is a μ: the drift if d = 1, the mean if d = 0. By default only for those.
         exclude_years: years left out, and treated as missing.
-        window: estimate on this many of the latest years. The fit is unchanged.
-        jump_off: start from the last year's `fitted` rates or its `observed` ones.
         restarts: search from several starts where p and q are both above 0, and take the highest likelihood.
     """
 

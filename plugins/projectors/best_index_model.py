@@ -24,12 +24,6 @@ class BestIndexModel(Autoregression):
     each model's mean squared error, by which alone the last would always win.
 
     Parameters:
-        pooled: one set of coefficients for the populations of the pool, as Flici takes for the two sexes.
-        explosive: where least squares give a model that moves ever faster: `hold` it at the edge of
-            stability, `keep` it, or `refuse`. A note names the series.
-        exclude_years: years left out. Only successive years enter the regression.
-        window: estimate on this many of the latest years. The fit is unchanged.
-        jump_off: start from the last year's `fitted` rates or its `observed` ones.
         criterion: `coherence` chooses as Flici does, for both sexes together. Of the four models, and the two
             with a level pooled over the sexes, it takes the best by BIC under which the sexes stay apart.
     """

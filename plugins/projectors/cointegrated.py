@@ -29,7 +29,6 @@ class Cointegrated(IndexProjector):
             default the pool's largest male population by exposure, or its largest if none is male.
         exclude_years: years left out of the slopes, the drift, the volatility and the jump-off.
         window: take the trend from this many of the latest years. The fit is unchanged.
-        jump_off: start from the last year's `fitted` rates or its `observed` ones.
     """
 
     name = "cointegrated"

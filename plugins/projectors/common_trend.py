@@ -33,8 +33,6 @@ class CommonTrend(IndexProjector):
 
     Parameters:
         exclude_years: years left out of the estimates and the jump-off.
-        window: estimate on this many of the latest years. The fit is unchanged.
-        jump_off: start from the last year's `fitted` rates or its `observed` ones.
 
     Source: Antonio, Devriendt and Robben (2020), as in the Dutch and Belgian professions' tables.
     """

@@ -18,7 +18,6 @@ class RandomWalk(IndexProjector):
             level indices; a table such as `{ k1 = -0.02, k2 = 0 }` names them.
         exclude_years: years left out of the drift, the volatility and the jump-off.
         window: take the trend from this many of the latest years. The fit is unchanged.
-        jump_off: start from the last year's `fitted` rates or its `observed` ones.
     """
 
     name = "random-walk"

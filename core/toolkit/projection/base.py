@@ -29,6 +29,11 @@ class IndexProjector(Projector):
     A subclass gives the `trend` of the period indices. Those marked as mean-reverting follow an
     AR(1) about their mean, and a cohort index follows ARIMA(1,1,0) with drift.
 
+    Parameters:
+        exclude_years: years left out of the trend and the jump-off.
+        window: estimate on this many of the latest years. The fit is unchanged.
+        jump_off: start from the last year's `fitted` rates or its `observed` ones.
+
     >>> class HalfPace(toolkit.IndexProjector):
     ...     def trend(self, history, horizon):
     ...         return toolkit.walk(history, horizon, history.drift / 2)
