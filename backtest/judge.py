@@ -1,7 +1,10 @@
 """How a fitted model is scored: on one fold's held-out cells, and on the cells that it fitted."""
 
 import math
+import pickle
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +24,7 @@ from .criteria import pool_fits
 from .noise_floor import NoiseFloor
 from .old_ages import check_old_ages
 from .plan import Plan
+from .provenance import foreign_classes
 from .tasks import Outcome
 
 
@@ -145,6 +149,9 @@ class Judge:
 
     def in_sample(self, model: Model, outcome: Outcome) -> None:
         """The facts of a model that is fitted to all the years."""
+        if not (foreign_classes(model) or model.fitter_.rates_keys):
+            with suppress(pickle.PicklingError, AttributeError, TypeError):  # a parameter may be a function
+                outcome.fits = pickle.dumps([replace(fit) for fit in model.fits_])  # without their caches
         outcome.facts["notes"] = [note for fit in model.fits_ for note in fit.notes]
         outcome.facts["old_ages"] = check_old_ages(model, self.plan.older)
         outcome.facts["improves"] = _improves(model)

@@ -89,6 +89,7 @@ class Tournament:
     kept: Forecasts | None = None
     _models: Mapping[str, Model] = field(default_factory=dict)
     _scores: Mapping[str, Score] = field(default_factory=dict)
+    _fits: Mapping[str, bytes] = field(default_factory=dict)
 
     @cached_property
     def leaderboard(self) -> pd.DataFrame:

@@ -12,6 +12,9 @@ from .plan import Plan
 from .tasks import Outcome, Task
 from .totals import Totals
 
+_MOST_FITS = 2**25
+"""The bytes of fits that are held for the report. It refits the other entrants."""
+
 
 class Tally:
     """Give it the outcomes in the tasks' order, so that the sums do not depend on who ran them.
@@ -29,6 +32,7 @@ class Tally:
         self._totals = Totals(models, scores, plan, *np.zeros((2, *Totals.shape(models, scores, plan))))
         self.failed: dict[int, str] = {}
         self.whole: dict[int, Outcome] = {}
+        self._room = _MOST_FITS
         self.forecasts = Forecasts.empty(plan, len(models)) if keep_forecasts else None
         self._fold: Fold | None = None
         self.chosen: dict[int, dict[Fold, int]] = {}
@@ -50,7 +54,8 @@ class Tally:
         if outcome.error:
             self.fail(outcome.entrant, outcome.error, slice(0 if task.fold is None else None))
         elif task.fold is None:
-            self.whole[outcome.entrant] = outcome
+            self._room -= len(outcome.fits)
+            self.whole[outcome.entrant] = outcome if self._room >= 0 else replace(outcome, fits=b"")
         elif "failed" in outcome.facts:
             self.fail(outcome.entrant, outcome.facts["failed"], list(task.members))
         else:

@@ -27,13 +27,17 @@ class Task(NamedTuple):
 
 @dataclass
 class Outcome:
-    """What one entrant made of one task: an error, or arrays and plain facts."""
+    """What one entrant made of one task: an error, or arrays and plain facts.
+
+    `fits` are those on all the years, pickled, to spare the report its refit. They are never stored.
+    """
 
     task: int
     entrant: int
     error: str = ""
     arrays: dict[str, Floats] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
+    fits: bytes = b""
 
 
 def plan_tasks(plan: Plan, models: Mapping[int, Model], tuned: Collection[int] = ()) -> list[Task]:

@@ -125,6 +125,7 @@ def _played(design: Design, entrants: Sequence[Entrant], tally: Tally, made: dic
         kept=tally.forecasts,
         _models=models,
         _scores=scores,
+        _fits={entrants[position].name: each.fits for position, each in tally.whole.items()},
     )
 
 

@@ -116,7 +116,7 @@ def history() -> None:
 
 
 def default() -> None:
-    compare("Default tournament", f"tournament {models(DEFAULT)} --format csv", 2, rounds=3, check=scores)
+    compare("Default tournament", f"tournament {models(DEFAULT)} --format csv", 2, rounds=5, check=scores)
 
 
 def catalogue() -> None:
@@ -154,6 +154,7 @@ def capital() -> None:
             ours=f"{ours} {OLD_CLOSER}",
             check=lambda rows: rows[["value", "one_year"]].to_numpy(),
         )
+    report("The same with today's defaults, whose figures differ", NEW.run(f"{line} recommended")[0], "s")
 
 
 def jobs() -> None:

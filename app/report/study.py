@@ -1,5 +1,6 @@
 """What the report works out beyond the run itself, by refitting its ranked entrants."""
 
+import pickle
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -142,7 +143,12 @@ class Study:
 
     def fitted(self, name: str) -> Model:
         """The entrant on all the run's years."""
-        return self._once("fit", name, lambda: self._entrant(name).fit(self.run.plan.final))
+
+        def make() -> Model:
+            model, data, fits = self._entrant(name), self.run.plan.final, self.run._fits.get(name)
+            return model.with_fits(data, pickle.loads(fits)) if fits else model.fit(data)
+
+        return self._once("fit", name, make)
 
     def in_view(self, name: str) -> Model:
         """The same, without the pools that are not shown."""

@@ -13,7 +13,7 @@ from mortlab.core.data.experience import Experience
 from mortlab.core.data.training import Training
 
 from .fit import Fit
-from .method import Method
+from .method import Method, declares
 from .nesting import as_of
 
 
@@ -57,9 +57,7 @@ class Fitter(Method, ABC):
     @property
     def _together(self) -> bool:
         """Whether it has a `fit_many` that can stand for its `fit`: a subclass may have changed only that."""
-        ways = {"fit", "fit_one", "fit_many"}
-        last = next(cls for cls in type(self).__mro__ if not ways.isdisjoint(vars(cls)))
-        return "fit_many" in vars(last)
+        return declares(self, "fit_many", "fit", "fit_one")
 
     @abstractmethod
     def fit(self, data: Experience) -> Fit: ...

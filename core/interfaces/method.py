@@ -49,6 +49,12 @@ def _own_attribute(cls: type, name: str) -> bool:
     return any(name in vars(each) for each in cls.__mro__ if not each.__module__.startswith("mortlab.core."))
 
 
+def declares(method: object, fast: str, *slow: str) -> bool:
+    """Whether its class defines `fast`, and no subclass has since changed a function that it stands for."""
+    classes = map(vars, type(method).__mro__)
+    return fast in next(own for own in classes if not own.keys().isdisjoint((fast, *slow)))
+
+
 def _explaining(function: Callable[..., _T], kind: type, cure: str) -> Callable[..., _T]:
     """The function, with a message where it fails because its argument is of another type."""
 

@@ -15,7 +15,7 @@ from mortlab.core.data.surface import Surface
 
 from .fit import Fit
 from .fitter import Fitter
-from .method import Method, Variation, parameters
+from .method import Method, Variation, declares, parameters
 from .nesting import cache_key
 from .noise import Noise
 from .past_errors import past_errors
@@ -63,6 +63,11 @@ class Projector(Method, ABC):
         not used for a subclass that changes `project` alone.
         """
         return Surface.join([self.project(fit, years, close) for fit in fits], "path")
+
+    @property
+    def _together(self) -> bool:
+        """Whether it has a `project_many` that can stand for its `project`."""
+        return declares(self, "project_many", "project")
 
     def fitted_table(self, fit: Fit, close: Close) -> Surface:
         """The table of the fitted years. A projector that starts from an earlier year replaces some."""

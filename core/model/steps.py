@@ -55,10 +55,7 @@ class Steps:
 
     def forecasts(self, fits: Sequence[Fit], to: int) -> Surface:
         """`forecast` of each refit of one pool, as paths: in one call, if the projector has a way."""
-        maker = next(
-            cls for cls in type(self.projector).__mro__ if {"project", "project_many"} & {*vars(cls)}
-        )
-        if "project_many" not in vars(maker) or self.overlay is not None:
+        if not self.projector._together or self.overlay is not None:
             return Surface.join([self.forecast(fit, to) for fit in fits], "path")
         years = future_years(fits[0], to)
         with np.errstate(over="ignore"):

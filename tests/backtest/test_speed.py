@@ -123,6 +123,19 @@ def test_check_plugin_finds_fits_that_depend_on_the_batch():
         mortlab.check_plugin(Turned)
 
 
+def test_check_plugin_finds_forecasts_that_depend_on_the_batch():
+    class Turned(type(mortlab.projector("constant"))):
+        """It gives the forecasts in the wrong order."""
+
+        name = "turned"
+
+        def project_many(self, fits, years, close):
+            return super().project_many(fits[::-1], years, close)
+
+    with pytest.raises(mortlab.MortlabError, match="paths: project_many must give"):
+        mortlab.check_plugin(Turned)
+
+
 def test_forecasts_that_are_kept_on_disk_are_the_same(data, registry, monkeypatch, tmp_path):
     def play(out):
         models = ["lee-carter", "observed+constant"]

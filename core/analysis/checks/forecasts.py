@@ -284,5 +284,13 @@ class ProjectorTrial(ModelTrial):
             first.n_paths == 3 and np.array_equal(first.years, years),
             f"simulate gave the shape {first.m.shape} for 3 paths of 2 years. Put the paths first.",
         )
+        if method._together:
+            fits = [fit, *self.model(self.method).fit(self.data.with_rates(self.data.m * 1.2)).fits_]
+            together = method.project_many(fits, years, self.fitted.steps.close).m
+            alone = [method.project(each, years, self.fitted.steps.close).m for each in fits]
+            require(
+                together.shape == np.shape(alone) and np.allclose(together, alone, 1e-6, 0),
+                "project_many must give what project gives, for each fit in turn.",
+            )
         require_rates({"simulated rates": first.m})
         require(np.array_equal(first.m, second.m), "One seed gave two sets of paths. Draw from `rng` alone.")

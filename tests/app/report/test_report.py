@@ -84,6 +84,17 @@ def test_model_risk_spans_the_confidence_set(run, registry, names):
     assert spread["Spread (%)"].to_numpy() == pytest.approx(100 * np.ptp(values, axis=0) / values[0])
 
 
+def test_the_tournaments_own_fits_give_the_tables_of_a_refit(denmark, registry, monkeypatch):
+    models = ["apc", "gompertz", "recommended"]
+    run = mortlab.tournament(denmark, models, origins=[2002], gates={}, year_weights={2005: 0.5})
+    refitted = Study(replace(run, _fits={}), registry)
+    expected = [refitted.table(name) for name in models]
+    monkeypatch.setattr(mortlab.Model, "fit", None)
+    for name, table in zip(models, expected, strict=True):
+        found = Study(run, registry).table(name)
+        assert found.m == pytest.approx(table.m, rel=1e-6) and found.notes == table.notes
+
+
 def test_the_failure_and_the_command_are_given(folder, run, words):
     assert f"trendless {run.entrants[-1]['reason']}" in words(folder, "leaderboard")
     assert words(folder, "record").endswith("mortlab tournament 'my file.csv' --horizon 2")
