@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import mmap
+import multiprocessing
 import os
 import pickle
 import signal
@@ -24,6 +25,7 @@ from threadpoolctl import threadpool_limits
 
 from mortlab.core.base.errors import InputError, NoResultError, reason
 from mortlab.core.base.process import spare_memory_work
+from mortlab.core.base.progress import shown_by
 from mortlab.core.interfaces.plugins import load_source
 
 from ..job import FITTING, Job
@@ -76,6 +78,7 @@ def _leave_with(parent: int) -> None:
 
 def _begin(parent: int) -> None:
     spare_memory_work()
+    os.environ.update(_ONE_THREAD)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # what a plugin prints must not mix with the records on stdout
     sys.stdout = sys.stderr
@@ -95,13 +98,16 @@ def _install(serialized: SerializedJob, board: Path) -> None:
 
 def _work(tasks: Sequence[Task], known: Mapping[int, Sequence[Outcome]]) -> list[Outcome]:
     job, step = _installed[0]
-    return job.run_batch(tasks, known, lambda *at: _STEP.pack_into(step, 0, *at))
+    with shown_by(None):  # a copy of the command's process would draw its progress bars
+        return job.run_batch(tasks, known, lambda *at: _STEP.pack_into(step, 0, *at))
 
 
-def _process() -> Any:
+def _process(context: Any = None) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(1, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return ProcessPoolExecutor(
+        1, context=context, initializer=_begin, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
 def _load() -> None:
@@ -113,13 +119,22 @@ _early: list[Any] = []
 
 @contextmanager
 def started_early(jobs: int) -> Iterator[None]:
-    """Start the processes of the workers now, so that they load the libraries while the data is read."""
+    """Start the processes of the workers now, before any plugin is loaded or data is read.
+
+    On Linux they are copies of this one, and so have the libraries. Elsewhere they load them meanwhile.
+    """
     from joblib import cpu_count
 
+    context = None
+    if sys.platform == "linux" and threading.active_count() == 1:
+        context = multiprocessing.get_context("fork")
+        _load()
     try:
         for _ in range(cpu_count() if jobs == -1 else min(jobs, cpu_count())):
-            _early.append(_process())
-            _early[-1].submit(_load)
+            _early.append(_process(context))
+            loading = _early[-1].submit(_load)
+            if context:  # so that its threads here are idle, and hold no lock, when the next copy is made
+                wait([loading])
         yield
     finally:
         while _early:

@@ -87,7 +87,7 @@ def test_a_stopped_command_leaves_no_worker_and_resumes(cli, plugin, tmp_path, u
         "--plugin",
         str(plugin),
     ]
-    command += ["--jobs", "1", "--out", "run", "--no-report", "--format", "csv"]
+    command += ["--jobs", "2", "--out", "run", "--no-report", "--format", "csv"]
     process = subprocess.Popen(
         [sys.executable, "-c", "from mortlab.app.main import main; main()", *command],
         stderr=subprocess.DEVNULL,
