@@ -9,7 +9,7 @@ from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import NoResultError
 
 from . import leaderboard, output
-from .options import Format
+from .options import Format, option
 from .plotting import Plot
 from .sources import DataOptions
 
@@ -25,13 +25,9 @@ class Folding:
         "protocol"
     ]
     horizon: Annotated[int | None, typer.Option(help="The years scored after each origin.")] = None
-    origins: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="The last fitted years: 1993,2000-2002.")
-    ] = None
-    window: Annotated[int | None, typer.Option(metavar="N", help="Fit each fold to its last N years.")] = None
-    cut: Annotated[
-        int | None, typer.Option(metavar="AGE", help="Hide the ages above this, and score closing.")
-    ] = None
+    origins: Annotated[str | None, option("YEARS", "The last fitted years: 1993,2000-2002.")] = None
+    window: Annotated[int | None, option("N", "Fit each fold to its last N years.")] = None
+    cut: Annotated[int | None, option("AGE", "Hide the ages above this, and score closing.")] = None
 
     def changes(self, source: DataOptions) -> dict[str, Any]:
         """The keys of the protocol that were given."""
@@ -47,7 +43,7 @@ def read_for_folds(source: DataOptions, registry: "Registry") -> "Experience":
 
 @dataclass
 class Ranking:
-    rank_by: Annotated[str | None, typer.Option(metavar="SCORE", help="A score, aic or bic.")] = None
+    rank_by: Annotated[str | None, option("SCORE", "A score, aic or bic.")] = None
     score: Annotated[
         list[str] | None,
         typer.Option(help="Add a score, such as rmse or 'expectancy_error[age=80]'. Repeats."),
@@ -55,18 +51,15 @@ class Ranking:
     confidence: Annotated[
         float | None, typer.Option(help="The level of the model confidence set. By default 0.9.")
     ] = None
-    rate: Annotated[
-        str | None, typer.Option(metavar="R", help="The interest rate of annuities: 0.0225 or 2.25%.")
-    ] = None
+    rate: Annotated[str | None, option("R", "The interest rate of annuities: 0.0225 or 2.25%.")] = None
 
 
 @dataclass
 class Showing:
     by: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="AXIS",
-            help="Split by origin, start, horizon, year, age, population, or a key such as sex. Repeats.",
+        option(
+            "AXIS", "Split by origin, start, horizon, year, age, population, or a key such as sex. Repeats."
         ),
     ] = None
     plot: Plot = None

@@ -8,7 +8,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from functools import wraps
 from types import FrameType
 from typing import Any, TextIO, cast
@@ -106,11 +106,9 @@ def _descriptor_to_stderr() -> Iterator[int]:
         os.close(kept)
 
 
-@contextmanager
-def stdout_to_stderr() -> Iterator[None]:
+def stdout_to_stderr() -> AbstractContextManager[object]:
     """Inside, even the command line's own printing goes to stderr."""
-    with redirect_stdout(sys.stderr):
-        yield
+    return redirect_stdout(sys.stderr)
 
 
 class _Overrun(BaseException):

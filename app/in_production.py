@@ -3,12 +3,10 @@
 from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from mortlab.core.base.errors import InputError
 
 from . import output
-from .options import Modelling
+from .options import Modelling, option
 from .sources import DataOptions
 
 if TYPE_CHECKING:
@@ -16,9 +14,7 @@ if TYPE_CHECKING:
 
     from mortlab.backtest.production.version import Version
 
-Production = Annotated[
-    str | None, typer.Option(metavar="NAME[@N]", help="A production version, in place of DATA and --model.")
-]
+Production = Annotated[str | None, option("NAME[@N]", "A production version, in place of DATA and --model.")]
 
 
 def open_version(
@@ -31,28 +27,20 @@ def open_version(
     from mortlab.backtest.production import production
 
     kept = ("sex", "population", *uses)
-    given = {
-        each.name: getattr(source, each.name) != each.default
-        for each in fields(source)
-        if each.name not in kept
-    }
-    given |= {
-        key: getattr(modelling, key)
-        for key in ("overlay", "keep_shock_years", "recalibrate", "reference", "reference_model")
-    }
-    given |= {"set": modelling.settings, **others}
+    defaults = {each.name: each.default for each in fields(source) if each.name not in kept}
+    given = {key: getattr(source, key) != default for key, default in defaults.items()}
+    flags = ("overlay", "keep_shock_years", "recalibrate", "reference", "reference_model")
+    given |= {key: getattr(modelling, key) for key in flags} | {"set": modelling.settings, **others}
     given |= {"exclude_years": modelling.exclude_years, "year_weights": modelling.year_weights}
     if idle := [key for key, value in given.items() if value]:
-        option = "DATA" if idle[0] == "data" else f"--{idle[0].replace('_', '-')}"
-        raise InputError(
-            f"{name} is a finished table, which {option} cannot change. Leave one of the two out."
-        )
+        flag = "DATA" if idle[0] == "data" else f"--{idle[0].replace('_', '-')}"
+        raise InputError(f"{name} is a finished table, which {flag} cannot change. Leave one of the two out.")
     return production(name, modelling.registry)
 
 
 def selected(frame: "pd.DataFrame", version: "Version", source: DataOptions) -> "pd.DataFrame":
     """The rows of the populations and ages asked for."""
-    table = version.table.select(ages=source.ages, sex=source.sex, population=source.population or None)
+    table = version.table.select(**source.selection)
     if table.labels != version.table.labels:
         if not frame["population"].isin(version.table.labels).all():
             raise InputError(

@@ -17,21 +17,27 @@ if TYPE_CHECKING:
     from mortlab.core.model.model import Model
     from mortlab.core.registry.registry import Registry
 
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    """An option that takes a value, which `metavar` stands for in the help."""
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
 Format = Annotated[
     Literal["table", "csv", "json"],
     typer.Option("--format", help="csv and json print unrounded records alone."),
 ]
 RegistryPath = Annotated[
-    Path | None, typer.Option("--registry", metavar="FILE", help="Your registry. By default ./registry.toml.")
+    Path | None, option("FILE", "Your registry. By default ./registry.toml.", "--registry")
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Print every note, the routine ones too.")]
 KeepShockYears = Annotated[bool, typer.Option("--keep-shock-years", help="Use 2020-22 like any other years.")]
 OverlayFlag = Annotated[
     bool, typer.Option("--overlay", help="Fit without the pandemic, and let its excess deaths decay.")
 ]
-BasisName = Annotated[
-    str | None, typer.Option("--basis", metavar="NAME", help="A stated basis, in place of DATA and --model.")
-]
+BasisName = Annotated[str | None, option("NAME", "A stated basis, in place of DATA and --model.", "--basis")]
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a tournament.")]
+ProductionName = Annotated[str, typer.Argument(metavar="NAME", help="A production model.")]
 MODEL_HELP = "A registry name, or fitter[+projector[+closer]]."
 
 
@@ -40,9 +46,7 @@ class Catalogue:
     """Where names are looked up."""
 
     registry_path: RegistryPath = None
-    plugin: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Load a plugin file. Repeats.")
-    ] = None
+    plugin: Annotated[list[Path] | None, option("FILE", "Load a plugin file. Repeats.")] = None
 
     @cached_property
     def registry(self) -> "Registry":
@@ -62,8 +66,7 @@ class Setting(Catalogue):
     """Parameters by name."""
 
     set_: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter: fitter.clip=3, pool=all. Repeats."),
+        list[str] | None, option("KEY=VALUE", "Set a parameter: fitter.clip=3, pool=all. Repeats.", "--set")
     ] = None
 
     def assignments(self) -> dict[str, Any]:
@@ -102,11 +105,10 @@ class Modelling(Setting):
     """What changes a model."""
 
     exclude_years: Annotated[
-        str | None,
-        typer.Option(metavar="YEARS", help="Years to leave out of fitting and scoring: 2020-2022."),
+        str | None, option("YEARS", "Years to leave out of fitting and scoring: 2020-2022.")
     ] = None
     year_weights: Annotated[
-        str | None, typer.Option(metavar="YEAR=W", help="Years that count for less: 2020-2021=0,2022=0.5.")
+        str | None, option("YEAR=W", "Years that count for less: 2020-2021=0,2022=0.5.")
     ] = None
     overlay: OverlayFlag = False
     keep_shock_years: KeepShockYears = False
@@ -115,13 +117,9 @@ class Modelling(Setting):
     ] = False
     reference: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="PATH", help="A published table or national data, for methods that take one. Repeats."
-        ),
+        option("PATH", "A published table or national data, for methods that take one. Repeats."),
     ] = None
-    reference_model: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="The model of national reference data.")
-    ] = None
+    reference_model: Annotated[str | None, option("MODEL", "The model of national reference data.")] = None
 
     @property
     def settings(self) -> dict[str, Any]:

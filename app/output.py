@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from mortlab.core.base.notes import Note, as_notes
+from mortlab.core.base.notes import Note, as_notes, warning
 from mortlab.core.base.statement import by_subject
 from mortlab.core.base.text import guard, to_csv
 
@@ -65,6 +65,11 @@ def notes(texts: Iterable[str]) -> None:
                 _held[-1].append(note)
             else:
                 _line(note if note.level == "warning" else f"Note: {note}")
+
+
+def no_effect(text: str) -> None:
+    """Warn of an option that did nothing."""
+    notes([warning(text, "no-effect")])
 
 
 @contextmanager

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mortlab.core.base.notes import warning
-
 from . import output
+from .options import option
 
 if TYPE_CHECKING:
     from mortlab.core.interfaces.noise import Noise
@@ -15,13 +14,13 @@ if TYPE_CHECKING:
 
 @dataclass
 class Simulating:
-    level: Annotated[float | None, typer.Option(metavar="P", help="Add an interval: 0.95.")] = None
-    paths: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = 1000
-    seed: Annotated[int, typer.Option(metavar="N", help="One seed gives one result.")] = 0
+    level: Annotated[float | None, option("P", "Add an interval: 0.95.")] = None
+    paths: Annotated[int, option("N", "Paths to simulate.")] = 1000
+    seed: Annotated[int, option("N", "One seed gives one result.")] = 0
     process_noise: Annotated[bool, typer.Option(help="The trend's randomness.")] = True
     drift_error: Annotated[bool, typer.Option(help="The drift's error.")] = True
     bootstrap: Annotated[bool, typer.Option(help="The fit's error.")] = True
-    refits: Annotated[int, typer.Option(metavar="N", help="Bootstrap refits.")] = 50
+    refits: Annotated[int, option("N", "Bootstrap refits.")] = 50
     residual_error: Annotated[
         bool | None, typer.Option(help="The fit's misfit. By default it follows --bootstrap.")
     ] = None
@@ -35,7 +34,7 @@ class Simulating:
     def note_if_idle(self) -> None:
         """For a command that simulates."""
         if not self.bootstrap and self.refits != Simulating.refits:
-            output.notes([warning("with --no-bootstrap, --refits has no effect.", "no-effect")])
+            output.no_effect("with --no-bootstrap, --refits has no effect.")
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -46,4 +45,4 @@ class Simulating:
     def note_if_unused(self, recalibrate: bool) -> None:
         """For a command that simulates nothing: say so if an option asked otherwise."""
         if recalibrate or self != Simulating():
-            output.notes([warning("without --level, the options for paths have no effect.", "no-effect")])
+            output.no_effect("without --level, the options for paths have no effect.")

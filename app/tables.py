@@ -11,7 +11,7 @@ from mortlab.core.base.notes import warning
 
 from . import output
 from .in_production import Production, open_version
-from .options import MODEL_HELP, BasisName, Modelling
+from .options import MODEL_HELP, BasisName, Modelling, option
 from .sources import DataOptions
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
 
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .csv, .xlsx or .xml (XTbML) file.")]
+Out = Annotated[Path | None, option("FILE", "Write a .csv, .xlsx or .xml (XTbML) file.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
 
@@ -28,7 +28,7 @@ def check_out(out: Path | None, force: bool) -> None:
     from mortlab.core.io.writing import check_format
 
     if force and out is None:
-        output.notes([warning("without --out, --force has no effect.", "no-effect")])
+        output.no_effect("without --out, --force has no effect.")
     if out is not None:
         check_format(out)
         if out.exists() and not force:
@@ -48,7 +48,7 @@ def fitted(name: str, source: DataOptions, modelling: Modelling) -> "Model":
         if value
     )
     own = model.fitting().own_data()
-    return model.fit(own.select(ages=source.ages, sex=source.sex, population=source.population or None))
+    return model.fit(own.select(**source.selection))
 
 
 @dataclass
@@ -56,9 +56,7 @@ class Basis:
     model: Annotated[
         str | None, typer.Option(help=f"{MODEL_HELP} Without one, the table is taken as given.")
     ] = None
-    closer: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Close the table, or the model's, with this closer.")
-    ] = None
+    closer: Annotated[str | None, option("NAME", "Close the table, or the model's, with this closer.")] = None
     production: Production = None
     basis: BasisName = None
 
@@ -66,15 +64,8 @@ class Basis:
         """The production version, if one is named."""
         if self.production is None:
             return None
-        return open_version(
-            self.production,
-            source,
-            modelling,
-            uses=uses,
-            model=self.model,
-            basis=self.basis,
-            closer=self.closer,
-        )
+        others = {"model": self.model, "basis": self.basis, "closer": self.closer}
+        return open_version(self.production, source, modelling, uses=uses, **others)
 
     def subject(
         self, source: DataOptions, modelling: Modelling, only_year: int | None = None

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 
 from . import output
-from .options import Modelling
+from .options import Modelling, option
 from .sources import DataOptions
 
 if TYPE_CHECKING:
@@ -37,33 +36,22 @@ _MEMBER_ROLES = (
 @dataclass
 class Valuing:
     valuer: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="annuity, life-expectancy, provision, …: mortlab list valuers."),
+        str | None, option("NAME", "annuity, life-expectancy, provision, …: mortlab list valuers.")
     ] = None
-    age: Annotated[
-        str | None, typer.Option(metavar="X", help="The exact age on 1 January, or several: 60,65 or 60-70.")
-    ] = None
-    year: Annotated[
-        int | None,
-        typer.Option(metavar="Y", help="The year of valuation. By default the one after the data."),
-    ] = None
-    rate: Annotated[
-        str | None, typer.Option(metavar="R", help="The yearly interest rate: 0.0225 or 2.25%.")
-    ] = None
-    curve: Annotated[str | None, typer.Option(metavar="FILE", help="Spot rates, in place of --rate.")] = None
+    age: Annotated[str | None, option("X", "The exact age on 1 January, or several: 60,65 or 60-70.")] = None
+    year: Annotated[int | None, option("Y", "The year of valuation. By default the one after the data.")] = (
+        None
+    )
+    rate: Annotated[str | None, option("R", "The yearly interest rate: 0.0225 or 2.25%.")] = None
+    curve: Annotated[str | None, option("FILE", "Spot rates, in place of --rate.")] = None
     period: Annotated[
         bool, typer.Option("--period", help="Use the rates of that one year, and not the cohort's.")
     ] = False
-    members: Annotated[str | None, typer.Option(metavar="FILE", help="The members, for provision.")] = None
-    date: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of valuation, for provision.")
-    ] = None
+    members: Annotated[str | None, option("FILE", "The members, for provision.")] = None
+    date: Annotated[str | None, option("YYYY-MM-DD", "The date of valuation, for provision.")] = None
     rows: Annotated[
         str | None,
-        typer.Option(
-            metavar="WHAT",
-            help="For provision, a row for: total (the default), population, status, member, or year.",
-        ),
+        option("WHAT", "For provision, a row for: total (the default), population, status, member, or year."),
     ] = None
 
     def specification(
@@ -72,21 +60,13 @@ class Valuing:
         """The valuer as plain values, which can be stored, and from which `Registry.method` builds it."""
         if self.valuer is None:
             raise InputError("Name what to value, as in --valuer annuity. See `mortlab list valuers`.")
-        given: dict[str, Any] = {
-            "age": _number(self.age),
-            "year": self.year,
-            "rate": _number(self.rate),
-            "curve": self.curve,
-            "period": self.period or None,
-            "members": self.members,
-            "date": self.date,
-            "rows": self.rows,
-        }
-        options = {name: value for name, value in given.items() if value is not None}
+        given = vars(self) | {"age": _number(self.age), "rate": _number(self.rate)}
+        given["period"] = self.period or None
+        options = {name: value for name, value in given.items() if value is not None and name != "valuer"}
         for name in settings:
             if name in options or name == "name":
-                option = "valuer" if name == "name" else name
-                raise InputError(f"--{option} and --set valuer.{name} say the same thing. Give one.")
+                flag = "valuer" if name == "name" else name
+                raise InputError(f"--{flag} and --set valuer.{name} say the same thing. Give one.")
         if reading and "members" in {*options, *settings}:
             columns = {
                 role: name for role, name in reading.get("columns", {}).items() if role in _MEMBER_ROLES
@@ -109,9 +89,7 @@ class Valuing:
                 raise InputError(f"{self.valuer} takes no --{name}.{dated} See `mortlab list {self.valuer}`.")
         for name in ("rate", "curve"):
             if name not in known and given.pop(name, None) is not None:
-                output.notes(
-                    [warning(f"{self.valuer} does not discount, so --{name} has no effect.", "no-effect")]
-                )
+                output.no_effect(f"{self.valuer} does not discount, so --{name} has no effect.")
         valuer: Valuer = modelling.registry.method("valuer", given)
         return valuer
 

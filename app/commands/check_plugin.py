@@ -6,7 +6,7 @@ import typer
 from mortlab.core.base.errors import InputError, NoResultError, unknown
 
 from .. import output
-from ..options import Catalogue, Format, Modelling
+from ..options import Catalogue, Format, Modelling, option
 
 
 def check_plugin(
@@ -15,12 +15,10 @@ def check_plugin(
         str, typer.Argument(metavar="NAME_OR_FILE", help="A method, a registry's model, or a Python file.")
     ],
     set_: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter: fitter.clip=3. Repeats."),
+        list[str] | None, option("KEY=VALUE", "Set a parameter: fitter.clip=3. Repeats.", "--set")
     ] = None,
     data: Annotated[
-        str | None,
-        typer.Option(metavar="PATH", help="Data in place of the Danish sample. A reader needs a file."),
+        str | None, option("PATH", "Data in place of the Danish sample. A reader needs a file.")
     ] = None,
     format: Format = "table",
 ) -> None:

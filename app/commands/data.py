@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from mortlab.core.base.errors import InputError
 
 from .. import output
-from ..options import Catalogue, Format
+from ..options import Catalogue, Format, option
 from ..sources import DataOptions
 
 if TYPE_CHECKING:
@@ -21,10 +19,7 @@ def data(
     source: DataOptions,
     catalogue: Catalogue,
     save: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="Save DATA and its options in the registry. NAME then serves as DATA."
-        ),
+        str | None, option("NAME", "Save DATA and its options in the registry. NAME then serves as DATA.")
     ] = None,
     format: Format = "table",
 ) -> None:
@@ -73,7 +68,7 @@ def _save(name: str, source: DataOptions, registry: Path) -> None:
     from mortlab.backtest.production.store import Store
     from mortlab.core.io.reading.named import entry_for
 
-    given = source.options | {"ages": source.ages, "sex": source.sex, "population": source.population or None}
+    given = source.options | source.selection
     Store(registry).name_data(name, entry_for(name, source.data or ["denmark"], given, registry))
     output.notes([f"Saved as data.{name} in {registry}. `mortlab data {name}` reads it again."])
 

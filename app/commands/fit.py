@@ -8,7 +8,7 @@ from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.base.notes import warning
 
 from .. import output
-from ..options import MODEL_HELP, Format, Modelling
+from ..options import MODEL_HELP, Format, Modelling, option
 from ..plotting import Plot
 from ..sources import DataOptions
 
@@ -17,10 +17,8 @@ if TYPE_CHECKING:
 
     from mortlab.core.model.model import Model
 
-_DIGITS = dict.fromkeys(("loglik", "deviance", "chi2", "aic", "bic"), ".2f") | {
-    "n_params": ".6g",
-    "df": ".6g",
-}
+_DIGITS = dict.fromkeys(("loglik", "deviance", "chi2", "aic", "bic"), ".2f")
+_DIGITS |= dict.fromkeys(("n_params", "df"), ".6g")
 _USED_BY = {
     "band": ("actual-expected", "chi-square"),
     "level": ("actual-expected", "crude-rates", "index", "life-expectancy"),
@@ -38,26 +36,17 @@ class Diagnosing:
         bool, typer.Option("--diagnostics", help="Test the fit, and what follows from it.")
     ] = False
     only: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="One diagnostic, such as chi-square or sex-ratio. Repeats."),
+        list[str] | None, option("NAME", "One diagnostic, such as chi-square or sex-ratio. Repeats.")
     ] = None
     band: Annotated[int, typer.Option(metavar="YEARS", min=1, help="The width of the age bands.")] = 10
-    level: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95
-    age: Annotated[
-        int | None, typer.Option(metavar="X", help="The age of life expectancies and values. By default 65.")
-    ] = None
-    to: Annotated[
-        int | None, typer.Option(metavar="YEAR", help="The last year diagnosed. By default 30 years on.")
-    ] = None
-    national: Annotated[
-        str | None, typer.Option(metavar="PATH", help="A national table to compare with.")
-    ] = None
+    level: Annotated[float, option("P", "The level of the intervals.")] = 0.95
+    age: Annotated[int | None, option("X", "The age of life expectancies and values. By default 65.")] = None
+    to: Annotated[int | None, option("YEAR", "The last year diagnosed. By default 30 years on.")] = None
+    national: Annotated[str | None, option("PATH", "A national table to compare with.")] = None
     national_measure: Annotated[
-        str | None, typer.Option(metavar="m|q|l", help="What that table holds, where no header says.")
+        str | None, option("m|q|l", "What that table holds, where no header says.")
     ] = None
-    rate: Annotated[
-        str | None, typer.Option(metavar="R", help="Give the sensitivities of an annuity at this interest.")
-    ] = None
+    rate: Annotated[str | None, option("R", "Give the sensitivities of an annuity at this interest.")] = None
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="One seed gives one set of bands.")] = 0
 
     def idle(self) -> list[str]:
@@ -78,10 +67,8 @@ class Diagnosing:
         from mortlab.core.io.reading import read
 
         age, registry, given = chosen_age(model, self.age), modelling.registry, modelling.parameters("valuer")
-        spec, value = (
-            {"name": DEFAULTS["life_expectancy"], "age": age},
-            f"the curtate cohort life expectancy at {age}",
-        )
+        spec = {"name": DEFAULTS["life_expectancy"], "age": age}
+        value = f"the curtate cohort life expectancy at {age}"
         if self.rate is not None:
             spec |= {"name": DEFAULTS["annuity"], "rate": self.rate}
             value = f"a life annuity-due at {age}, at interest {self.rate}"
@@ -123,14 +110,12 @@ def fit(
     modelling: Modelling,
     diagnosing: Diagnosing,
     model: Annotated[str | None, typer.Option(help=MODEL_HELP)] = None,
-    basis: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A stated basis, to see how well it describes DATA.")
-    ] = None,
+    basis: Annotated[str | None, option("NAME", "A stated basis, to see how well it describes DATA.")] = None,
     parameters: Annotated[
         bool, typer.Option("--parameters", help="Print the fitted parameters and their constraints.")
     ] = False,
     table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Print one of the fitter's own tables alone: effects.")
+        str | None, option("NAME", "Print one of the fitter's own tables alone: effects.")
     ] = None,
     plot: Plot = None,
     format: Format = "table",

@@ -8,7 +8,7 @@ from mortlab.core.base.defaults import DEFAULTS
 
 from .. import output
 from ..choosing import Folding, read_for_folds
-from ..options import Catalogue
+from ..options import Catalogue, option
 from ..sources import DataOptions
 
 
@@ -17,13 +17,11 @@ def folds(
     source: DataOptions,
     folding: Folding,
     catalogue: Catalogue,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the files.")],
+    out: Annotated[Path, option("DIR", "A new folder for the files.")],
     exclude_years: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Years to leave out of fitting and scoring.")
+        str | None, option("YEARS", "Years to leave out of fitting and scoring.")
     ] = None,
-    year_weights: Annotated[
-        str | None, typer.Option(metavar="YEAR=W", help="Years that count for less.")
-    ] = None,
+    year_weights: Annotated[str | None, option("YEAR=W", "Years that count for less.")] = None,
 ) -> None:
     """Write each fold's training data, and the cells to forecast, for a model outside mortlab.
 

@@ -1,13 +1,13 @@
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from .. import output
+from ..options import Run
 
 
 def forecasts(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a tournament.")],
+    run: Run,
     model: Annotated[list[str] | None, typer.Option(help="Only this entrant. Repeats.")] = None,
     format: Annotated[Literal["csv", "json"], typer.Option("--format", help="Of the records.")] = "csv",
 ) -> None:

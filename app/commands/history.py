@@ -1,13 +1,9 @@
-from typing import Annotated
-
-import typer
-
 from .. import output
-from ..options import Format, RegistryPath
+from ..options import Format, ProductionName, RegistryPath
 
 
 def history(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A production model.")],
+    name: ProductionName,
     registry: RegistryPath = None,
     format: Format = "table",
 ) -> None:

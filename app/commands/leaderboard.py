@@ -9,18 +9,17 @@ from mortlab.core.base.errors import InputError
 from .. import output
 from ..choosing import Ranking, Showing, require_ranking
 from ..guarding import stdout_to_stderr
-from ..options import Setting
+from ..options import Run, Setting, option
 
 
 def leaderboard(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a tournament.")],
+    run: Run,
     ranking: Ranking,
     showing: Showing,
     setting: Setting,
     pairs: Annotated[bool, typer.Option("--pairs", help="Test each model against each other one.")] = False,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Save the result as a new run, to promote or to report."),
+        Path | None, option("DIR", "Save the result as a new run, to promote or to report.")
     ] = None,
 ) -> None:
     """Score a finished run again, or break its scores down, without fitting.

@@ -10,6 +10,7 @@ import typer
 from mortlab.core.base.errors import InputError
 
 from .. import output
+from ..options import option
 
 
 def new_plugin(
@@ -19,8 +20,7 @@ def new_plugin(
         typer.Option(help="The kind of method."),
     ] = "fitter",
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The package's folder, new or empty. By default ./NAME."),
+        Path | None, option("DIR", "The package's folder, new or empty. By default ./NAME.")
     ] = None,
 ) -> None:
     """Write a package with a working method and its test, ready to edit.

@@ -7,7 +7,7 @@ from mortlab.core.base.errors import InputError, MortlabError
 
 from .. import output
 from ..in_production import Production, open_version, selected
-from ..options import MODEL_HELP, BasisName, Format, Modelling, Verbose
+from ..options import MODEL_HELP, BasisName, Format, Modelling, Verbose, option
 from ..plotting import Plot
 from ..simulating import Simulating
 from ..sources import DataOptions
@@ -25,13 +25,12 @@ def project(
     source: DataOptions,
     modelling: Modelling,
     simulating: Simulating,
-    to: Annotated[int, typer.Option(metavar="YEAR", help="The last year.")],
+    to: Annotated[int, option("YEAR", "The last year.")],
     model: Annotated[str | None, typer.Option(help=MODEL_HELP)] = None,
     production: Production = None,
     basis: BasisName = None,
     start: Annotated[
-        int | None,
-        typer.Option("--from", metavar="YEAR", help="The first year. By default the one after the data."),
+        int | None, option("YEAR", "The first year. By default the one after the data.", "--from")
     ] = None,
     plot: Plot = None,
     verbose: Verbose = False,

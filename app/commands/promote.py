@@ -6,7 +6,7 @@ import typer
 from mortlab.core.base.errors import InputError
 
 from .. import output
-from ..options import Catalogue, Format, KeepShockYears, OverlayFlag, Verbose
+from ..options import Catalogue, Format, KeepShockYears, OverlayFlag, Verbose, option
 
 _CHOICES = {
     "best": "the best model that passes the gates",
@@ -21,29 +21,20 @@ _CHOICES = {
 def promote(
     context: typer.Context,
     catalogue: Catalogue,
-    name: Annotated[
-        str, typer.Option("--as", metavar="NAME", help="The production model to add a version to.")
-    ],
+    name: Annotated[str, option("NAME", "The production model to add a version to.", "--as")],
     run: Annotated[Path | None, typer.Argument(metavar="[RUN]", help="A tournament's folder.")] = None,
     basis: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A stated basis. Without a RUN, it needs a --reason.")
+        str | None, option("NAME", "A stated basis. Without a RUN, it needs a --reason.")
     ] = None,
     model: Annotated[str | None, typer.Option(help="Another entrant than the run's own choice.")] = None,
     by: Annotated[
-        str | None,
-        typer.Option(metavar="KEY", help="Take each group's own winner: population, or a key such as sex."),
+        str | None, option("KEY", "Take each group's own winner: population, or a key such as sex.")
     ] = None,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. It is recorded.")] = "",
-    exclude_years: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Leave these out of the refit.")
-    ] = None,
-    year_weights: Annotated[
-        str | None, typer.Option(metavar="YEAR=W", help="Weigh these less: 2020-2021=0.25.")
-    ] = None,
+    reason: Annotated[str, option("TEXT", "Why. It is recorded.")] = "",
+    exclude_years: Annotated[str | None, option("YEARS", "Leave these out of the refit.")] = None,
+    year_weights: Annotated[str | None, option("YEAR=W", "Weigh these less: 2020-2021=0.25.")] = None,
     overlay: OverlayFlag = False,
-    half_life: Annotated[
-        float | None, typer.Option(metavar="YEARS", help="The overlay's half-life. By default 1.")
-    ] = None,
+    half_life: Annotated[float | None, option("YEARS", "The overlay's half-life. By default 1.")] = None,
     keep_shock_years: KeepShockYears = False,
     verbose: Verbose = False,
     format: Format = "table",

@@ -1,36 +1,26 @@
-from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from .. import output
-from ..options import Catalogue
+from ..options import Catalogue, Run, option
 from ..report import PAGE, WORKBOOK, write_report
 
 
 def report(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a tournament.")],
+    run: Run,
     catalogue: Catalogue,
     rate: Annotated[
-        str | None,
-        typer.Option(
-            metavar="R", help="The interest that illustrates annuities. By default the run's, or 3%."
-        ),
+        str | None, option("R", "The interest that illustrates annuities. By default the run's, or 3%.")
     ] = None,
     age: Annotated[
-        int | None,
-        typer.Option(metavar="X", help="The age of life expectancies and annuities. By default 65."),
+        int | None, option("X", "The age of life expectancies and annuities. By default 65.")
     ] = None,
     population: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A population to draw, up to three. By default the largest."),
+        list[str] | None, option("NAME", "A population to draw, up to three. By default the largest.")
     ] = None,
     national: Annotated[
-        str | None, typer.Option(metavar="PATH", help="A national table to compare the leading models with.")
+        str | None, option("PATH", "A national table to compare the leading models with.")
     ] = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Leave out a model whose refit hangs.")
-    ] = None,
+    timeout: Annotated[float | None, option("SECONDS", "Leave out a model whose refit hangs.")] = None,
 ) -> None:
     """Write a run's report: report.html, and report.xlsx with its numbers and the life tables.
 

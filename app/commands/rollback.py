@@ -1,16 +1,12 @@
 from typing import Annotated
 
-import typer
-
 from .. import output
-from ..options import RegistryPath
+from ..options import ProductionName, RegistryPath, option
 
 
 def rollback(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A production model.")],
-    to: Annotated[
-        int | None, typer.Option(metavar="N", help="This version, in place of the one before.")
-    ] = None,
+    name: ProductionName,
+    to: Annotated[int | None, option("N", "This version, in place of the one before.")] = None,
     registry: RegistryPath = None,
 ) -> None:
     """Go back to the version that the current one replaced. Nothing is deleted.

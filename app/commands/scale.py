@@ -5,7 +5,7 @@ import typer
 from mortlab.core.base.errors import InputError
 
 from .. import output
-from ..options import Format, Modelling, Verbose
+from ..options import Format, Modelling, Verbose, option
 from ..plotting import Plot
 from ..sources import DataOptions
 from ..tables import Basis, Force, Out, check_out
@@ -19,12 +19,10 @@ def scale(
     basis: Basis,
     modelling: Modelling,
     to: Annotated[
-        int | None,
-        typer.Option(metavar="YEAR", help=f"The last year. By default {_YEARS_AHEAD} after the data."),
+        int | None, option("YEAR", f"The last year. By default {_YEARS_AHEAD} after the data.")
     ] = None,
     start: Annotated[
-        int | None,
-        typer.Option("--from", metavar="YEAR", help="The first year. By default the first that is forecast."),
+        int | None, option("YEAR", "The first year. By default the first that is forecast.", "--from")
     ] = None,
     out: Out = None,
     plot: Plot = None,
@@ -47,7 +45,7 @@ def scale(
     modelling.warn_if_set("valuer", "score")
     check_out(out, force)
     if version := basis.version(source, modelling, uses=("ages",)):
-        table = version.table.select(ages=source.ages, sex=source.sex, population=source.population or None)
+        table = version.table.select(**source.selection)
         origin = fitted = int(version.data.years[-1])
     elif isinstance(subject := basis.subject(source, modelling), Model):
         origin, fitted = subject.origin, min(int(fit.data.years[-1]) for fit in subject.fits_)

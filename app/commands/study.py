@@ -6,7 +6,7 @@ import typer
 from mortlab.core.base.errors import InputError
 
 from .. import output
-from ..options import Catalogue, Format, Verbose
+from ..options import Catalogue, Format, Verbose, option
 from ..sources import DataOptions
 
 if TYPE_CHECKING:
@@ -21,27 +21,18 @@ def study(
     context: typer.Context,
     source: DataOptions,
     catalogue: Catalogue,
-    basis: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A stated basis. Repeats.")] = None,
-    production: Annotated[
-        list[str] | None, typer.Option(metavar="NAME[@N]", help="A production version. Repeats.")
-    ] = None,
+    basis: Annotated[list[str] | None, option("NAME", "A stated basis. Repeats.")] = None,
+    production: Annotated[list[str] | None, option("NAME[@N]", "A production version. Repeats.")] = None,
     by: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="COLUMN", help="Group by a column, or by year, age, duration or total. Repeats."
-        ),
+        list[str] | None, option("COLUMN", "Group by a column, or by year, age, duration or total. Repeats.")
     ] = None,
     band: Annotated[int, typer.Option(metavar="YEARS", min=1, help="The width of the age bands.")] = 5,
-    exclude_years: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Years to leave out: 2020-2022.")
-    ] = None,
-    level: Annotated[float, typer.Option(metavar="P", help="The level of the intervals.")] = 0.95,
+    exclude_years: Annotated[str | None, option("YEARS", "Years to leave out: 2020-2022.")] = None,
+    level: Annotated[float, option("P", "The level of the intervals.")] = 0.95,
     full_credibility: Annotated[
-        float, typer.Option(metavar="DEATHS", help="The deaths that give full credibility by lives.")
+        float, option("DEATHS", "The deaths that give full credibility by lives.")
     ] = 1082,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a page, a workbook and the revised basis here.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "Write a page, a workbook and the revised basis here.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the files if they exist.")] = False,
     verbose: Verbose = False,
     format: Format = "table",
@@ -73,9 +64,7 @@ def study(
         full_credibility=full_credibility,
         band=band,
         exclude_years=exclude_years,
-        ages=source.ages,
-        sex=source.sex,
-        population=source.population or None,
+        **source.selection,
         **source.options,
     )
     catalogue.note_failures()

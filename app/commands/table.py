@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import output
-from ..options import Format, Modelling, Verbose
+from ..options import Format, Modelling, Verbose, option
 from ..sources import DataOptions
 from ..tables import Basis, Force, Out, check_out
 
@@ -19,12 +19,8 @@ def table(
     source: DataOptions,
     basis: Basis,
     modelling: Modelling,
-    year: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Period tables of these years: 2030, or 2013-2060.")
-    ] = None,
-    cohort: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Cohort tables of those born in these years.")
-    ] = None,
+    year: Annotated[str | None, option("YEARS", "Period tables of these years: 2030, or 2013-2060.")] = None,
+    cohort: Annotated[str | None, option("YEARS", "Cohort tables of those born in these years.")] = None,
     out: Out = None,
     force: Force = False,
     verbose: Verbose = False,
@@ -49,7 +45,7 @@ def table(
     rates: Model | Surface
     last_age = None
     if version := basis.version(source, modelling, uses=("ages",)):
-        rates = version.table.select(ages=source.ages, sex=source.sex, population=source.population or None)
+        rates = version.table.select(**source.selection)
         last_age = rates.last_age
         if out is None:  # ex needs the ages above those shown
             rates = version.table.select(

@@ -13,7 +13,7 @@ from mortlab.core.base.errors import InputError
 from .. import output
 from ..choosing import Folding, Ranking, Showing, read_for_folds, require_ranking
 from ..guarding import import_deadline, stdout_to_stderr
-from ..options import MODEL_HELP, Modelling
+from ..options import MODEL_HELP, Modelling, option
 from ..sources import DataOptions
 
 
@@ -55,21 +55,17 @@ def tournament(
     modelling: Modelling,
     model: Annotated[list[str] | None, typer.Option(help=f"{MODEL_HELP} Repeats, and takes globs.")] = None,
     forecasts: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="Enter forecasts made elsewhere: see `mortlab folds`. Repeats."),
+        list[Path] | None, option("FILE", "Enter forecasts made elsewhere: see `mortlab folds`. Repeats.")
     ] = None,
     grid: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="An entrant for each combination. Repeats.")
+        list[str] | None, option("KEY=V1,V2", "An entrant for each combination. Repeats.")
     ] = None,
     tune: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="KEY=V1,V2", help="Choose among these inside each fold's training years. Repeats."
-        ),
+        option("KEY=V1,V2", "Choose among these inside each fold's training years. Repeats."),
     ] = None,
     extend: Annotated[
-        Path | None,
-        typer.Option(metavar="RUN", help="Add entrants to a copy of this run, without refitting its own."),
+        Path | None, option("RUN", "Add entrants to a copy of this run, without refitting its own.")
     ] = None,
     level: Annotated[
         float | None, typer.Option(help="Score intervals of this level too, as in 0.95. Slower.")
@@ -77,22 +73,17 @@ def tournament(
     paths: Annotated[int | None, typer.Option(help="Paths a fold, with --level. By default 500.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the paths and of the confidence set.")] = None,
     basis: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Enter a stated basis, as --model does. Repeats.")
+        list[str] | None, option("NAME", "Enter a stated basis, as --model does. Repeats.")
     ] = None,
     champion: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Test the challengers against this production model or basis."),
+        str | None, option("NAME", "Test the challengers against this production model or basis.")
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(help="Processes. By default one for short runs, else all cores.")
     ] = None,
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler.")] = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Fail a model that takes longer on a fold.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. By default a new one in runs/.")
-    ] = None,
+    dask: Annotated[str | None, option("ADDRESS", "Run on this dask scheduler.")] = None,
+    timeout: Annotated[float | None, option("SECONDS", "Fail a model that takes longer on a fold.")] = None,
+    out: Annotated[Path | None, option("DIR", "The run's folder. By default a new one in runs/.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the unfinished run in --out.")] = False,
     keep_forecasts: Annotated[bool, typer.Option(help="Keep the forecasts, at 8 bytes a rate.")] = True,
     report: Annotated[bool, typer.Option(help="Write report.html in the run's folder.")] = True,

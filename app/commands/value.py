@@ -9,23 +9,11 @@ from mortlab.core.base.notes import warning
 
 from .. import output
 from ..in_production import selected
-from ..options import Format, Modelling, Verbose
+from ..options import Format, Modelling, Verbose, option
 from ..simulating import Simulating
-from ..sources import DataOptions
+from ..sources import OF_MEMBERS, DataOptions
 from ..tables import Basis
 from ..valuation import Valuing, show, show_changes
-
-_MEMBER_OPTIONS = (
-    "column",
-    "code",
-    "decimal",
-    "encoding",
-    "dates",
-    "latest_year",
-    "duplicates",
-    "drop_invalid",
-    "invalid_rows",
-)
 
 
 def value(
@@ -36,15 +24,12 @@ def value(
     modelling: Modelling,
     simulating: Simulating,
     capital: Annotated[
-        list[str] | None,
-        typer.Option(metavar="MEASURE", help="Add a stressed value: run-off, one-year or shock. Repeats."),
+        list[str] | None, option("MEASURE", "Add a stressed value: run-off, one-year or shock. Repeats.")
     ] = None,
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Change one assumption at a time, and give each value.")
     ] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Record the valuation here, for `mortlab verify`.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "Record the valuation here, for `mortlab verify`.")] = None,
     verbose: Verbose = False,
     format: Format = "table",
 ) -> None:
@@ -71,7 +56,8 @@ def value(
     simulated = simulating.level is not None or bool(set(capital or ()) - {"shock"})
     if not simulated:
         simulating.note_if_unused(modelling.recalibrate)
-    version = basis.version(source, modelling, uses=_MEMBER_OPTIONS if valuing.members else ())
+    uses = ("column", "code", *OF_MEMBERS) if valuing.members else ()
+    version = basis.version(source, modelling, uses=uses)
     subject: Model | Surface
     # A life on a stated basis changes its status, so the other statuses' rates stay in the table.
     asked, name = source.population, basis.basis or basis.model
@@ -85,11 +71,8 @@ def value(
         subject = basis.subject(valuing.data(source, modelling), modelling, year)
     else:
         subject = version.fitted(modelling.registry) if simulated else version.table
-    stated = (
-        version.record.get("stated")
-        if version
-        else isinstance(subject, Model) and not subject.fitter_.fits_data
-    )
+    stated = isinstance(subject, Model) and not subject.fitter_.fits_data
+    stated = bool(version.record.get("stated")) if version else stated
     if stated and subject.origin and valuer.get_params().get("year", 0) is None:
         doubt = f"no --year is given, so the value is for {subject.origin + 1}, the year after the table's."
         output.notes([warning(doubt, "benefits")])
@@ -100,10 +83,10 @@ def value(
     seeing = Within(valuer, within) if within else valuer
     if not sensitivity:
         frame = values(subject, seeing, simulating.level, capital or (), **simulating.keywords)
+    elif version:
+        frame = version.sensitivities(seeing, modelling.registry)
     else:
-        frame = (
-            version.sensitivities(seeing, modelling.registry) if version else sensitivities(subject, seeing)
-        )
+        frame = sensitivities(subject, seeing)
     if version is not None:
         frame = selected(frame, version, source)
     elif stated and asked and not valuing.members:
@@ -112,11 +95,8 @@ def value(
         table = version.table if version else subject.table(valuer) if isinstance(subject, Model) else subject
         table = table.select(population=within) if within else table
         origin = {"production": version and version.label, "command": ["mortlab", *(context.obj or ())]}
-        chosen = (
-            list(dict.fromkeys(frame["population"]))
-            if version and (source.sex or source.population)
-            else None
-        )
+        selecting = version and (source.sex or source.population)
+        chosen = list(dict.fromkeys(frame["population"])) if selecting else None
         record_valuation(out, table, valuer, modelling.registry, origin, chosen)
     (show_changes if sensitivity else show)(frame, format)
     if out is not None:

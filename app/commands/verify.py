@@ -6,7 +6,7 @@ import typer
 from mortlab.core.base.errors import InputError, NoResultError
 
 from .. import output
-from ..options import Catalogue, Format
+from ..options import Catalogue, Format, option
 
 
 def verify(
@@ -14,9 +14,7 @@ def verify(
     target: Annotated[
         str, typer.Argument(metavar="NAME|DIR", help="A production model, or a folder from value --out.")
     ],
-    members: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The member file that DIR valued.")
-    ] = None,
+    members: Annotated[str | None, option("FILE", "The member file that DIR valued.")] = None,
     format: Format = "table",
 ) -> None:
     """Check that stored figures are untouched, and that they can be made again.

@@ -107,9 +107,8 @@ def choose(run: Tournament, incumbent: Version | None, model: str | None, reason
     if not run.has_table(choice.name):
         other = f", or promote the best model with --model '{run.suggested}'" if run.suggested else ""
         raise NoResultError(
-            f"{choice.name} was made elsewhere and brought no table, so nothing was promoted. Add "
-            "its rates from "
-            f"the origin {run.plan.data.years[-1]}, up to age 120, to its file and run again{other}."
+            f"{choice.name} was made elsewhere and brought no table, so nothing was promoted. Add its rates "
+            f"from the origin {run.plan.data.years[-1]}, up to age 120, to its file and run again{other}."
         )
     return choice._replace(notes=[*choice.notes, *_cautions(run, [choice.name])])
 

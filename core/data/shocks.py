@@ -31,8 +31,7 @@ def pandemic_note(years: Iterable[int], weighted: Iterable[int] = ()) -> tuple[N
         return ()
     text = (
         f"no choice was made for the pandemic years {shocked}, which can move a trend and a reserve by "
-        "several percent. Choose --exclude-years 2020-2022, --year-weights, --overlay or "
-        "--keep-shock-years."
+        "several percent. Choose --exclude-years 2020-2022, --year-weights, --overlay or --keep-shock-years."
     )
     return (warning(text, "shock-choice"),)
 

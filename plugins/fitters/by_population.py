@@ -111,8 +111,7 @@ def _on(data: Experience, grid: Grid) -> Experience:
     for name in ("deaths", "exposure") if data.has_counts else ("m",):
         tables[name] = np.full((len(data.labels), len(grid.ages), len(data.years)), np.nan)
         tables[name][:, here] = getattr(data, name)[:, there]
-    axes = {key: getattr(grid, key) for key in ("ages", "widths", "open_ended")}
-    return Experience(populations=data.populations, years=data.years, notes=data.notes, **axes, **tables)
+    return Experience.like(grid, populations=data.populations, years=data.years, notes=data.notes, **tables)
 
 
 def _combined(data: Experience, models: Sequence[Model], serves: Sequence[int]) -> Members:
@@ -136,8 +135,7 @@ def _combined(data: Experience, models: Sequence[Model], serves: Sequence[int]) 
         used.append(fit.cells[cells])
     shared = fits[0].data.take(ages=np.isin(fits[0].data.ages, ages))
     data = _on(data.take(years=np.isin(data.years, years)), shared).converted(shared.conversion)
-    axes = {key: getattr(data, key) for key in ("populations", "ages", "widths", "years")}
-    logs, distinct = Observed().fit(Experience(m=np.concatenate(rates), **axes)), list(dict.fromkeys(fits))
+    logs, distinct = Observed().fit(Experience.like(data, m=np.concatenate(rates))), list(dict.fromkeys(fits))
     names = (f"{models[each].fitter_.name}+{models[each].projector_.name}" for each in serves)
     told = ", ".join(f"{name} for {label}" for label, name in zip(data.labels, names, strict=True))
     return Members(

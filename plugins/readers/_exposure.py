@@ -109,10 +109,8 @@ def tally(
     first year. With several `durations`, each group is as many in a row."""
     first, last = _year_of(np.array([lives.start.min(), lives.end.max()]), lives.decimal)
     oldest = (lives.end - lives.birth).max() / (1 if lives.decimal else 365)
-    count, ages = (
-        (int(groups.max()) + 1) * durations,
-        int(oldest) + 4,
-    )  # one to spare at each end, for times of zero
+    count = (int(groups.max()) + 1) * durations
+    ages = int(oldest) + 4  # one to spare at each end, for times of zero
     check_size(place, count, ages, last - first + 1)
     deaths, exposure = np.zeros((2, 1 + len(weights), last - first + 1, count * ages))
     for top in range(0, len(groups), _BLOCK):
@@ -152,12 +150,8 @@ def _usable(table: Table, amounts: Floats | None, died: Bools) -> Floats | None:
         return amounts
     usable = min(known.mean(), known[died].mean()) > 0.95
     lack = f"{(~known).sum():,} records have no amount, {(~known & died).sum():,} of them deaths"
-    outcome = "they count as the median" if usable else "so there are no figures by amounts"
-    table.note(
-        detail(
-            f"{lack}{':' if usable else ','} {outcome}. Fill them in, or drop them with --where.", "amounts"
-        )
-    )
+    outcome = ": they count as the median" if usable else ", so there are no figures by amounts"
+    table.note(detail(f"{lack}{outcome}. Fill them in, or drop them with --where.", "amounts"))
     return np.where(known, amounts, np.median(amounts[known])) if usable else None
 
 
@@ -179,9 +173,7 @@ def keys_and_weights(
     if table.options.weight == "lives":
         return keys, _optional_amounts(table, sex)
     if (amount := table.column("amount", sex)) is None:
-        raise InputError(
-            f"{table.place}: none of {table.names} is the amount. Name it with --column amount=NAME."
-        )
+        raise table.needs("amount", "is the amount")
     weights = fields.numbers(amount, ledger, "amount")
     ledger.reject(np.isnan(weights), "no amount")
     return keys, weights
@@ -212,11 +204,8 @@ def experience(
         split = [Population((("duration", label), *each.keys)) for each in populations for label in durations]
         order = np.argsort(np.arange(len(split)) % len(durations), kind="stable")
         order = order[(all_exposure[0] + all_deaths[0]).any((1, 2))[order]]
-        populations, all_deaths, all_exposure = (
-            [split[i] for i in order],
-            all_deaths[:, order],
-            all_exposure[:, order],
-        )
+        populations = [split[i] for i in order]
+        all_deaths, all_exposure = all_deaths[:, order], all_exposure[:, order]
     years = first + np.arange(all_deaths.shape[-1])
     if not dated:
         all_deaths, all_exposure = all_deaths.sum(-1, keepdims=True), all_exposure.sum(-1, keepdims=True)

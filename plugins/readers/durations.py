@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Bools, Floats
-from mortlab.core.base.errors import InputError
 from mortlab.core.data.experience import Experience
 from mortlab.core.io.reading import Reader, Source
 from mortlab.core.io.reading.files import limits
@@ -73,9 +72,7 @@ def _spells(table: Table, ledger: Ledger, sex: str | None) -> tuple[Floats, Floa
     """One life's ages at entry and at exit, and whether it died."""
     entry = table.column("entry_age", sex) or table.column("age", sex)
     if entry is None:
-        raise InputError(
-            f"{table.place}: none of {table.names} is the age at entry. Name it with --column entry_age=NAME."
-        )
+        raise table.needs("entry_age", "is the age at entry")
     start = fields.numbers(entry, ledger, "entry age")
     ends = {role: np.full(len(table), np.nan) for role in _ENDS}
     for role in _ENDS:
@@ -90,9 +87,7 @@ def _spells(table: Table, ledger: Ledger, sex: str | None) -> tuple[Floats, Floa
     elif table.roles & {"death_time", "death_age"}:
         died = (ends["death_time"] > start) | (ends["death_age"] > 0)
     else:
-        raise InputError(
-            f"{table.place}: none of {table.names} says who died. Name it with --column dead=NAME."
-        )
+        raise table.needs("dead", "says who died")
 
     def first(*roles: str) -> Floats:
         return np.select([np.isfinite(ends[role]) for role in roles], [ends[role] for role in roles], np.nan)

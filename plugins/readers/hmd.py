@@ -72,11 +72,9 @@ class HumanMortalityDatabase(Reader):
 
 
 def _is_same(path: Path, other: Path) -> bool:
-    return (
-        path.samefile(other)
-        if path.exists() and other.exists()
-        else other.name in (path.name, f"{path.name}.gz") and path.parent == other.parent
-    )
+    if path.exists() and other.exists():
+        return path.samefile(other)
+    return other.name in (path.name, f"{path.name}.gz") and path.parent == other.parent
 
 
 def _kind(source: Source) -> str | None:
@@ -89,11 +87,8 @@ def _kind(source: Source) -> str | None:
 def _country(source: Source) -> str:
     prefix = re.match(r"([A-Z][A-Z_]{2,6})[._ -]", source.path.name)
     folder = source.path.absolute().parent
-    return source.country or (
-        prefix[1]
-        if prefix
-        else (folder.parent if folder.name == "STATS" else folder).name.removesuffix(".zip")
-    )
+    folder = folder.parent if folder.name == "STATS" else folder
+    return source.country or (prefix[1] if prefix else folder.name.removesuffix(".zip"))
 
 
 def _partner(source: Source, kind: str) -> Source | None:

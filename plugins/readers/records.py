@@ -90,17 +90,13 @@ class MemberRecords(Reader):
         if late := int((used & (death > exit)).sum()):
             table.note(f"{late:,} deaths came after the member's exit, and are not counted.")
         if (unseen := used & (death > time.time() / 86400 + 1)).any():
-            table.note(
-                warning(
-                    f"{unseen.sum():,} deaths are in the future, the first on line {table.lines[unseen][0]}."
-                )
+            table.warn(
+                f"{unseen.sum():,} deaths are in the future, the first on line {table.lines[unseen][0]}."
             )
         if same := int((used & (end == start) & ~died).sum()):
             table.note(f"{same:,} records begin and end on one day, and add no exposure.")
         if not died[used].any():
-            table.note(
-                warning("no death was found. If there are some, name their column with --column death=NAME.")
-            )
+            table.warn("no death was found. If there are some, name their column with --column death=NAME.")
         rows = slice(None) if used.all() else used
         needed = (birth, start, end, entry)[: 4 if table.options.select_period else 3]
         times = [dates.to_years(each[rows]) if given.decimal else each[rows] for each in needed]
@@ -138,10 +134,7 @@ def _with_ages(table: Table, ledger: Ledger, given: fields.Records) -> tuple[Flo
             table.note(f"the {role} date is worked out from {column.name}, taken as exact years.")
     for role in ("birth", "entry"):
         if role not in known:
-            raise InputError(
-                f"{table.place}: none of {table.names} is the date of {role}. "
-                f"Name it with --column {role}=NAME."
-            )
+            raise table.needs(role, f"is the date of {role}")
     if not given.has_deaths and "death_age" not in table.roles:
         found["death"] = np.where(given.dead, found["exit"], np.nan)
     elif "exit" not in given.columns or "death" not in given.columns:
@@ -169,17 +162,15 @@ def _window(table: Table, entry: Floats, last: Floats) -> tuple[float, float, bo
     if np.isfinite(closing):
         if staying and closing > latest + 366:
             doubt = (
-                f"{staying:,} lives are observed until {dates.show(closing - 1)}, but the file's "
-                "last event is on "
-                f"{dates.show(latest)}. If the file ends sooner, say when with --study-end."
+                f"{staying:,} lives are observed until {dates.show(closing - 1)}, but the file's last event "
+                f"is on {dates.show(latest)}. If the file ends sooner, say when with --study-end."
             )
             table.note(doubt if options.study_end else warning(doubt))
         return opening, closing, False
     if latest > today + 366:
         raise InputError(
-            f"{table.place}: {dates.show(latest)} is in the future. Correct it, "
-            "or say when observation ended "
-            "with --study-end DATE or --years."
+            f"{table.place}: {dates.show(latest)} is in the future. Correct it, or say when observation "
+            "ended with --study-end DATE or --years."
         )
     if staying:
         table.note(

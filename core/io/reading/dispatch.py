@@ -45,9 +45,8 @@ class NotExperienceError(InputError):
     """A file holds a `curve` or a `scale` where mortality was expected."""
 
     def __init__(self, source: Source, kind: str) -> None:
-        what, use = (
-            ("a spot curve", "--curve") if kind == "curve" else ("an improvement scale", "improvement-scale")
-        )
+        what = "a spot curve" if kind == "curve" else "an improvement scale"
+        use = "--curve" if kind == "curve" else "improvement-scale"
         super().__init__(f"{source.place}: this is {what}, not a mortality table. Give it to {use}.")
         self.kind = kind
 
@@ -98,11 +97,8 @@ def read(
                 return data
             found.append(_Found(split_options(str(each))[0], data, chosen, True))
             all_applied(chosen)
-    files = [
-        each
-        for each, entry in zip(given, entries, strict=True)
-        if not (entry or isinstance(each, Experience))
-    ]
+    unnamed = (each for each, entry in zip(given, entries, strict=True) if not entry)
+    files = [each for each in unnamed if not isinstance(each, Experience)]
     found = _paired(found + _read_all([source for each in files for source in locate(each, chosen)], plugins))
     data = combine.combine([_finished(each, chosen) for each in found], [each.name for each in found])
     if chosen.years and not all(each.windowed for each in found):
@@ -190,9 +186,8 @@ def _reader(source: Source, plugins: Plugins) -> Reader | None:
     elif isinstance(given, Path):
         readers = [cls() for cls in classes_in(given, "reader")]
     elif given:
-        readers = [
-            (plugins.get("reader", given) if isinstance(given, str) else checked_class(given, "reader"))()
-        ]
+        cls = plugins.get("reader", given) if isinstance(given, str) else checked_class(given, "reader")
+        readers = [cls()]
     else:
         classes = sorted(plugins.all("reader").values(), key=lambda cls: -cls.priority)
         return next((each for cls in classes if _recognises(each := cls(), source)), None)
@@ -280,9 +275,7 @@ def _unrecognised(source: Source) -> InputError:
         "NAME",
     )
     return NoDataError(
-        f"{table.place}: no reader knows the columns. {table.seen} A table needs age, with "
-        "deaths and exposure "
-        "or one of mx, qx and lx; member records need birth and entry. Name them, as in "
-        f"--column age={side} or --column birth=NAME. If the header is elsewhere, give its "
-        "lines with --header."
+        f"{table.place}: no reader knows the columns. {table.seen} A table needs age, with deaths and "
+        "exposure or one of mx, qx and lx; member records need birth and entry. Name them, as in --column "
+        f"age={side} or --column birth=NAME. If the header is elsewhere, give its lines with --header."
     )

@@ -10,6 +10,17 @@ from mortlab.core.data.experience import Experience
 _FALL, _RISE = 0.75, 4.0  # of the lowest and the highest level of the ten years before
 _FEW_DEATHS = 20
 _CHANCE = 4.0  # standard deviations that a difference must exceed
+# By whether the data has counts, and by which way its level is wrong.
+_CAUSES = {
+    (True, "high"): "If the exposure is in thousands, pass --unit exposure=1000. Or the two columns may be "
+    "swapped.",
+    (True, "low"): "If the deaths are in thousands, pass --unit deaths=1000. Or they may be those of one "
+    "cause or week.",
+    (False, "high"): "If the rates are per cent or per 1,000, pass --per 100 or --per 1000. Or they may be "
+    "no death rates.",
+    (False, "low"): "If a unit was applied that the rates do not have, pass --per 1. Or they may be those "
+    "of one cause.",
+}
 
 
 def doubts(data: Experience) -> list[Note]:
@@ -40,12 +51,9 @@ def _of_level(data: Experience) -> list[Note]:
     for bad, word in ((too_high, "high"), (too_low, "low")):
         if bad.any():
             cells = judged & bad[:, None, None] & (high if word == "high" and high[bad].any() else m < np.inf)
-            return [
-                warning(
-                    f"mortality is too {word} to be human: {_example(data, cells)}. {_cause(data, word)}",
-                    "level",
-                )
-            ]
+            cause = _CAUSES[data.has_counts, word]
+            text = f"mortality is too {word} to be human: {_example(data, cells)}. {cause}"
+            return [warning(text, "level")]
     if high.any():
         text = f"{high.sum():,} rates are too high to be human: {_example(data, high)}. Check those cells."
         return [warning(text, "level")]
@@ -68,26 +76,6 @@ def _example(data: Experience, cells: Bools) -> str:
     return (
         f"{who}m is {data.m[population, age, year]:.2g} at age {data.ages[age]}{when}, where "
         f"{usual:.1g} is usual"
-    )
-
-
-def _cause(data: Experience, word: str) -> str:
-    if data.has_counts and word == "high":
-        return (
-            "If the exposure is in thousands, pass --unit exposure=1000. Or the two columns may be swapped."
-        )
-    if data.has_counts:
-        return (
-            "If the deaths are in thousands, pass --unit deaths=1000. Or they may be those of one "
-            "cause or week."
-        )
-    if word == "high":
-        return (
-            "If the rates are per cent or per 1,000, pass --per 100 or --per 1000. Or they may be "
-            "no death rates."
-        )
-    return (
-        "If a unit was applied that the rates do not have, pass --per 1. Or they may be those of one cause."
     )
 
 
@@ -142,11 +130,8 @@ def _of_years(data: Experience) -> list[Note]:
     cause = "The deaths may be incomplete" if found[population, t] < 1 else "The exposure may be incomplete"
     kept = years[~flagged]
     ends = kept.size and not flagged[(years > kept[0]) & (years < kept[-1])].any()
-    cure = (
-        f"--years {kept[0]}-{kept[-1]}"
-        if ends
-        else f"--exclude-years {format_runs(years[flagged]).replace(' ', '')}"
-    )
+    listed = format_runs(years[flagged]).replace(" ", "")
+    cure = f"--years {kept[0]}-{kept[-1]}" if ends else f"--exclude-years {listed}"
     text = (
         f"mortality in {format_runs(years[flagged])} is out of line: in {years[t]}{who} it is "
         f"{found[population, t]:.0%} of that in the years nearby. {cause}, or in another unit. {cure} "

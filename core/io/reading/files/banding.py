@@ -5,7 +5,6 @@ import pandas as pd
 import pyarrow as pa
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 from mortlab.core.data.bands import SUFFIX, banded
 
 from .column import Column
@@ -55,10 +54,8 @@ def _banded(table: Table, name: str, limits: tuple[float, ...]) -> Banded:
     listed = ", ".join(f"{n:,} {label}" for n, label in zip(counts, bands.categories, strict=True))
     table.note(f"the rows by {'yearly ' * (source.role == 'amount')}{source.name}: {listed}.")
     if counts.any() and not counts.all():
-        table.note(
-            warning(
-                f"no row has its {source.name} in the band {bands.categories[int(counts.argmin())]}: they "
-                f"run from {np.nanmin(values):,g} to {np.nanmax(values):,g}. Check the limits of --bands."
-            )
+        table.warn(
+            f"no row has its {source.name} in the band {bands.categories[int(counts.argmin())]}: they "
+            f"run from {np.nanmin(values):,g} to {np.nanmax(values):,g}. Check the limits of --bands."
         )
     return Banded(source, bands)

@@ -69,7 +69,7 @@ def clean_all(cells: Strings) -> Strings:
     if not odd:
         return cells
     if odd.strip(b" "):
-        if (unusual := mask(pc.match_substring_regex(cells, _UNUSUAL))).any():
+        if (unusual := matches(cells, _UNUSUAL)).any():
             cleaned = pa.array(map(clean, cells.filter(unusual).to_pylist()), pa.string())
             cells = pc.replace_with_mask(cells, unusual, cleaned)
         if b"=" in odd or b"'" in odd:
@@ -82,7 +82,7 @@ def footnoted(cells: Strings) -> NDArray[np.bool_]:
     odd = bytes_besides(cells, bytes(range(128)))
     if not odd or not any(mark.encode() in odd for mark in _RAISED):
         return np.zeros(len(cells), bool)
-    return mask(pc.match_substring_regex(cells, FOOTNOTE))
+    return matches(cells, FOOTNOTE)
 
 
 def bytes_besides(cells: Strings, usual: bytes) -> bytes:
@@ -124,6 +124,11 @@ def stack(blocks: Sequence[tuple[int, list[Strings]]]) -> list[Strings]:
 def mask(flags: Strings) -> NDArray[np.bool_]:
     """An Arrow array of booleans in numpy."""
     return np.array(flags.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(cells: Strings, pattern: str) -> NDArray[np.bool_]:
+    """Which cells hold the pattern."""
+    return mask(pc.match_substring_regex(cells, pattern))
 
 
 class UncalculatedError(InputError):

@@ -14,7 +14,6 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 
 from . import limits, numbers
 from .cells import FOOTNOTE, RECALCULATE, Strings, UncalculatedError, clean, clean_all, footnoted, mask
@@ -78,9 +77,8 @@ class Column:
         if not plain and (marked := footnoted(texts)).any():
             row = int(marked[codes].argmax())
             self.table.note(
-                f"a raised mark, as in {texts[codes[row]].as_py()[:30]!r} on "
-                f"line {self.table.lines[row]}, was "
-                "read as a footnote, and not as part of the cell."
+                f"a raised mark, as in {texts[codes[row]].as_py()[:30]!r} on line {self.table.lines[row]}, "
+                "was read as a footnote, and not as part of the cell."
             )
             texts = pc.replace_substring_regex(texts, FOOTNOTE, r"\1")
         return codes, texts
@@ -159,11 +157,9 @@ class Column:
             near = get_close_matches(names[rare], common, 1, 0.75)
             if near and re.sub(r"\d", "", near[0]) != re.sub(r"\d", "", names[rare]):
                 line = self.table.lines[int((labels.codes == rare).argmax())]
-                self.table.note(
-                    warning(
-                        f"line {line}: {self.name} {names[rare][:30]!r} is rare, and may be a slip for "
-                        f"{near[0][:30]!r}. It does not count as that. Correct it if it should."
-                    )
+                self.table.warn(
+                    f"line {line}: {self.name} {names[rare][:30]!r} is rare, and may be a slip for "
+                    f"{near[0][:30]!r}. It does not count as that. Correct it if it should."
                 )
 
     def fail(
@@ -180,11 +176,9 @@ class Column:
     def values(self) -> NDArray[np.float64]:
         """The number in each distinct text, or NaN."""
         if self.table.options.decimal != "," and self.table.grid.separator in (",", " ", ""):
-            texts = (
-                pc.if_else(pa.array(self.missing), "nan", self.distinct)
-                if self.missing.any()
-                else self.distinct
-            )
+            texts = self.distinct
+            if self.missing.any():
+                texts = pc.if_else(pa.array(self.missing), "nan", texts)
             try:
                 plain = pc.cast(texts, pa.float64()).to_numpy()
                 return np.where(np.isfinite(plain), plain, np.nan)
@@ -274,9 +268,8 @@ class Column:
     def word(self, text: str, known: dict[str, str]) -> str | None:
         """What a cell means, by --code or else by the known words."""
         word = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-        word = (
-            word if re.search(r"\d", word) and not re.search(r"[^\W\d]", word) else squash(word)
-        )  # -1 is not 1
+        figure = re.search(r"\d", word) and not re.search(r"[^\W\d]", word)
+        word = word if figure else squash(word)  # -1 is not 1
         for code, meaning in self.table.options.codes.items():
             if meaning in known.values() and (code == text or (word and squash(code) == word)):
                 return meaning

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mortlab.core.base.arrays import Ints
 from mortlab.core.base.errors import InputError
 
-from .cells import Strings, mask
+from .cells import Strings, mask, matches
 from .column import Column
 from .words import words
 
@@ -120,7 +120,7 @@ class _Readings:
             texts = pc.replace_substring_regex(texts, _TIME, "")
         suspect = worded | (numbers == 0) | (numbers == 9999) | (numbers > 1e6)
         self.none = column.missing.copy()
-        self.none[suspect] = mask(pc.match_substring_regex(texts.filter(suspect), _NO_DATE))
+        self.none[suspect] = matches(texts.filter(suspect), _NO_DATE)
         if np.nanmedian(np.append(numbers[:1000], 0)) > LATEST:  # among serials, 9999 is a day in 1927
             self.none &= numbers != 9999
         if (placeholders := self.none & ~column.missing).any():
@@ -174,7 +174,7 @@ class _Readings:
         try:
             iso = pc.cast(pc.replace_substring(texts, "/", "-"), pa.date32()).cast(pa.int32()).to_numpy()
         except pa.ArrowInvalid:
-            usual = mask(pc.match_substring_regex(texts, _USUAL))
+            usual = matches(texts, _USUAL)
             parts = pc.extract_regex(texts.filter(usual), _USUAL).flatten()
             a, b, c = (part.cast(pa.int64()).to_numpy() for part in parts)
             readings = np.tile([np.nan, np.nan, np.nan, 0.0], (len(texts), 1))

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .cells import Strings, bytes_besides, mask
+from .cells import Strings, bytes_besides, mask, matches
 
 MISSING = r"(?i)^(|\.{1,3}|[-–—:]|na|n/a|n\.a\.|#n/a|nan|nat|null|none|<na>|nd|n\.d\.)$"
 
@@ -26,10 +26,6 @@ _FORMS = {
     ".": r"^[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?([eE][-+]?\d+)?$",
     ",": r"^[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?$",
 }
-
-
-def _matches(cells: Strings, pattern: str) -> NDArray[np.bool_]:
-    return mask(pc.match_substring_regex(cells, pattern))
 
 
 def bare(cells: Strings) -> Strings:
@@ -60,20 +56,20 @@ def flagged(cells: Strings) -> NDArray[np.bool_]:
     """Which cells have a flag after their figure."""
     if not bytes_besides(cells, _FIGURES):
         return np.zeros(len(cells), bool)
-    return _matches(cells, rf"\d{FLAG}$")
+    return matches(cells, rf"\d{FLAG}$")
 
 
 def marks_shown(cells: Strings) -> set[str]:
     """The decimal marks that these cells prove: `12,5` proves a comma, and `1,234` nothing."""
     cells = bare(cells)
-    point, comma = (_matches(cells, _FORMS[mark]) & _matches(cells, r"\d") for mark in ".,")
+    point, comma = (matches(cells, _FORMS[mark]) & matches(cells, r"\d") for mark in ".,")
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
 def ambiguous(stripped: Strings) -> NDArray[np.bool_]:
     """Which `bare` cells read as one number with a decimal point and as another with a decimal comma."""
     found = mask(pc.less(pc.binary_length(stripped), 9))
-    found[found] = _matches(stripped.filter(found), _EITHER)
+    found[found] = matches(stripped.filter(found), _EITHER)
     return found
 
 
@@ -92,14 +88,14 @@ def parse(cells: Strings, mark: str, stripped: Strings | None = None) -> NDArray
 def _values(cells: Strings, mark: str) -> NDArray[np.float64]:
     odd = bytes_besides(cells, b"0123456789")
     if (b"." if mark == "," else b",") in odd:
-        point, comma = (_matches(cells, _FORMS[form]) for form in ".,")
+        point, comma = (matches(cells, _FORMS[form]) for form in ".,")
         as_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         as_point = pc.if_else(pa.array(point), pc.replace_substring(cells, ",", ""), cells)
         cells = pc.if_else(pa.array(comma & (~point | (mark == ","))), as_comma, as_point)
     elif b"," in odd:
         if odd.count(b",") > mask(pc.match_substring(cells, ",")).sum():  # 1,234,567
             cells = pc.if_else(
-                pa.array(_matches(cells, _FORMS["."]) & ~_matches(cells, _FORMS[","])),
+                pa.array(matches(cells, _FORMS["."]) & ~matches(cells, _FORMS[","])),
                 pc.replace_substring(cells, ",", ""),
                 cells,
             )

@@ -209,8 +209,7 @@ class Options:
             ):
                 raise InputError(
                     f"--unit {role}={unit}: give deaths, exposure or amount a size, as in --unit "
-                    "exposure=1000, "
-                    "or the amount a period, as in --unit amount=month."
+                    "exposure=1000, or the amount a period, as in --unit amount=month."
                 )
 
 

@@ -87,9 +87,8 @@ class Source:
         """Stop if the file has more than this many bytes."""
         if (size := self.path.stat().st_size if self._content is None else len(self._content)) > most:
             raise InputError(
-                f"{self.place}: the file has {size / 2**20:,.0f} MB, "
-                f"and the limit is {most / 2**20:,.0f} MB. "
-                "Split it, or leave out what is not needed."
+                f"{self.place}: the file has {size / 2**20:,.0f} MB, and the limit is {most / 2**20:,.0f} "
+                "MB. Split it, or leave out what is not needed."
             )
 
     @cached_property

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mortlab.core.base.arrays import Bools
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import detail
+from mortlab.core.base.notes import detail, warning
 
 from . import numbers, roles, sections
 from .cells import Cells, Strings, clean_all, first_bytes, mask
@@ -153,6 +153,14 @@ class Table:
         if text not in self.notes:
             self.notes.append(text)
 
+    def warn(self, text: str) -> None:
+        """Record a reason to doubt what was read."""
+        self.note(warning(text))
+
+    def needs(self, role: str, what: str) -> InputError:
+        """The error for a role that no column has. `what` ends the sentence: `is the amount`."""
+        return InputError(f"{self.place}: none of {self.names} {what}. Name it with --column {role}=NAME.")
+
     def check(self) -> None:
         """Stop if there are no rows, or if a row has more cells than the header: its values may have slid."""
         if self.faults:
@@ -169,10 +177,9 @@ class Table:
             if (extra := ~_empty(self._select(cells)) & (fields > width)).any():
                 row = int(extra.argmax())
                 raise InputError(
-                    f"{self.at(row)}: {fields[row]} fields, where the header has {width}. "
-                    "Put quotation marks "
-                    f"round a value that holds {self.grid.separator!r}, or read the first ones alone with "
-                    f"--fields 1-{width}."
+                    f"{self.at(row)}: {fields[row]} fields, where the header has {width}. Put quotation "
+                    f"marks round a value that holds {self.grid.separator!r}, or read the first ones alone "
+                    f"with --fields 1-{width}."
                 )
         if (short := fields < named).any():
             row = int(short.argmax())

@@ -99,14 +99,9 @@ ROLES = _index(
     }
 )
 
-DOUBTFUL = frozenset(
-    re.findall(
-        r"\w+",
-        "alb anb alter eta ano anno jahre periodo kon val valor wert "
-        "numeric enter termdate "
-        "policyyear policyduration selectage polnum polno",
-    )
-)
+_DOUBTFUL = "alb anb alter eta ano anno jahre periodo kon val valor wert numeric enter termdate policyyear "
+_DOUBTFUL += "policyduration selectage polnum polno"
+DOUBTFUL = frozenset(_DOUBTFUL.split())
 """Those of the headers above that are also abbreviations, or words of another language."""
 
 SEXES = _index(
@@ -207,13 +202,8 @@ def sex_in(text: str) -> str | None:
 
 def is_blend(text: str) -> bool:
     """Whether a name speaks of both sexes, as `80% male` and `unisex` do."""
-    return bool(
-        re.search(
-            r"(?i)(gender|sex|male)\W+blend|blended\W+\d|unisex|both sexes|deux sexes"
-            r"|(?<!100)(?<=\d) ?% ?(fe)?males?\b",
-            text,
-        )
-    )
+    both = r"(gender|sex|male)\W+blend|blended\W+\d|unisex|both sexes|deux sexes"
+    return bool(re.search(rf"(?i){both}|(?<!100)(?<=\d) ?% ?(fe)?males?\b", text))
 
 
 def split_sex(header: str) -> tuple[str, str | None]:

@@ -4,7 +4,6 @@ import re
 
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 
 from ..files.column import Column
 from ..files.units import PERIODS, multiple_in, periods_in
@@ -62,4 +61,4 @@ def _doubt_frequencies(amount: Column) -> None:
                 f"{amount.name} names no period, and {column.name} was not taken for one. If the amounts are "
                 "not yearly, say so: add ::unit.amount=month to the file's name."
             )
-            amount.table.note(warning(doubt))
+            amount.table.warn(doubt)

@@ -185,9 +185,8 @@ class Records:
         )
         quarter = quarter[column.codes]
         ledger.reject(np.isnan(quarter) & ~column.blank, "unreadable entry quarter")
-        known = np.isfinite(quarter + self.entry) & (
-            self.decimal | (np.asarray(slack) > 100)
-        )  # a whole date says more
+        vague = self.decimal | (np.asarray(slack) > 100)  # a whole date says more
+        known = np.isfinite(quarter + self.entry) & vague
         months = np.nan_to_num((dates.year_of(self.entry) - 1970) * 12 + 3 * quarter).astype(np.int64)
         first, after = ((months - shift).astype("M8[M]").astype("M8[D]").astype(float) for shift in (3, 0))
         middle = (first + after) // 2

@@ -75,9 +75,8 @@ class Ledger:
             ids = cells[table.columns.index(member)]
             if (further := (ids.duplicated() & (ids != "")).to_numpy() & ~again).any():
                 table.note(
-                    f"{further.sum():,} rows repeat an earlier {member.name} with other details, "
-                    "the first on line "
-                    f"{table.lines[rows[further][0]]}. Each row counts by itself."
+                    f"{further.sum():,} rows repeat an earlier {member.name} with other details, the first "
+                    f"on line {table.lines[rows[further][0]]}. Each row counts by itself."
                 )
 
         def original(row: int) -> str:
@@ -133,9 +132,8 @@ class Ledger:
             raise InputError(f"--invalid-rows {path} would overwrite the data. Name another file.")
         if not (self.table.options.force or overwriting.get() or _is_replaceable(path)):
             raise InputError(
-                f"--invalid-rows {path}: the file exists, and is no earlier list of invalid "
-                "rows. Name another, "
-                "or pass --force to replace it."
+                f"--invalid-rows {path}: the file exists, and is no earlier list of invalid rows. Name "
+                "another, or pass --force to replace it."
             )
         rows = np.flatnonzero(self._faults)
         frame = self._cells(rows)

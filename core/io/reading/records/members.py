@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortlab.core.base.arrays import Bools, Floats
-from mortlab.core.base.errors import InputError
 from mortlab.core.data.bands import SUFFIX, banded, limits_of
 
 from ..files import dates
@@ -126,9 +125,7 @@ def read_members(path: Given, *, needs: Sequence[str] = ("birth", "amount"), **o
     ledger = Ledger(source, table)
     for role in needs:
         if role not in table.roles and not (role == "birth" and "cohort" in table.roles):
-            raise InputError(
-                f"{table.place}: none of {table.names} is the {role}. Name it with --column {role}=NAME."
-            )
+            raise table.needs(role, f"is the {role}")
     records = Records(table, ledger)
     sex, amount, member = (table.column(role) for role in ("sex", "amount", "id"))
     frame = pd.DataFrame({"line": table.lines})

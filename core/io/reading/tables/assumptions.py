@@ -195,8 +195,8 @@ def _as_falls(block: Block, source: Source) -> Block:
         if not re.search(r"(?i)negative[^.]{0,60}(decrease|fall|declin|improve|reduc)", block.remarks):
             doubt = (
                 "its last rates are negative, so mortality would rise for ever. If a negative rate means a "
+                "fall, add ::sign=negative to the file's name (::sign=positive keeps the rise)."
             )
-            doubt += "fall, add ::sign=negative to the file's name (::sign=positive keeps the rise)."
             if source.format == "xml":
                 raise InputError(f"{source.place}: {doubt}")
             return block.noted(warning(doubt, "improvement"))

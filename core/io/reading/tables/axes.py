@@ -131,11 +131,8 @@ def stated_widths(table: Table, first: Floats, width: Floats, rows: Bools) -> Fl
             table.note(f"each group ends just before its {found.name}.")
         else:
             stated = stated + 1
-        found.fail(
-            (stated < 1) | (stated != np.floor(stated)) & ~np.isnan(stated),
-            "does not end a group",
-            "Correct it.",
-        )
+        broken = (stated < 1) | (stated != np.floor(stated)) & ~np.isnan(stated)
+        found.fail(broken, "does not end a group", "Correct it.")
         width = np.where(found.blank | (first + stated > limits.OLDEST_AGE + 1), np.inf, stated)
     if opened := table.column("open"):
         width = np.where(opened.each(lambda text: opened.word(text, FLAGS) == "yes"), np.inf, width)
@@ -162,9 +159,8 @@ def refuse_shorter_periods(table: Table) -> None:
     if week and week not in map(table.named, table.options.group_by or ()):
         cure = f", or add up the weeks with --column part={week.reference}" * ("age" in table.roles)
         raise InputError(
-            f"{table.place}: this is weekly data, and mortlab works by year. Download deaths "
-            "and population by "
-            f"year and age{cure}."
+            f"{table.place}: this is weekly data, and mortlab works by year. Download deaths and population "
+            f"by year and age{cure}."
         )
     timed = [c for c in table.columns if c.role in ("year", "duration") or squash(c.name) == "date"]
     texts = [*(c.name for c in table.columns), *(t for c in timed for t in c.distinct[:20].to_pylist())]
@@ -172,6 +168,5 @@ def refuse_shorter_periods(table: Table) -> None:
     if len(found) > 1 and not table.options.codes:
         raise InputError(
             f"{table.place}: this is {'weekly' if found[0][1] else 'monthly or quarterly'} data "
-            f"({found[0][0]!r}), "
-            "and mortlab works by year. Download deaths and population by year and age."
+            f"({found[0][0]!r}), and mortlab works by year. Download deaths and population by year and age."
         )

@@ -64,10 +64,14 @@ class Block:
 
     def cell(self, bad: np.ndarray) -> str:
         """The first of some cells, for a message."""
+        return f"{self.place}, {self.label(bad)}"
+
+    def label(self, bad: np.ndarray) -> str:
+        """The same, without the file."""
         population, age, year = np.argwhere(bad)[0]
         when = f", {'born ' * self.cohorts}{self.years[year]}" if self.years[year] else ""
         who = f"{self.populations[population]}, " if self.populations[population].keys else ""
-        return f"{self.place}, {who}age {self.ages[age]}{when}"
+        return f"{who}age {self.ages[age]}{when}"
 
     def below(self, stop: int) -> "Block":
         """The first `stop` ages."""
@@ -131,17 +135,11 @@ def assemble(place: str, parts: Sequence[Rows], options: Options) -> Block:
     tables: dict[str, Floats] = {}
     for measure in dict.fromkeys(part.measure for part in parts):
         own = [(part, *found) for part, found in zip(parts, named, strict=True) if part.measure == measure]
-        cells = [
-            np.ravel_multi_index(
-                (
-                    np.array([position[each] for each in found])[codes],
-                    np.searchsorted(ages, part.ages),
-                    np.searchsorted(years, part.years),
-                ),
-                shape,
-            )
-            for part, found, codes in own
-        ]
+        cells = []
+        for part, found, codes in own:
+            rows = np.array([position[each] for each in found])[codes]
+            at = rows, np.searchsorted(ages, part.ages), np.searchsorted(years, part.years)
+            cells.append(np.ravel_multi_index(at, shape))
         _refuse_repeats(block, [part for part, _, _ in own], cells, options)
         table = tables[measure] = np.full(shape, np.nan)
         for (part, _, _), flat in zip(own, cells, strict=True):
@@ -189,11 +187,8 @@ def _without_subtotals(parts: list[Rows]) -> tuple[list[Rows], list[str]]:
     if not any((part.widths > 1).any() for part in parts):
         return parts, []
     ends = [part.ages + np.nan_to_num(part.widths, nan=1, posinf=np.inf) for part in parts]
-    pairs = np.unique(
-        np.concatenate(
-            [pd.unique(p.ages * 1000 + np.fmin(end, 999)) for p, end in zip(parts, ends, strict=True)]
-        )
-    )
+    coded = [pd.unique(p.ages * 1000 + np.fmin(end, 999)) for p, end in zip(parts, ends, strict=True)]
+    pairs = np.unique(np.concatenate(coded))
     if (pairs[:-1] % 1000 <= pairs[1:] // 1000).all():  # nothing overlaps
         return parts, []
     frame = pd.concat(
@@ -241,10 +236,9 @@ def _refuse_repeats(block: Block, parts: list[Rows], cells: list[Ints], options:
     other = " --duplicates drop takes equal rows once." * equal
     other += " --duplicates keep adds them up." * (parts[0].measure in COUNTS)
     raise InputError(
-        f"{places[0]}: {block.cell(bad).removeprefix(block.place + ', ')} is a duplicate of "
-        f"{places[1].removeprefix(block.place + ', ')}. Name the columns that tell them apart with "
-        "--group-by, or "
-        f"with --column year=NAME, or keep some rows with --where or --lines.{other}"
+        f"{places[0]}: {block.label(bad)} is a duplicate of {places[1].removeprefix(block.place + ', ')}. "
+        "Name the columns that tell them apart with --group-by, or with --column year=NAME, or keep some "
+        f"rows with --where or --lines.{other}"
     )
 
 
@@ -285,9 +279,8 @@ def _age_groups(parts: Sequence[Rows]) -> tuple[Ints, Ints, bool, list[str]]:
             part, rows = next(pair for pair in zip(parts, same, strict=True) if pair[1].any())
             raise InputError(
                 f"{part.at(int(rows.argmax()))}: age {_label(age, width)} overlaps "
-                f"{_label(ages[-1], widths[-1])}. "
-                "Give every year and population the same age groups, or leave one out, as in "
-                f"--where 'age!={_label(ages[-1], widths[-1])}'."
+                f"{_label(ages[-1], widths[-1])}. Give every year and population the same age groups, or "
+                f"leave one out, as in --where 'age!={_label(ages[-1], widths[-1])}'."
             )
         if age > end:
             missing += range(int(end), int(age))
@@ -299,12 +292,8 @@ def _age_groups(parts: Sequence[Rows]) -> tuple[Ints, Ints, bool, list[str]]:
     if missing:
         notes.append(f"ages {format_runs(missing)} are absent, and count as missing.")
     open_ended = bool(np.isinf(widths[-1]))
-    return (
-        np.array(ages),
-        np.array([*widths[:-1], 1 if open_ended else widths[-1]], np.int64),
-        open_ended,
-        notes,
-    )
+    widths[-1] = 1 if open_ended else widths[-1]
+    return np.array(ages), np.array(widths, np.int64), open_ended, notes
 
 
 def _label(age: float, width: float) -> str:

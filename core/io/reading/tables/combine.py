@@ -237,9 +237,8 @@ def _populations(
     for i, j in clashes:
         if names[i] == names[j] or "source" in keys:
             raise InputError(
-                f"{names[i]} and {names[j]} hold the same population in the same years. "
-                "Give each source once, "
-                "or give the files different names."
+                f"{names[i]} and {names[j]} hold the same population in the same years. Give each source "
+                "once, or give the files different names."
             )
     if clashes:
         return [

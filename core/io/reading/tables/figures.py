@@ -8,7 +8,6 @@ import numpy as np
 
 from mortlab.core.base.arrays import Bools
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 from mortlab.core.data.experience import AMOUNT_COLUMNS
 
 from ..files.column import Column
@@ -78,9 +77,8 @@ def _across(table: Table) -> list[Figure]:
         alike = stray and any(re.fullmatch(rf"{re.escape(stray[1])}\d+(\.0)?", c.name) for c in columns)
         if alike and column.is_numeric:
             raise InputError(
-                f"{table.place}: the header {column.name!r} is not a year or an age. Say what it "
-                "means, as in "
-                f"--code '{column.name}=2020'."
+                f"{table.place}: the header {column.name!r} is not a year or an age. Say what it means, as "
+                f"in --code '{column.name}=2020'."
             )
     columns = [column for column in columns if not is_flags(column)]
     mapped = [column for column in columns if column.role in table.options.columns]
@@ -135,7 +133,7 @@ def _doubt_dated(table: Table, found: list[Figure], dated: list[Column]) -> None
         if age_of(rivals[0]) is not age_of(own[0]):
             raise several_tables(table, rivals, own)
         cure = f"--fields {fields_for(table, rivals)} reads those"
-        table.note(warning(f"{listed(own)} was read, though {listed(rivals)} could be the table ({cure})."))
+        table.warn(f"{listed(own)} was read, though {listed(rivals)} could be the table ({cure}).")
 
 
 def _unnamed(table: Table) -> list[Figure]:
@@ -195,7 +193,7 @@ def _with_measures(table: Table, found: list[Figure], default: str | None, file:
         return found
     if stated and stated not in roles and len(roles) == 1 and is_wide(table):
         if not roles & set(AT_RISK):
-            table.note(warning(f"the header says {roles.pop()}, but --measure {stated} was used."))
+            table.warn(f"the header says {roles.pop()}, but --measure {stated} was used.")
         return [replace(figure, role=options.take("measure")) for figure in found]
     if roles and stated not in roles:
         return found
@@ -211,10 +209,9 @@ def _with_measures(table: Table, found: list[Figure], default: str | None, file:
         table.note("the select rates were taken for probabilities of death (--measure m says otherwise).")
     if measure is None or measure == "years_lived":
         raise NoFiguresError(
-            f"{table.place}: no header says whether the figures are central rates m or "
-            "probabilities of death "
-            f"q. {table.seen} Say which with --measure m or --measure q (or l, deaths, exposure), "
-            "or add ::measure=q to the file's name."
+            f"{table.place}: no header says whether the figures are central rates m or probabilities of "
+            f"death q. {table.seen} Say which with --measure m or --measure q (or l, deaths, exposure), or "
+            "add ::measure=q to the file's name."
         )
     return [replace(figure, role=figure.role or measure) for figure in found]
 
@@ -232,9 +229,8 @@ def _preferred(table: Table, found: list[Figure], measure: str | None) -> list[F
         wanted = [str(measure)] if measure in roles and rates and not at_risk else wanted
     elif table.options.measure:
         raise InputError(
-            f"{table.place}: the file says {rates[0]}, but --measure says {measure}. Leave it out, "
-            "or name the "
-            "column, as in --column "
+            f"{table.place}: the file says {rates[0]}, but --measure says {measure}. Leave it out, or name "
+            "the column, as in --column "
             f"{measure}={next(f for f in found if f.role == rates[0]).column.reference}."
         )
     else:
@@ -276,12 +272,8 @@ def _is_lookalike(figure: Figure, found: list[Figure]) -> bool:
         grouped = age is None or len(age.distinct) < 30
         return bool(typical > (10 if grouped else 1)) or bool((column.values < 0).any())
     probabilities = [f.column for f in found if f.role == "q" and not f.named_in]
-    return bool(
-        probabilities
-        and typical > 5
-        and not (probabilities[0].values > 1).any()
-        and not per_in(column.heading)
-    )
+    per_one = bool(probabilities) and not (probabilities[0].values > 1).any()
+    return per_one and bool(typical > 5) and not per_in(column.heading)
 
 
 def _told_apart(table: Table, found: list[Figure]) -> list[Figure]:
@@ -290,13 +282,8 @@ def _told_apart(table: Table, found: list[Figure]) -> list[Figure]:
 
     def place(figure: Figure) -> tuple[object, ...]:
         column = figure.column
-        return (
-            figure.role,
-            column.sex,
-            column in dated and column.year,
-            "age" not in roles and column.age,
-            *figure.keys.items(),
-        )
+        year, age = column in dated and column.year, "age" not in roles and column.age
+        return figure.role, column.sex, year, age, *figure.keys.items()
 
     def rivals(figures: list[Figure]) -> list[list[Figure]]:
         groups: dict[tuple[object, ...], list[Figure]] = {}
@@ -313,22 +300,15 @@ def _told_apart(table: Table, found: list[Figure]) -> list[Figure]:
         if any(len({labels[f.column][depth] for f in group}) > 1 for group in clashes)
     ]
     names = ["table", *(f"table_{i}" for i in range(2, len(depths) + 1))]
-    keyed = [
-        replace(
-            f,
-            keys=dict(f.keys)
-            | {name: labels[f.column][depth] or "all" for name, depth in zip(names, depths, strict=False)},
-        )
-        for f in found
-    ]
+    keyed = []
+    for f in found:
+        keys = {name: labels[f.column][depth] or "all" for name, depth in zip(names, depths, strict=False)}
+        keyed.append(replace(f, keys={**f.keys, **keys}))
     sets = {
         frozenset(tuple(f.keys.items()) for f in keyed if f.role == role) for role in {f.role for f in keyed}
     }
-    if len(sets) > 1 and {f.role for f in found} <= {
-        "m",
-        "q",
-        "a",
-    }:  # the second measure only refines the first
+    if len(sets) > 1 and {f.role for f in found} <= {"m", "q", "a"}:
+        # The second measure only refines the first.
         first = "m" if any(f.role == "m" for f in found) else "q"
         return _told_apart(table, [f for f in found if f.role == first])
     found = keyed if len(sets) == 1 else found
@@ -348,12 +328,8 @@ def _rest(label: str, dated: bool) -> str:
     """What a label says besides a sex, a year and a measure."""
     text = split_year(label)[0] if dated else label
     stem = split_sex(text)[0] if squash(text) != "total" else text
-    if (
-        squash(stem) in ROLES
-        or squash(stem) in ("qy", "my", "ly")
-        or not stem
-        or re.fullmatch(r"\(\d+\)", stem)
-    ):
+    named = squash(stem) in ROLES or squash(stem) in ("qy", "my", "ly")
+    if named or not stem or re.fullmatch(r"\(\d+\)", stem):
         return ""
     bracketed = re.search(r"\(([^()]+)\)$", text) if role_of(stem) else None
     return without_sex(bracketed[1] if bracketed else text)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Bools, Floats, Ints
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 
 from ..files.banding import banded_columns
 from ..files.column import Column
@@ -65,20 +64,16 @@ def dividers(table: Table, spare: Sequence[Column], rows: Bools, place: list[np.
     for column in found:
         if not column.role and column.share(is_year) == 1 and not table.roles & {"year", "cohort"}:
             raise InputError(
-                f"{table.place}: the rows of one age differ in {column.name}, which holds years. "
-                "Say what they "
-                f"are with --column year={column.reference} or --column cohort={column.reference}."
+                f"{table.place}: the rows of one age differ in {column.name}, which holds years. Say what "
+                f"they are with --column year={column.reference} or --column cohort={column.reference}."
             )
     return found
 
 
 def _is_class(column: Column) -> bool:
     few = len(column.distinct) <= len(column.cells) / 2
-    return (
-        few
-        and (len(column.distinct) <= _MOST_CLASSES or column.share(is_year) == 1)
-        and not (column.values % 1 > 0).any()
-    )
+    listed = len(column.distinct) <= _MOST_CLASSES or column.share(is_year) == 1
+    return few and listed and not (column.values % 1 > 0).any()
 
 
 def without_totals(table: Table, found: Sequence[Column], rows: Bools) -> Bools:
@@ -123,10 +118,8 @@ class Sum:
                 self.table.note(f"the population {how}.")
             elif same and self.found and not roles & {*_OF_LIVES, *_OF_TIME}:
                 total = part.values[first]
-                self.table.note(
-                    warning(
-                        "each row of a cell has the same exposure, so it was counted once, and not added up."
-                    )
+                self.table.warn(
+                    "each row of a cell has the same exposure, so it was counted once, and not added up."
                 )
         elif roles & {"part", "entry_quarter"}:
             self._doubt_short_years(part.years[first], self._slices(cells))
@@ -141,11 +134,9 @@ class Sum:
         most = pd.Series(slices).groupby(years).max()
         whole = next(count for count in (2, 4, 12, 52, most.max()) if count >= min(most.max(), 52))
         if len(short := most[most < whole]):
-            self.table.note(
-                warning(
-                    f"{short.index[0]:.0f} has only {short.iloc[0]} of its {whole} parts. Leave it "
-                    "out with --years."
-                )
+            self.table.warn(
+                f"{short.index[0]:.0f} has only {short.iloc[0]} of its {whole} parts. Leave it "
+                "out with --years."
             )
 
     def _note(self) -> None:
@@ -162,6 +153,6 @@ class Sum:
                 "If it names populations, or has a code for their total, pass --group-by "
                 f"{unsure[0].reference}."
             )
-            self.table.note(warning(f"{text}. The meaning of {unsure[0].name} is not known. {cure}"))
+            self.table.warn(f"{text}. The meaning of {unsure[0].name} is not known. {cure}")
         else:
             self.table.note(f"{text}.")

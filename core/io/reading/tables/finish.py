@@ -75,9 +75,8 @@ def _counts(block: Block) -> Block:
                 )
     if "exposure" not in tables:
         raise InputError(
-            f"{block.place}: there are deaths but no exposure. Add an exposure column, name it with "
-            "--column exposure=NAME (or headcount=NAME for year-end counts), "
-            "or give the file of exposures too."
+            f"{block.place}: there are deaths but no exposure. Add an exposure column, name it with --column "
+            "exposure=NAME (or headcount=NAME for year-end counts), or give the file of exposures too."
         )
     if "deaths" not in tables:
         tables["deaths"] = np.full_like(tables["exposure"], np.nan)
@@ -95,11 +94,7 @@ def _counts(block: Block) -> Block:
         )
     if (half := np.isnan(deaths) != np.isnan(exposure)).any() and np.isfinite(deaths).any():
         lost = half.all(axis=(0, 1))
-        where = (
-            format_runs(block.years[lost])
-            if lost.any()
-            else block.cell(half).removeprefix(f"{block.place}, ")
-        )
+        where = format_runs(block.years[lost]) if lost.any() else block.label(half)
         block = block.noted(
             f"{half.sum():,} cells lack their deaths or their exposure, and have no weight ({where})."
         )
@@ -113,9 +108,8 @@ def from_survivors(block: Block) -> Block:
     l = np.where(np.cumsum(l > 0, axis=1) > 0, l, np.nan)
     if (rising := l[:, 1:] > l[:, :-1]).any():
         raise InputError(
-            f"{block.cell(rising)}: the survivors rise at the next age. Correct them, "
-            "or say what the figures "
-            "are with --measure."
+            f"{block.cell(rising)}: the survivors rise at the next age. Correct them, or say what the "
+            "figures are with --measure."
         )
     last = l[:, -1]
     left = ratio(last, np.nan_to_num(l).max(axis=1))
@@ -192,8 +186,7 @@ def _note_holes(block: Block) -> Block:
     inside = np.logical_or.accumulate(known, 1) & np.logical_or.accumulate(known[:, ::-1], 1)[:, ::-1]
     if not (holes := inside & ~known).any():
         return block
-    first = block.cell(holes).removeprefix(f"{block.place}, ")
-    return block.noted(f"{holes.sum():,} cells have no rate, and so no weight ({first}).")
+    return block.noted(f"{holes.sum():,} cells have no rate, and so no weight ({block.label(holes)}).")
 
 
 def _by_calendar_year(block: Block) -> Block:

@@ -184,15 +184,12 @@ def is_aside(column: Column) -> bool:
     if squash(column.name) in ("freq", "frequency"):
         return column.share(lambda text: re.fullmatch(r"(?i)a|(a: ?)?annual", text)) == 1
     if column.role == "unit":
-        return (
-            column.share(
-                lambda text: (
-                    re.fullmatch(_ABOUT, text.rpartition(":")[2].strip()) or per_in(text) or multiple_in(text)
-                )
-            )
-            == 1
-        )
+        return column.share(_is_plain_unit) == 1
     return False
+
+
+def _is_plain_unit(text: str) -> bool:
+    return bool(re.fullmatch(_ABOUT, text.rpartition(":")[2].strip()) or per_in(text) or multiple_in(text))
 
 
 def _is_remark(column: Column, texts: Sequence[Column], axis: Sequence[Column], rows: Bools) -> bool:

@@ -80,25 +80,21 @@ class Piece:
                 rows & ~np.isin(elapsed, np.arange(limits.OLDEST_AGE)), "is not a duration", "Correct it."
             )
             elapsed -= elapsed[rows].min(initial=1)
-            ages, keys = (
-                ages + elapsed,
-                keys | {select.DURATION: pd.Categorical(elapsed.astype(int).astype(str))},
-            )
+            ages = ages + elapsed
+            keys[select.DURATION] = pd.Categorical(elapsed.astype(int).astype(str))
         found: list[Column] = []
         if rows.any():
             place = [np.nan_to_num(each[rows]) for each in (ages, widths, years)]
-            place += [key.codes[rows] for key in keys.values()] + [
-                c.codes[rows] for c in sides if c is named_in
-            ]
+            place += [key.codes[rows] for key in keys.values()]
+            place += [c.codes[rows] for c in sides if c is named_in]
             found = finer.dividers(table, [c for c in spare if c not in columns], rows, place)
             if found and not all(figure.role in _COUNTS for figure in self.figures):
                 keys_needed = " ".join(
                     f"--group-by {c.reference}" for c in (*columns, *found) if c.role != "sex"
                 )
                 raise InputError(
-                    f"{table.place}: the rates of one age differ by {listed(found)}, and rates "
-                    "cannot be added up. "
-                    f"Make populations of them with {keys_needed}, or keep some rows with --where."
+                    f"{table.place}: the rates of one age differ by {listed(found)}, and rates cannot be "
+                    f"added up. Make populations of them with {keys_needed}, or keep some rows with --where."
                 )
             rows = finer.without_totals(table, found, rows)
             self.used += found
@@ -155,9 +151,8 @@ class Piece:
                 parts.append(part)
             if role == "population" and not (adding and {c.role for c in dividers} & {"triangle"}):
                 table.note(
-                    "the population was read as mid-year exposure (--measure headcount "
-                    "reads year-end counts, "
-                    "and with --headcount-at start those of 1 January)."
+                    "the population was read as mid-year exposure (--measure headcount reads year-end "
+                    "counts, and with --headcount-at start those of 1 January)."
                 )
         return parts
 
@@ -166,11 +161,8 @@ class Piece:
         table, column = self.table, figure.column
         keys = dict(part.keys) | dict(figure.keys) | ({"sex": column.sex} if column.sex else {})
         if self.age is None and column.age:
-            part = replace(
-                part,
-                ages=np.full_like(part.ages, column.age[0]),
-                widths=np.full_like(part.ages, column.age[1]),
-            )
+            ages, widths = (np.full_like(part.ages, each) for each in column.age)
+            part = replace(part, ages=ages, widths=widths)
         if column in self.across and column.year:
             year = column.year
             if not limits.FIRST_YEAR <= year <= limits.LAST_YEAR:

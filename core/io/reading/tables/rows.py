@@ -77,9 +77,7 @@ def _note_unused(table: Table, used: Sequence[Column]) -> None:
         table.note(f"these columns were not used: {quoted(list(dict.fromkeys(c.name for c in idle)), 30)}.")
     names = {column.name for column in used if column.table is table and column.sex}
     if sexless := [c for c in idle if c.name in names and not c.sex and c.is_numeric]:
-        table.note(
-            warning(f"no sex stands over {listed(sexless)}, which was not read. --fields reads it alone.")
-        )
+        table.warn(f"no sex stands over {listed(sexless)}, which was not read. --fields reads it alone.")
 
 
 def _with_age_basis(block: Block, pieces: Sequence[Piece]) -> Block:

@@ -41,11 +41,8 @@ def rates(column: Column, rows: Bools, label: str = "", ages: Floats | None = No
 
 
 def _clauses(table: Table) -> list[str]:
-    return [
-        each
-        for text in (table.title, table.grid.sheet, *table.footnotes)
-        for each in re.split(r"\n|[;.] ", text)
-    ]
+    texts = table.title, table.grid.sheet, *table.footnotes
+    return [each for text in texts for each in re.split(r"\n|[;.] ", text)]
 
 
 def _base_around(table: Table, values: Floats, ages: Floats | None) -> float | None:

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.spans import format_runs
 
 from ..files.column import Column
 from ..files.labels import FIGURES
@@ -55,9 +54,8 @@ def is_flags(column: Column) -> bool:
 
 def several_tables(table: Table, some: Sequence[Column], others: Sequence[Column]) -> InputError:
     return InputError(
-        f"{table.place}: it holds tables that do not go together: {listed(some)}; and {listed(others)}. "
-        f"Read one at a time, with --fields {fields_for(table, some)} or --fields "
-        f"{fields_for(table, others)}."
+        f"{table.place}: it holds tables that do not go together: {listed(some)}; and {listed(others)}. Read "
+        f"one at a time, with --fields {fields_for(table, some)} or --fields {fields_for(table, others)}."
     )
 
 
@@ -65,9 +63,7 @@ def fields_for(table: Table, columns: Sequence[Column]) -> str:
     """The option that keeps these columns with their ages and keys."""
     keys = [c for c in table.columns if c.role in ("year", "cohort", "sex") or not (c.is_numeric or c.role)]
     kept = [*columns, *filter(None, map(age_of, columns)), *(c for c in keys if not c.missing.all())]
-    places = np.unique([column.position for column in kept])
-    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
-    return ",".join("-".join(map(str, dict.fromkeys([run[0], run[-1]]))) for run in runs)
+    return format_runs(column.position for column in kept).replace(" ", "")
 
 
 def age_of(column: Column) -> Column | None:

@@ -37,9 +37,7 @@ class SubTable:
 def read_xtbml(source: Source) -> Block:
     """A mortality table as q (or l, where that is what it holds), or a projection scale as `improvement`."""
     root = _parse(source)
-    name, content = (
-        root.findtext(f"ContentClassification/{tag}", "") for tag in ("TableName", "ContentType")
-    )
+    name, content = _about(root, "TableName"), _about(root, "ContentType")
     options, elements = source.options, root.findall("Table")
     if not elements:
         raise InputError(f"{source.place}: this XML has no XTbML table. Download the table again, as XML.")
@@ -77,10 +75,13 @@ def read_xtbml(source: Source) -> Block:
             block = replace(block, cohorts=_is_by_birth(root, tables, block, source))
         stated = "nearest" if re.search(r"\bANB\b|(?i:nearest birthday)", name) else "last"
         block = by_last_birthday(block, options.take("age_basis") or stated)
-    reference = re.split(r"(?i)accessed", root.findtext("ContentClassification/TableReference", ""))[0]
+    reference = re.split(r"(?i)accessed", _about(root, "TableReference"))[0]
     dates = re.findall(r"(?<![\d/_-])(1[89]\d\d|20\d\d)(?![\d/_-])", reference)
-    remarks = root.findtext("ContentClassification/Comments", "")
-    return replace(block, published=max(map(int, dates), default=None), remarks=remarks)
+    return replace(block, published=max(map(int, dates), default=None), remarks=_about(root, "Comments"))
+
+
+def _about(root: "Element", tag: str) -> str:
+    return root.findtext(f"ContentClassification/{tag}", "")
 
 
 def _is_by_birth(root: "Element", tables: list[SubTable], block: Block, source: Source) -> bool:
@@ -89,17 +90,14 @@ def _is_by_birth(root: "Element", tables: list[SubTable], block: Block, source: 
         return bool(source.options.take("axis") == "cohort")
     if any("cohort" in table.axes for table in tables) or starts_on_a_diagonal(block):
         return True
-    name, description, content = (
-        root.findtext(f"ContentClassification/{tag}", "")
-        for tag in ("TableName", "TableDescription", "ContentType")
-    )
-    if root.findtext("ContentClassification/ProviderName") == "mortlab":  # its name is only the file's
+    name, description = _about(root, "TableName"), _about(root, "TableDescription")
+    if _about(root, "ProviderName") == "mortlab":  # its name is only the file's
         return False
     texts = [re.sub(r"(?i)generational", "", text) for text in (name, description, tables[0].description)]
     texts = [re.sub(r"(?i)period(?=\s\d{4})", "calendar", text) for text in texts]
     if found := evidence.axis_in(source.place, *texts):
         return found[0] == "cohort"
-    if "Generation" in content:
+    if "Generation" in _about(root, "ContentType"):
         raise evidence.ask_axis(
             source.place, "it is filed as generational, as period tables are too, so it is open"
         )
