@@ -29,7 +29,7 @@ _START, _ORIGIN, _POPULATION = -5, -4, -3
 
 
 def known_axes(populations: Sequence[Population]) -> list[str]:
-    return list(dict.fromkeys([*AXES, *(key for each in populations for key, _ in each.keys)]))
+    return list(dict.fromkeys([*AXES, *Population.key_names(populations)]))
 
 
 def checked_axes(axes: Sequence[Any], populations: Sequence[Population]) -> list[str]:

@@ -16,7 +16,7 @@ def tree(populations: tuple[Population, ...], levels: tuple[str, ...] | None) ->
     `levels` are keys from the widest to the narrowest; those it omits come below them, with sex last. A level
     at which every parent has one member drops out.
     """
-    keys = sorted(dict.fromkeys(key for each in populations for key, _ in each.keys), key="sex".__eq__)
+    keys = sorted(Population.key_names(populations), key="sex".__eq__)
     order = list(dict.fromkeys((*(levels or ()), *keys)))
     members = [tuple(each.get(key) for key in order) for each in populations]
     matrices = []

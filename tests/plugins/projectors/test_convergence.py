@@ -15,7 +15,8 @@ def improvement(table):
 
 def published(shared, name, ages, years):
     scale = read_scale(next((shared / "formats" / "xtbml").glob(f"*{name}.xml")))
-    return scale.at(ages, years, scale.sexes[0])
+    cells = np.ix_(np.array(ages) - scale.ages[0], np.minimum(years, scale.years[-1]) - scale.years[0])
+    return scale.rates[0][cells]
 
 
 @pytest.fixture(scope="module")

@@ -51,7 +51,8 @@ def test_a_scale_by_year_runs_from_the_middle_of_pooled_years(simulated):
 @pytest.mark.parametrize("name", ["t2583_scale1D_G2_male.xml", "t3610_scale2D_MP2020_male.xml"])
 def test_a_published_scale(denmark, shared, name):
     scale, men = read_scale(shared / "formats" / "xtbml" / name), denmark.select(ages=(55, 89), sex="male")
-    expected = men.q[0, :, -1] * np.prod(1 - scale.at(men.ages, range(2013, 2061), "male"), axis=1)
+    years = np.minimum(np.arange(2013, 2061), scale.years[-1]) - scale.years[0]
+    expected = men.q[0, :, -1] * np.prod(1 - scale.rates[0][np.ix_(men.ages - scale.ages[0], years)], axis=1)
     assert np.allclose(project(men, 2060, scale=scale).q[0, :, -1], expected)
     with pytest.raises(UnsupportedError, match="female matches none of male"):
         project(denmark, 2020, scale=scale)

@@ -180,9 +180,7 @@ def read_scale(path: Given, **options: Any) -> Scale:
         )
     notes = (*source.notes, *(note for note in as_notes(block.notes) if note.kind != "axis"))
     notes += idle_options([source.options])
-    return Scale(
-        sexes, ages, block.years, rates, source.place, block.published, notes, tuple(block.populations)
-    )
+    return Scale(sexes, ages, block.years, rates, block.published, notes, tuple(block.populations))
 
 
 def _as_falls(block: Block, source: Source) -> Block:

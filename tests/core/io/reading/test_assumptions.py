@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab import Surface
+from mortlab.core.base.errors import InputError
 from mortlab.core.io.reading import read_curve, read_scale
+from mortlab.core.toolkit.matching import improved, yearly_ratios
 
 pytestmark = pytest.mark.usefixtures("option_wording")
 
@@ -38,22 +41,15 @@ def test_a_doubtful_curve_is_refused(saved, text, message):
 
 def test_a_scale_holds_its_edges(saved):
     scale = read_scale(saved("age,2020,2021\n60,0.01,0.02\n61,-0.01,0.03\n"))
-    assert scale.at([20, 61, 99], [2020, 2050], "male").tolist() == [
-        [0.01, 0.02],
-        [-0.01, 0.03],
-        [-0.01, 0.03],
-    ]
+    lives = Surface(ages=[20, 61, 99], years=[2019], m=np.zeros((3, 1)), widths=[41, 38, 1])
+    logs = improved(yearly_ratios(scale), lives, 2019, np.array([2020, 2050]))[0]
+    assert np.exp(logs) == pytest.approx(np.array([[0.99, 0.99 * 0.98**30], *[[1.01, 1.01 * 0.97**30]] * 2]))
 
 
 def test_a_scale_by_sex(saved):
     scale = read_scale(saved("age,male,female\n60,1.5%,1%\n"))
-    assert (scale.dated, scale.at(60, 2030, "female").item(), scale.at(60, 2030, "male").item()) == (
-        False,
-        0.01,
-        0.015,
-    )
-    with pytest.raises(UnsupportedError, match="--sex"):
-        scale.at(60, 2030)
+    assert dict(zip(scale.sexes, scale.rates.ravel(), strict=True)) == {"female": 0.01, "male": 0.015}
+    assert scale.years.tolist() == [0]
 
 
 def test_mortality_is_no_scale_and_a_scale_no_mortality(read, saved):

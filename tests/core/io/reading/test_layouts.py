@@ -107,7 +107,7 @@ def test_finer_rows_are_added_up(read, cases):
 
 def test_a_scale_from_its_first_age(cases):
     scale = read_scale(cases / "tables/scale-first-age.csv")
-    assert (scale.ages[0], scale.at(20, 2014, "male").item()) == (20, 0.02)
+    assert (scale.ages[0], scale.rates[0, 0, scale.years == 2014].item()) == (20, 0.02)
 
 
 def test_an_index_column_before_the_years(read, cases):

@@ -119,7 +119,8 @@ def test_a_scale_that_says_its_falls_are_negative(read, shared):
     folder = shared / "formats/xtbml"
     q = read(folder / "t1439_aggregate_Australia.xml").q[0, 65:, 0]
     ages = 65 + np.arange(len(q))
-    falls = read_scale(folder / "t1441_scale1D_Australia.xml").at(ages, 2026, "male")[:, 0]
+    scale = read_scale(folder / "t1441_scale1D_Australia.xml")
+    falls = np.interp(ages, scale.ages, scale.rates[0, :, -1])
     alive = np.append(1, np.cumprod(1 - q * (1 - falls) ** (2026 - 2006 + ages - 65)))
     assert (alive / 1.03 ** np.arange(len(alive))).sum() == pytest.approx(16.99, abs=0.02)
 

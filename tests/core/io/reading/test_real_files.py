@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from python_calamine import CalamineWorkbook
 
-from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.errors import InputError
 from mortlab.core.io.reading import read_curve, read_scale
 
 
@@ -126,11 +126,10 @@ def test_a_select_table_runs_on_into_its_ultimate_rates(read, shared):
 
 def test_published_scales(shared):
     by_age = read_scale(shared / "formats/xtbml/t2583_scale1D_G2_male.xml")
-    assert by_age.at([0, 120], 2030, "male").ravel().tolist() == [0.01, 0]
+    assert by_age.rates[0, [0, -1], 0].tolist() == [0.01, 0]
     scale = read_scale(shared / "formats/xtbml/t3610_scale2D_MP2020_male.xml")
-    assert scale.at(20, [1951, 1952], "male").tolist() == [[-0.0149, -0.0064]]
-    with pytest.raises(UnsupportedError, match="for male lives"):
-        scale.at(65, 2030, "female")
+    assert (scale.sexes, scale.ages[0], scale.years[0]) == (("male",), 20, 1951)
+    assert scale.rates[0, 0, :2].tolist() == [-0.0149, -0.0064]
 
 
 def test_eiopa_by_country(read, shared):
