@@ -33,7 +33,7 @@ def test_too_few_origins_cannot_tell_and_the_design_that_is_named_can(data):
     run = mortlab.tournament(data, ["lee-carter"], champion="book", origins=[2004], gates={})
     assert (run.champion["decision"], run.champion["better"]) == ("cannot tell", False)
     with pytest.warns(mortlab.MortlabWarning, match="the run does not decide"):
-        assert mortlab.promote(run, "book").record["model"] == "book@1"
+        assert mortlab.promote(run, "book").record["model"] == "observed+constant"
     origins, horizon = re.search(r"--origins (\S+) --horizon (\d+)", run.champion["verdict"]).groups()
     run = mortlab.tournament(
         data, ["lee-carter"], champion="book", origins=origins, horizon=int(horizon), gates={}
