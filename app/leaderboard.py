@@ -94,7 +94,7 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     board["rank"] = ok["rank"].astype(object).where(ok["rank"].notna(), None)
     board = board.rename(columns=titles)
     score, digits = _title(run, run.rank_by), _formats(board, _title(run, run.rank_by))
-    gated = run.protocol.gates != type(run.protocol.gates)()
+    gated = run.protocol.gates.stated
     order = ["rank", "model", score, "gap", "se", *usual, last, "AIC", "BIC", "set", "gates"]
     optional = {"gap", "se", last} - {score}
     wanted = {name for name in order if board[name].notna().any()} - (set() if gated else {"gates"})
@@ -122,7 +122,7 @@ def _ranking(run: "Tournament", ok: "pd.DataFrame") -> None:
     elif "se" in wanted:
         gap, se = (format(board[name].iloc[1], digits[name]) for name in ("gap", "se"))
         text += f" Rank 2 is {gap} behind, with a standard error of {se}."
-    _paragraph(text)
+    _paragraph(text + " This protocol has no gates." * (not gated))
 
 
 def _left_out(run: "Tournament", rest: "pd.DataFrame") -> None:
@@ -207,9 +207,9 @@ def _so_far(run: "Tournament") -> Iterator[str]:
         means = picks[["score", "hindsight", "median"]].mean()
         score, hindsight, median = (format(each, _digits("", means)) for each in means)
         yield (
-            f"Taking the leader so far at each origin from {picks['origin'].iloc[0]} would have scored "
-            f"{_title(run, run.rank_by)} {score}, against {hindsight} for rank {ranks.iloc[0]} and "
-            f"{median} for the median model."
+            f"Suppose that at each origin from {picks['origin'].iloc[0]} you had used the model with the "
+            f"best record until then. Your {_title(run, run.rank_by)} would be {score}. On those "
+            f"origins only, rank {ranks.iloc[0]} scores {hindsight} and the median model {median}."
         )
 
 
@@ -222,18 +222,18 @@ def _old_ages(run: "Tournament") -> list[str]:
 
 
 def _champion(found: Mapping[str, Any]) -> None:
-    import pandas as pd
+    from mortlab.backtest.champion import SWITCH_COLUMNS, switch_tables
 
     entrant = "" if found["model"] == found["label"] else f" ({found['model']})"
     _paragraph(f"In production: {found['label']}{entrant}. {found['verdict']}")
-    if values := found["values"]:
-        _paragraph(
-            f"What a switch to {found['challenger']} would do, for lives aged {values[0]['age']} in "
-            f"{values[0]['year']}. refitted is the production model on this run's data."
-        )
-        frame = pd.DataFrame(values).drop(columns=["age", "year"]).rename(columns={"change": "change %"})
-        figures = dict.fromkeys(("production", "refitted", "challenger"), ".3f") | {"change %": "+.2f"}
-        output.table(frame.astype(dict.fromkeys(figures, float)), figures)
+    if found["values"]:
+        _paragraph(f"What a switch to {found['challenger']} would do. {SWITCH_COLUMNS}")
+    for title, frame, digits in switch_tables(found):
+        if (count := len(frame)) > _BRIEF:
+            frame = frame.sort_values("switch %", na_position="first").iloc[[0, -1]]
+            title += f": the lowest and highest switch % of {count} populations. The report has all."
+        _paragraph(title)
+        output.table(frame, digits)
     for note in found["notes"]:
         output.say(note)
 
@@ -276,9 +276,9 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
     elif rivals:
         text += f" Its place may be chance: the confidence set holds {rivals} more."
     elif len(ranked) > 1:
-        doubt = ", but that rests on flagged folds" * rests_on_hindsight(run, run.winner)
+        doubt = ", but that may be due to hindsight" * rests_on_hindsight(run, run.winner)
         text += f" It is alone in the confidence set{doubt}."
-    text += "".join(f" It {each}" for each in cautions(run, run.winner)[bool(winner["flag"]) :])
+    text += "".join(f" It {each}" for each in cautions(run, run.winner))
     if run.folder is None:
         promote = f"repeat this with --out DIR, and then: {promote}"
     specification = run.specifications.get(run.winner, {})
@@ -306,12 +306,14 @@ def _outcome(run: "Tournament") -> tuple[str, str] | None:
 
 def findings(run: "Tournament") -> list[str]:
     """What `answer` says beyond the leaderboard's columns, as notes to go beside CSV or JSON."""
+    from mortlab.backtest.champion import switch_tables
+
     found = run.champion or {}
     moves = [
-        f"A switch to {found['challenger']} would move the {row['measure']} of {row['population']} "
-        f"at {row['age']} from {row['production']:.3f} to {row['challenger']:.3f} ({row['change']:+.2f}%)."
-        for row in found.get("values", ())
-        if row["change"] is not None
+        f"{title}, {label}: {old:.3f} in production, {f'{refit:.3f} refitted, ' * (refit > 0)}"
+        f"and {new:.3f} after a switch to {found['challenger']}."
+        for title, frame, _ in switch_tables(found)
+        for label, old, refit, new, *_ in frame.dropna(subset="production").to_numpy()
     ]
     ending = [outcome[0], f"Next: {outcome[1]}"] if (outcome := _outcome(run)) else []
     verdict = [found["verdict"], *moves, *found["notes"]] if found else []
@@ -332,7 +334,8 @@ def show(run: "Tournament", axes: Sequence[str], groups: "pd.DataFrame", brief: 
         _breakdown(run, axes, groups)
     _listing("Tuned inside each fold", _tuning(run))
     _listing("Gates missed", _gates_missed(run, ok["model"]))
-    _listing("Flagged", (f"{name}: {why}" for name, why in ok[["model", "flag"]].to_numpy() if why))
+    flags = ok.loc[ok["model"] != run.winner, ["model", "flag"]].to_numpy()  # the answer gives the winner's
+    _listing("Flagged", (f"{name}: {why}" for name, why in flags if why))
     _listing("Failed, and not ranked", _failures(run, failed))
     if len(rest):
         _left_out(run, rest)

@@ -3,6 +3,7 @@
 import errno
 import gc
 import os
+import re
 import shutil
 import sys
 import warnings
@@ -15,7 +16,7 @@ from typing import Annotated
 
 import typer
 
-from mortlab.core.base.errors import MortlabError, MortlabWarning
+from mortlab.core.base.errors import InputError, MortlabError, MortlabWarning
 from mortlab.core.base.notes import quiet, warning
 from mortlab.core.base.process import spare_memory_work
 from mortlab.core.base.progress import shown_by
@@ -97,6 +98,13 @@ def run(arguments: Sequence[str]) -> int:
         warnings.filterwarnings("ignore", "Mean of empty slice|All-NaN slice", RuntimeWarning)
         warnings.showwarning = _show_warning
         try:
+            for option, first, second in zip(arguments, arguments[1:], arguments[2:], strict=False):
+                if (
+                    option == "--plugin"
+                    and re.fullmatch(r"[^-].*\.py", second)
+                    and "check-plugin" not in arguments
+                ):
+                    raise InputError(f"--plugin takes one file. Write --plugin {first} --plugin {second}.")
             _command(*arguments[:1])(list(arguments), prog_name="mortlab", obj=list(arguments))
         except SystemExit as end:
             return end.code if isinstance(end.code, int) else int(end.code is not None)

@@ -1,10 +1,11 @@
 """What a tournament's result is worth in money: leaving the model in production, and a scheme's own level."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, MortlabError, reason
@@ -24,6 +25,10 @@ from .result import Tournament
 from .verdict import verdict
 
 _LISTED = 8
+SWITCH_COLUMNS = (
+    "The column refitted is the production model on this run's data. Refit % is the change from production "
+    "to refitted, and switch % is the further change to the challenger."
+)
 
 
 def measures(age: int, year: int | None, rate: float | str | None, registry: Registry) -> dict[str, Valuer]:
@@ -146,6 +151,21 @@ class Champion:
                 old: Any = row["production"]
                 rows.append(row | {"change": 100 * (float(who["value"]) / old - 1) if old else None})
         return rows
+
+
+def switch_tables(found: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame, dict[str, str]]]:
+    """For each measure of a `challenge`: its title, its table, and the formats of the columns."""
+    tables = dict.fromkeys(("production", "refitted", "challenger"), ".3f")
+    for measure in dict.fromkeys(row["measure"] for row in found.get("values", ())):
+        rows = [row for row in found["values"] if row["measure"] == measure]
+        frame = (
+            pd.DataFrame(rows).reindex(columns=["population", *tables]).astype(dict.fromkeys(tables, float))
+        )
+        frame["refit %"] = 100 * (frame["refitted"] / frame["production"] - 1)
+        frame["switch %"] = 100 * (frame["challenger"] / frame["refitted"].fillna(frame["production"]) - 1)
+        name = "Annuity" if measure == "annuity" else f"Complete cohort {measure}"
+        title = f"{name} at {rows[0]['age']} in {rows[0]['year']}"
+        yield title, frame, tables | dict.fromkeys(("refit %", "switch %"), "+z.2f")
 
 
 def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) -> list[str]:

@@ -68,7 +68,9 @@ def find_flags(model: Any, plan: Plan) -> list[Flag]:
         origins = [origin for origin, year in first_scored.items() if year <= last]
         covered = [each for each in plan.data.populations if known.covers(each)]
         if origins and covered:
-            doubt = "" if any(map(known.names, covered)) else ", of which this data may be one"
+            named = [name for name in known.populations if any(map(Hindsight(None, name).names, covered))]
+            doubt = f", including {', '.join(named)}" * (named[0] not in text) if named else ""
+            doubt += ", of which this data may be one" * (not any(map(known.names, covered)))
             flags.append(
                 Flag(text=text + doubt, origins=origins, populations=[each.label for each in covered])
             )
@@ -84,7 +86,7 @@ def flag_text(flags: Sequence[Flag], plan: Plan) -> str:
             where.append(f"origin{'s' * (len(origins) > 1)} {format_runs(origins)}")
         if len(labels) < len(plan.data.labels):
             where.append(", ".join(labels) if len(labels) <= 4 else f"{len(labels)} of the populations")
-        texts.append(flag["text"] + f" (only {'; '.join(where)})" * bool(where))
+        texts.append(flag["text"] + f" (this affects only {'; '.join(where)})" * bool(where))
     return "; ".join(texts)
 
 

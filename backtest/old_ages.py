@@ -71,18 +71,21 @@ def beyond(checks: Sequence[Check], most: float = FAR) -> list[Check]:
 
 
 def _ratio(check: Check) -> str:
-    deaths = f"{check['deaths']:.0f}"
-    few = f", on only {deaths} death{'s' * (deaths != '1')}" if check["deaths"] < FEW else ""
-    return f"{check['ratio']:.0%} ({check['population']}{few})"
+    few = f"on only {check['deaths']:.0f} death{'s' * (round(check['deaths']) != 1)}" * (
+        check["deaths"] < FEW
+    )
+    about = ", ".join(filter(None, [check["population"] * (check["population"] != "all"), few]))
+    return f"{check['ratio']:.0%}" + f" ({about})" * bool(about)
 
 
-def sentence(checks: Sequence[Check], name: str | None = None) -> str:
+def sentence(checks: Sequence[Check], name: str = "the table") -> str:
     """The ratios in words: each of a few populations, or else their range."""
     ratios = [each["ratio"] for each in checks]
     listed = ", ".join(map(_ratio, checks))
     listed = listed if len(checks) <= 4 else f"{min(ratios):.0%} to {max(ratios):.0%} by population"
-    expected = f"those that {name} expects" if name else "the table's"
-    return f"At ages {checks[0]['ages']} in {checks[0]['years']}, deaths are {listed} of {expected}."
+    ages = checks[0]["ages"]
+    where = f"age {ages.partition('-')[0]}" if len(set(ages.split("-"))) == 1 else f"ages {ages}"
+    return f"At {where} in {checks[0]['years']}, deaths are {listed} of those that {name} expects."
 
 
 def old_age_notes(checks: Sequence[Check], name: str) -> list[Note]:

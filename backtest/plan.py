@@ -160,6 +160,7 @@ class Plan:
 
     def notes(self) -> list[str]:
         notes: list[str] = list(pandemic_note(self.data.years, self.training.weights))
+        notes += self.training.doubts(self.data.years)
         empty = ~self.data.present.any(axis=1) & (self.training.weight_of(self.data.years) > 0)
         if (lacking := np.flatnonzero(empty.any(axis=1))).size:
             more = f", and {len(lacking) - 1} more lack years" * (len(lacking) > 1)
@@ -273,9 +274,7 @@ def limits(data: Experience, protocol: Protocol, plan: Plan, stated: Collection[
     if limited and not {"years", "last_years"} & set(stated) and len(used.years) < len(data.years):
         left.append(f"years {used.year_range} of {data.year_range}")
         cures.append(either("--years all", 'years="all"'))
-    notes = [f"The protocol uses {' and '.join(left)}. To lift that: {', '.join(cures)}, or a range."] * bool(
-        left
-    )
+    notes = [f"The protocol uses {' and '.join(left)}. For more: {', '.join(cures)}."] * bool(left)
     if protocol.open_age is not None and not used.open_ended:
         notes.append(f"The data has no open group, so life expectancies end after age {used.last_age}.")
     return notes

@@ -17,7 +17,7 @@ from mortlab.core.data.folds import Fold
 from mortlab.core.data.training import Training, without_certain_death
 from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io import storage
-from mortlab.core.io.checksums import CHECKSUMS, changed_files, write_checksums
+from mortlab.core.io.checksums import CHECKSUMS, changed_files, check_files, write_checksums
 from mortlab.core.registry.file import checked
 from mortlab.core.registry.protocol import Protocol
 
@@ -94,6 +94,15 @@ def _check_files(folder: Path, record: dict[str, Any]) -> None:
                 "after it was saved). "
                 "Restore it from a copy."
             )
+
+
+def verify_run(folder: Path) -> pd.DataFrame:
+    """One check: that the run's data, scores and forecasts are as they were saved. The report is no part."""
+    if not ((folder / CHECKSUMS).exists() or storage.read_json(folder / RECORD, "run").get("checksums")):
+        raise InputError(f"{folder}: an older mortlab saved this run without checksums. Repeat the run.")
+    return pd.DataFrame(
+        [check_files(folder, "every file of data and results")], columns=["check", "status", "detail"]
+    )
 
 
 def _check_against_leaderboard(folder: Path, totals: Totals) -> None:

@@ -50,9 +50,8 @@ def _coverage_gate(run: Tournament, records: list[dict[str, Any]]) -> None:
 def _notes(run: Tournament, doubt: str) -> list[Note]:
     notes = [Note(doubt, _KIND)] * bool(doubt)
     if partial := [each["model"] for each in run.entrants if each.get("partial_fit")]:
-        notes.append(
-            Note(f"No AIC or BIC, as only a part of the cells was fitted: {', '.join(partial)}.", _KIND)
-        )
+        text = f"No AIC or BIC for {', '.join(partial)}: these need a fit to all the ages and years."
+        notes.append(Note(text, _KIND))
     if elsewhere := [each["model"] for each in run.entrants if "forecasts" in each]:
         text = (
             f"Made elsewhere, and scored as given: {', '.join(elsewhere)}. What they saw cannot be checked."

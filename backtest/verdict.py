@@ -17,7 +17,7 @@ from .selection import contests
 from .totals import mean_of_known
 
 _LEAST_CONTESTS = 5
-"""Losing at every origin and in every population is evidence from this many pairs of the two."""
+"""A worse average at each origin and in each population is evidence from this many pairs of the two."""
 _POWER = 0.8
 _MOST_ORIGINS = 100
 
@@ -38,7 +38,7 @@ def cautions(run: Tournament, name: str) -> list[str]:
         f"is one of {count} variants of {record.get('family')}, picked on the scored folds. That "
         "flatters its score: tuning inside each fold would not."
     )
-    return [f"{record['flag']}."] * bool(record["flag"]) + [best] * (count > 1)
+    return [f"{record['flag']}. That may flatter its score."] * bool(record["flag"]) + [best] * (count > 1)
 
 
 def rests_on_hindsight(run: Tournament, name: str) -> bool:
@@ -70,7 +70,7 @@ def _beaten(run: Tournament, own: int, rival: int) -> str:
     swept = all(
         (means[~np.isnan(means)] > 0).all() for means in (mean_of_known(gaps, axis) for axis in (0, 1))
     )
-    return f"lost at every origin and in every population{where}" if swept else ""
+    return f"has the worse average score at each origin and in each population{where}" if swept else ""
 
 
 def _least_design(run: Tournament) -> str:
@@ -85,7 +85,7 @@ def _least_design(run: Tournament) -> str:
             continue
         scored = sum(origins[0] < year <= origins[-1] + horizon for year in years)
         if len(origins) >= LEAST_ORIGINS and scored >= years_needed(horizon):
-            return f"One that could: --origins {format_runs(origins).replace(' ', '')} --horizon {horizon}."
+            return f"Try --origins {format_runs(origins).replace(' ', '')} --horizon {horizon}."
     return "The data has too few years for any design: add earlier ones."
 
 
@@ -93,13 +93,13 @@ def _design(run: Tournament, gap: float, se: float) -> str:
     """The design that could tell."""
     plan = run.plan
     if run.rank_by not in run.totals.scores:
-        return "One that ranks by a held-out score could."
+        return "Rank by a held-out score."
     if np.isnan(se):
-        return "One with more years could." if plan.cut is not None else _least_design(run)
+        return "Add more years." if plan.cut is not None else _least_design(run)
     normal = NormalDist()
     times = ((normal.inv_cdf((1 + run.protocol.confidence) / 2) + normal.inv_cdf(_POWER)) * se / gap) ** 2
     if times <= 1:  # the two alone would be told apart
-        return "One with fewer other entrants could: the set allows for comparing them all."
+        return "Enter fewer other models: each one makes the test more cautious."
     horizon, years = int(plan.horizons[-1]), len(plan.scored.years)
     origins = int(np.ceil(times * years)) - years + len(plan.origins)
     shorter = f"a shorter --horizon, such as {max(horizon // 3, 1)}, " * (horizon > 3)
@@ -121,8 +121,10 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
     ranked = not np.isnan(run.standing().scores[own])
     fault = f"misses a gate ({', '.join(record['gates'])})" if record.get("gates") else ""
     fault = fault if ranked else "could not be ranked on this data"
+    gated = run.protocol.gates.stated or len(run.eligible) < len(run._ranked)
+    passing = " that passes the gates" * gated
     if not rivals:
-        alone = f"no other model is ranked and passes the gates{f', and {label} {fault}' if fault else ''}"
+        alone = f"no other model{passing} is ranked{f', and {label} {fault}' if fault else ''}"
         return Verdict("cannot tell", None, f"This design cannot tell: {alone}. Enter other models.")
     challenger, standing = rivals[0], run.standing()
     other = run.position(challenger)
@@ -130,7 +132,7 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
     if fault:
         return Verdict("switch", challenger, f"Switch to {challenger}: {label} {fault}.", gap, se)
     if gap <= 1e-9 * abs(standing.scores[own]):
-        text = f"Keep {label}: no challenger that passes the gates scores better."
+        text = f"Keep {label}: no challenger{passing} scores better."
         return Verdict(
             "keep", challenger, text + " Its own score is flagged." * bool(record["flag"]), gap, se
         )
@@ -145,6 +147,6 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
                 f"Switch: {lead}. That may be hindsight, but {label} {how} against {honest}, which has none."
             )
             return Verdict("switch", challenger, text, gap, se)
-        lead, cure = f"{lead}, but is flagged", "One on years or populations of which it knew nothing could."
+        lead, cure = f"{lead}, but is flagged", "Test it on other years or populations."
     text = f"This design cannot tell whether to replace {label}: {lead}. {cure}"
     return Verdict("cannot tell", challenger, worded(text), gap, se)

@@ -46,6 +46,7 @@ def promote(
     from mortlab.backtest.production import Store
     from mortlab.backtest.production.promotion import promote as record
     from mortlab.backtest.production.promotion import promote_basis
+    from mortlab.core.registry.protocol import Gates
 
     context.with_resource(output.statement(verbose))
     if model and basis:
@@ -76,8 +77,12 @@ def promote(
         history = Store(catalogue.registry_path).history(name)[0]
         output.rows([row for row in history if row["version"] == version.number], format)
         return
-    output.say(f"{version.label} is now in production: {facts['model']}, {_CHOICES[facts['choice']]}.")
-    if facts["verdict"]:
+    choice = _CHOICES[facts["choice"]]
+    if facts["run"] and not Gates(**facts["run"]["protocol"]["gates"]).stated:
+        choice = choice.removesuffix(" that passes the gates")
+        choice += ". The run's protocol has no gates, so nothing checked that the table stays plausible"
+    output.say(f"{version.label} is now in production: {facts['model']}, {choice}.")
+    if facts["verdict"] and facts["choice"] != "kept":
         output.say(facts["verdict"])
     output.say(
         f"Its table has ages {table.age_range} and years {table.year_range}, and is in {version.folder}."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortlab.backtest.champion import SWITCH_COLUMNS, switch_tables
 from mortlab.backtest.gates import leaking
 from mortlab.backtest.old_ages import old_age_notes
 from mortlab.backtest.plots import margins
@@ -16,7 +17,7 @@ from mortlab.core.analysis.diagnostics.outlook import HORIZON
 from mortlab.core.base.errors import NoResultError, reason
 from mortlab.core.data.shocks import pandemic_note
 
-from .blocks import Block, TableBlock, Text, attempt, counted, listed
+from .blocks import Block, Sheet, TableBlock, Text, attempt, counted, listed
 from .study import LEVEL, Study
 
 
@@ -204,11 +205,13 @@ def _champion(study: Study) -> Iterator[Block]:
     if champion := study.run.champion:
         yield Text(champion["verdict"])
         yield from (Text(for_the_run(note), "note") for note in champion["notes"])
-        values = pd.DataFrame(champion["values"]).rename(columns={"change": "change (%)"})
-        if not values.empty:
-            title = f"What a switch from {champion['label']} to “{champion['challenger']}” would do"
-            caption = "Refitted is the production model on this run's data."
-            yield TableBlock(title, values.rename(columns=str.capitalize), {}, caption, "Champion")
+        if champion["values"]:
+            yield Text(
+                f"The tables show what a switch to “{champion['challenger']}” would do. {SWITCH_COLUMNS}"
+            )
+            values = pd.DataFrame(champion["values"]).rename(columns={"change": "change (%)"})
+            yield Sheet("Champion", lambda: values.rename(columns=str.capitalize))
+        yield from (TableBlock(*each, fold=6) for each in switch_tables(champion))
 
 
 def blocks(study: Study) -> list[Block]:

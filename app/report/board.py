@@ -51,7 +51,7 @@ def _ranking(study: Study) -> Iterator[Block]:
     if len(study.ranked) > 1:
         frame["p-value"], frame["Mean rank"] = board["p_value"], board["mean_rank"]
         frame["Wins (%)"] = 100 * board["wins"]
-    gated = bool(run.protocol.gates.model_dump(exclude_defaults=True)) or board["gates"].any()
+    gated = run.protocol.gates.stated or board["gates"].any()
     if gated:
         frame["Gates"] = [
             f"misses: {each.replace(',', ', ')}" if each else "passes" for each in board["gates"]

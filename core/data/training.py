@@ -8,12 +8,14 @@ import numpy as np
 
 from mortlab.core.base.arrays import Floats, Ints
 from mortlab.core.base.errors import InputError, UnsupportedError
-from mortlab.core.base.notes import basis
+from mortlab.core.base.notes import Note, basis, warning
 from mortlab.core.base.spans import format_runs, parse_years
 
 from .experience import Experience
 from .rates import Conversion
 from .shocks import down_weight, pandemic_years
+
+_LONGEST_SHOCK = 10
 
 
 def parse_weights(value: Any) -> dict[int, float]:
@@ -56,6 +58,18 @@ class Training:
         weights = self.weights
         return np.array([weights.get(year, 1.0) for year in years.tolist()])
 
+    def doubts(self, years: Ints) -> list[Note]:
+        """A warning where two excluded years look like the ends of a range."""
+        if len(self.excluded) != 2 or self.excluded[1] - self.excluded[0] > _LONGEST_SHOCK:
+            return []
+        first, last = self.excluded
+        kept = format_runs(set(range(first, last)).intersection(years.tolist()) - set(self.weights))
+        text = (
+            f"{first} and {last} are excluded, but not {kept}: a list of excluded years is not a range. "
+            f'For the range, write "{first}-{last}". If the list is meant, add --year-weights {kept}=1.'
+        )
+        return [warning(text, "shocks")] if kept else []
+
     def prepare(self, data: Experience, spanned: bool = True) -> Experience:
         """The data to fit, with a note on each change. If `spanned`, on the years all populations have.
 
@@ -63,6 +77,8 @@ class Training:
         """
         if self.conversion not in (None, data.conversion):
             data = data.converted(self.conversion or data.conversion)
+        if doubts := self.doubts(data.years):
+            data = data.noted(*doubts)
         if self.excluded and (left := np.intersect1d(data.years, self.excluded)).size:
             data = data.select(exclude_years=self.excluded).noted(
                 basis(f"Excluded years: {format_runs(left)}.", "shocks")

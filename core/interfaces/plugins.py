@@ -273,7 +273,12 @@ class Plugins:
         """One class, or an error with the nearest name."""
         classes = self.all(kind)
         if name not in classes:
-            raise unknown(kind, name, classes, f"See `mortlab list {kind}s`.{self.failure_text}")
+            raise unknown(
+                kind,
+                name,
+                classes,
+                f"See `mortlab list {kind}s`, or load your own with --plugin FILE.{self.failure_text}",
+            )
         return classes[name]
 
     def including(self, classes: Iterable[type[Method]]) -> "Plugins":

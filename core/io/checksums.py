@@ -39,9 +39,9 @@ def changed_files(folder: Path) -> list[str]:
     ]
 
 
-def check_files(folder: Path) -> tuple[str, str, str]:
+def check_files(folder: Path, which: str = "every file") -> tuple[str, str, str]:
     """The row of a verification about the folder's own files: check, status and detail."""
     changed = changed_files(folder)
     if changed:
         return "hashes", "different", f"changed or missing: {', '.join(changed)}"
-    return "hashes", "ok", "every file is as it was written"
+    return "hashes", "ok", f"{which} is as it was written"

@@ -48,6 +48,10 @@ class Gates(BaseModel):
     coverage: Probability | None = None
     """The least share of held-out rates inside the intervals. It needs a `level`."""
 
+    @property
+    def stated(self) -> bool:
+        return self != Gates()
+
 
 def _gates(value: Any) -> Any:
     for key in value if isinstance(value, dict) else ():

@@ -74,12 +74,14 @@ class Registry:
 
     def as_recorded(self, plugins: Collection[str]) -> "Registry":
         """The view for a stored model, in which just these names were not built in."""
-        for name in plugins:
-            found = [cls for kind in KINDS if (cls := self.plugins.all(kind).get(name))]
-            if all(map(is_built_in, found)):
-                raise InputError(
-                    f"It was made with the plugin {name}: give its --plugin FILE, or install its package."
-                )
+        loaded = {
+            name for kind in KINDS for name, cls in self.plugins.all(kind).items() if not is_built_in(cls)
+        }
+        if missing := [name for name in plugins if name not in loaded]:
+            raise InputError(
+                f"It was made with the plugin{'s' * (len(missing) > 1)} {', '.join(missing)}: "
+                "give --plugin FILE for each file, or install the package."
+            )
         return self.built_in_first(plugins)
 
     @property
@@ -144,13 +146,11 @@ class Registry:
             if len(parts) > len(PARTS) or not all(parts):
                 raise InputError(f"{spec!r} is not a model. Write a name, or fitter[+projector[+closer]].")
             if len(parts) == 1 and spec not in self.plugins.all("fitter"):
-                failed = self.plugins.failure_text
+                cure = f"See `mortlab list`, or load your own with --plugin FILE.{self.plugins.failure_text}"
                 if spec in self.plugins.all("projector"):
                     first = DEFAULTS["fitter_without_model"]
                     raise InputError(f"{spec!r} is a projector. Put a fitter first, as in {first}+{spec}.")
-                raise unknown(
-                    "model", spec, [*self.models, *self.plugins.all("fitter")], f"See `mortlab list`.{failed}"
-                )
+                raise unknown("model", spec, [*self.models, *self.plugins.all("fitter")], cure)
             entry = checked(ModelEntry, dict(zip(PARTS, parts, strict=False)), "model")
         else:
             entry = checked(ModelEntry, dict(spec), "model")

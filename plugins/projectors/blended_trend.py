@@ -92,11 +92,15 @@ class BlendedTrend(Projector):
         return {"long_term_addition": self.long_term_addition + change}
 
     @property
-    def hindsight(self) -> Hindsight:
+    def hindsight(self) -> list[Hindsight]:
+        tuned = ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN")
         if self.vintage == "fixed":
-            tuned = ("DNK", "FRATNP", "SWE", "CHE", "NLD", "ESP", "AUS", "POL", "HUN")
-            return Hindsight(2019, tuned, "has constants chosen on")
-        return Hindsight(FIRST, what="has a first vintage that knows")
+            return [Hindsight(2019, tuned, "has constants chosen on")]
+        # Vintages keep later years out of the constants, but not out of the model's form.
+        return [
+            Hindsight(2019, tuned, "was designed on"),
+            Hindsight(FIRST, what="has a first vintage that knows"),
+        ]
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         return self._surface(*self._outlook(fit), years)

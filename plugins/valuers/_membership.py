@@ -1,5 +1,6 @@
 """A member file at a valuation date: who is in force, how old, and on which population's rates."""
 
+import shlex
 from collections.abc import Callable
 from typing import Any
 
@@ -224,10 +225,16 @@ class Membership:
             frame = frame.assign(select=self._selection())
         for key in keys:
             if key not in frame or frame[key].isna().all():
+                levels = _levels(table)[key]
+                cure = " ".join(
+                    f"--population {shlex.quote(x.label)}"
+                    for x in table.populations
+                    if x.get(key) == levels[0]
+                )
                 raise InputError(
-                    f"The table has a population for each {key} ({', '.join(_levels(table)[key][:6])}), but "
-                    f"{self.members.place} has no {key.removesuffix('_band')} column. Add it, or select "
-                    "one with --population."
+                    f"The table has a population for each {key} ({', '.join(levels[:6])}), but "
+                    f"{self.members.place} has no {key.removesuffix('_band')} column. Add it, or value all "
+                    f"members on one {key}, as with {cure}."
                 )
         self._asked.update(keys)
         self._check_single(table)

@@ -171,7 +171,8 @@ def test_hindsight_is_flagged_on_just_the_folds_that_score_it(simulated):
         [],
     ]
     assert (
-        run.entrants[0]["flag"] == "knows the years to 2004 in b (only origins 2002-2003; B/female, B/male)"
+        run.entrants[0]["flag"]
+        == "knows the years to 2004 in b (this affects only origins 2002-2003; B/female, B/male)"
     )
 
 

@@ -86,7 +86,7 @@ def test_a_lead_is_real_only_if_it_holds_without_the_flagged_folds(data, cli, la
     assert run.by("origin").query("model == 'knowing' and flag != ''")["origin"].max() == 2002
     assert rests_on_hindsight(run, "knowing") != real
     assert verdict(run, "plain", "book@1").decision == ("switch" if real else "cannot tell")
-    assert ("rests on flagged folds" in " ".join(cli("leaderboard", "run").out.split())) != real
+    assert ("may be due to hindsight" in " ".join(cli("leaderboard", "run").out.split())) != real
     from mortlab.app.report.answer import _how_sure
     from mortlab.app.report.study import Study
     from mortlab.core.registry.registry import Registry
