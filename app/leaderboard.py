@@ -218,7 +218,7 @@ def _old_ages(run: "Tournament") -> list[str]:
 
     name = run.suggested or run.winner
     checks = run.record(name).get("old_ages") if name else None
-    return [sentence(checks, name)] if checks else []
+    return [sentence(checks, str(name))] if checks else []
 
 
 def _champion(found: Mapping[str, Any]) -> None:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .result import Tournament
 
 COLOURED = 5
+_LEADERS, _OWN = 3, 2
 MOST_ROWS = 15
 _MOST_FAINT = 25
 _AXES = {
@@ -47,10 +48,19 @@ def ranked(run: "Tournament") -> list[str]:
     return list(run._ranked)
 
 
+def leaders(run: "Tournament") -> list[str]:
+    """The best models that pass the gates, and then the best others that use the user's own plugins."""
+    best = (run.eligible or ranked(run))[:_LEADERS]
+    return (
+        best + [name for name in ranked(run) if name not in best and run.record(name).get("plugins")][:_OWN]
+    )
+
+
 def colours(run: "Tournament") -> dict[str, str]:
-    """The winner, rank 1 and the next that pass the gates have a colour each. The others are grey."""
-    order = dict.fromkeys([*run.eligible[:1], *ranked(run)[:1], *run.eligible, *ranked(run)])
-    return dict(zip(order, PALETTE[:COLOURED], strict=False))
+    """The winner, rank 1, the leaders and the next that pass the gates have a colour. The others are grey."""
+    first = dict.fromkeys([*run.eligible[:1], *ranked(run)[:1], *leaders(run)])
+    order = dict.fromkeys([*first, *run.eligible, *ranked(run)])
+    return dict(zip(order, PALETTE[: max(COLOURED, len(first))], strict=False))
 
 
 def digits(run: "Tournament") -> str:

@@ -50,17 +50,17 @@ def _which(study: Study) -> str:
         )
     if name != first:
         return (
-            f"The model “{name}” wins as the best that passes every gate, with {result}; “{first}” ranks "
-            f"first at {other}, but misses {_gates(study, first)}."
+            f"The model “{name}” wins as the best that passes every gate, with {result}. “{first}” ranks "
+            f"first with {other}, but misses {_gates(study, first)}."
         )
     if count == 1:
         return f"The model “{name}” is the only one ranked, with {result}."
-    task = "predicted the hidden old ages" if run.plan.cut else "forecast the held-out years"
-    task = "fitted the past" if run.rank_by in ("aic", "bic") else task
+    task = "predicts the held-out old ages" if run.plan.cut else "forecasts the held-out years"
+    task = "fits the past" if run.rank_by in ("aic", "bic") else task
     field = f"{count} {'ranked ' * (count < len(run.entrants))}models"
     if np.isclose(scores[name], scores[rival], rtol=1e-9, atol=0):
         return f"Of {field}, “{name}” {task} best, with {result}, in a tie with “{rival}”."
-    return f"Of {field}, “{name}” {task} best, with {result}, against {other} for the runner-up, “{rival}”."
+    return f"Of {field}, “{name}” {task} best, with {result}. The next model, “{rival}”, has {other}."
 
 
 def _gates(study: Study, name: str) -> str:
@@ -71,44 +71,33 @@ def _gates(study: Study, name: str) -> str:
 def _how_sure(study: Study) -> str:
     run, name = study.run, study.leaders[0]
     board = run.leaderboard.dropna(subset="rank")
-    level = f"At {100 * run.protocol.confidence:g}% confidence"
+    level = f"At {100 * run.protocol.confidence:g}% confidence,"
     if name in (leaks := leaking(run.entrants)):
         return "It may have seen the years that it was scored on, so its score shows nothing."
     board = board[~board["model"].isin(leaks)]
     if len(board) == 1:
-        return "With nothing to compare it with, the run does not show that it is a good one."
+        return "There is no other model to compare it with, so the run does not show that it is good."
     if run.rank_by in ("aic", "bic"):
         title = run.totals.about(run.rank_by).title
-        return f"{title} does not test forecasts, and says nothing of how sure the lead is."
+        return f"{title} does not test forecasts, and does not say whether the lead could be chance."
     if margins(run).iloc[1:].isna().all():
-        return "The backtest is too short to tell the models apart, so the order may be luck."
+        return "The backtest is too short to tell the models apart, so their order may be chance."
     inside = list(board.loc[board["in_set"].fillna(False), "model"])
     if name not in inside:
         return f"{level} it forecasts worse than the best of the models that miss a gate."
     if len(inside) == 1 and rests_on_hindsight(run, name):
         return (
-            f"{level} the backtest sets it apart from every other model, but only with folds of "
-            "which it knew "
-            "something in advance. So the run does not show that it forecasts better."
+            f"{level} it is better than every other model, but only if we count the years that it knew in "
+            "advance. So the run does not show that it forecasts better."
         )
     if len(inside) == 1:
-        without = ", without its flagged folds too" * bool(run.record(name)["flag"])
-        return f"{level} the lead is real: the backtest sets it apart from every other model{without}."
-    others, count = [each for each in inside if each != name], len(board) - 1
-    if len(others) < count and run.record(name)["flag"]:
-        return (
-            f"{level} the backtest cannot tell it from {counted(len(others), 'other model')}, so "
-            "its lead may be "
-            "luck, or what it knew in advance."
-        )
-    if len(others) == count:
-        rivals = f"“{others[0]}”" if count == 1 else f"any of the other {count} models"
-        return f"{level} the backtest cannot tell it from {rivals}, so its lead may be luck."
-    rivals = listed([f"“{each}”" for each in others]) if len(others) < 3 else f"the remaining {len(others)}"
-    return (
-        f"{level} the backtest rules out {count - len(others)} of the other {count} models, but cannot tell "
-        f"it from {rivals}."
-    )
+        without = ", also without the years that it knew in advance" * bool(run.record(name)["flag"])
+        return f"{level} the lead is real: it is better than every other model{without}."
+    others, worse = [f"“{each}”" for each in inside if each != name], len(board) - len(inside)
+    rivals = listed(others) if len(others) < 3 else f"{len(others)} other models"
+    cause = "chance or hindsight" if run.record(name)["flag"] else "chance"
+    rest = f" {counted(worse, 'model')} {'is' if worse == 1 else 'are'} shown to be worse." * bool(worse)
+    return f"Its lead may be {cause}: {level.lower()} {rivals} could be just as good.{rest}"
 
 
 def _each(values: "pd.Series[float]", unit: str, digits: str) -> str:
@@ -129,10 +118,8 @@ def _meaning(study: Study) -> Iterator[Block]:
         return
     when = f" at the start of {study.year}" * study.data.dated
     when = f", at the rates of {study.year}," if study.data.grouped and study.data.dated else when
-    sentence = (
-        f"By “{name}”, a person aged {study.age}{when} can expect to live {_each(years, ' years', '.1f')}"
-    )
-    sentence += ", depending on the population" * (len(years) > 3)
+    sentence = f"According to “{name}”, a person aged {study.age}{when} can expect to live "
+    sentence += _each(years, " years", ".1f") + ", depending on the population" * (len(years) > 3)
     frame = pd.DataFrame(
         {"Population": years.index, f"Life expectancy at {study.age} (years)": years.to_numpy()}
     )
@@ -143,23 +130,22 @@ def _meaning(study: Study) -> Iterator[Block]:
         yield Text(f"No annuity can be valued. {reason(error)}", "absent")
     else:
         yield Text(
-            f"{sentence}, and a pension of 1 a year for life is worth {_each(annuity, '', '.2f')} at an "
+            f"{sentence}. A pension of 1 a year for life is worth {_each(annuity, '', '.2f')} at an "
             f"illustrative {study.rate} interest.",
             "lead",
         )
         frame[f"Annuity at {study.age}, at {study.rate}"] = annuity.to_numpy()
         frame = _with_interval(study, frame)
     kind = "period" if study.data.grouped or not study.data.dated else "cohort"
-    caption = f"The complete {kind} life expectancy."
+    caption = f"The life expectancy is the complete {kind} life expectancy."
     if frame.shape[1] > 2:
         caption += (
-            f" The annuity pays 1 at the start of each year. {study.rate} is an illustration, not a "
-            "valuation basis: `mortlab report RUN --rate R` changes it."
+            f" The annuity pays 1 at the start of each year. The interest of {study.rate} is only an "
+            "illustration. To change it, run `mortlab report RUN --rate R`."
         )
     if frame.shape[1] > 3:
-        caption += " The interval is the model's own, and leaves out the risk that another model is right."
-        caption += " It is simulated for the populations that are drawn." * (len(study.shown) < len(frame))
-    yield TableBlock(f"Values by “{name}”", frame, {}, caption, "Values", fold=6)
+        caption += f" The interval assumes that this model is right. {study.selection}"
+    yield TableBlock(f"Values according to “{name}”", frame, {}, caption, "Values", fold=6)
 
 
 def _with_interval(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
@@ -167,31 +153,30 @@ def _with_interval(study: Study, frame: pd.DataFrame) -> pd.DataFrame:
         bounds = study.bands(study.leaders[0]).annuity
     except NoResultError:  # the fan charts give the reason
         return frame
-    for title, ends in zip((f"Its {LEVEL:.0%} interval: low", "high"), np.asarray(bounds), strict=True):
+    for title, ends in zip((f"Annuity's {LEVEL:.0%} interval: low", "high"), np.asarray(bounds), strict=True):
         frame[title] = frame["Population"].map(dict(zip(study.shown, ends, strict=True)))
     return frame.sort_values("Population", key=lambda labels: ~labels.isin(study.shown), kind="stable")
 
 
 def _cautions(study: Study) -> Iterator[Block]:
     """What could overturn the answer belongs beside it."""
-    yield from (
-        Text(f"“{study.leaders[0]}” {each}", "caution") for each in cautions(study.run, study.leaders[0])
-    )
+    name = study.leaders[0]
+    yield from (Text(f"The model “{name}” {each}", "caution") for each in cautions(study.run, name))
     yield from (
         Text(note, "caution") for note in pandemic_note(study.data.years, study.run.plan.training.weights)
     )
-    for note in old_age_notes(
-        study.run.record(study.leaders[0]).get("old_ages", ()), f"“{study.leaders[0]}”"
-    ):
+    for note in old_age_notes(study.run.record(name).get("old_ages", ()), f"“{name}”"):
         yield Text(note, "caution" if note.level == "warning" else "note")
     with suppress(NoResultError):  # the values give the reason
-        future = study.table(study.leaders[0]).m[..., -HORIZON:]
+        future = study.table(name).m[..., -HORIZON:]
         if np.allclose(future, future[..., :1]):
-            yield Text("These values allow for no future improvement: the model holds its rates.", "caution")
-        if any(note.kind == "ends-young" for note in study.table(study.leaders[0]).notes):
             yield Text(
-                f"No age above {study.data.last_age} was fitted, so these values rest largely on "
-                "the closer's rates.",
+                "These values allow for no future improvement: the model keeps its rates constant.", "caution"
+            )
+        if any(note.kind == "ends-young" for note in study.table(name).notes):
+            yield Text(
+                f"No age above {study.data.last_age} was fitted, so these values depend mostly on "
+                "extrapolated rates.",
                 "caution",
             )
 

@@ -31,6 +31,8 @@ class TableBlock:
     sortable: bool = False
     unbroken: bool = False
     """Whether each cell stays on one line."""
+    spare: Sequence[str] = ()
+    """The columns that a narrow screen leaves out."""
 
 
 @dataclass(frozen=True, eq=False)

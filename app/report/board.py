@@ -17,6 +17,37 @@ def _stacked(title: str) -> str:
     return title.replace(" (", "\n(")
 
 
+def _scores(study: Study, board: pd.DataFrame, scores: list[str]) -> TableBlock:
+    run = study.run
+    frame = pd.DataFrame(
+        {"Model": board["model"]} | {plots.score_label(run, name): board[name] for name in scores}
+    )
+    said = [f"{x.title[0].upper()}{x.title[1:]}: {x.meaning}" for x in run.totals.facts.values() if x.meaning]
+    said += ["AIC and BIC judge only the fit to the past."] * ("aic" in scores)
+    if "old_ages" in board:
+        frame["Old ages (A/E)"] = board["old_ages"]
+        frame["A/E is of"] = [
+            next(
+                (
+                    f"{x['population']}, {counted(round(x['deaths']), 'death')}"
+                    for x in run.record(name).get("old_ages", ())
+                    if x["ratio"] == ratio
+                ),
+                None,
+            )
+            for name, ratio in zip(board["model"], board["old_ages"], strict=True)
+        ]
+        said.append(
+            "Old ages is actual over expected deaths above the fitted ages, in the population where it is "
+            "furthest from 1. A model with rating factors has one ratio for all populations together. "
+            "Compare two ratios only if they are of the same population."
+        )
+    digits = dict.fromkeys(("AIC", "BIC"), ",.0f")
+    return TableBlock(
+        "All the scores", frame.rename(columns=_stacked), digits, " ".join(said), fold=25, sortable=True
+    )
+
+
 def _ranking(study: Study) -> Iterator[Block]:
     run = study.run
     yield Sheet("Leaderboard", lambda: run.leaderboard)
@@ -26,8 +57,9 @@ def _ranking(study: Study) -> Iterator[Block]:
     level, target = f"{100 * run.protocol.confidence:g}%", run.totals.targets.get(run.rank_by)
     better = "Lower is better" if target is None else f"Nearer to {target:g} is better"
     test = (
-        "Each model was fitted up to a past year, the origin, and its forecast was compared with what then "
-        "happened. Each such test is a fold, and every model took the same ones."
+        "Each model was fitted up to a past year, which is called the origin. Its forecast was then compared "
+        "with the later years, which were held out of the fit. One such test is a fold. All models had the "
+        "same folds."
     )
     if run.plan.cut is not None:
         test = (
@@ -36,10 +68,10 @@ def _ranking(study: Study) -> Iterator[Block]:
     yield Text(f"{test} The ranking is by {run.totals.about(run.rank_by).title}. {better}.")
     if len(study.ranked) > 1:
         caption = (
-            f"A whisker is the {level} interval of that model's gap to the first, whose score is the upright "
-            "line. A filled dot is in the confidence set: the models that the backtest cannot tell from the "
-            "best. The set allows for comparing many models at once, so it can hold a model whose whisker "
-            "clears the line."
+            f"The vertical line is the best score. A horizontal line is the {level} interval of the gap "
+            "to that score. A filled dot is a model in the confidence set: the backtest does not show that "
+            "it is worse than the best. The set is cautious, because it compares many models at once. So a "
+            "model can be in the set although its interval does not reach the vertical line."
         )
         tested = board["margin"].iloc[1:].notna().any()
         yield Figure("Scores, best first", [plots.leaderboard_chart(run)], caption * bool(tested))
@@ -56,37 +88,21 @@ def _ranking(study: Study) -> Iterator[Block]:
         frame["Gates"] = [
             f"misses: {each.replace(',', ', ')}" if each else "passes" for each in board["gates"]
         ]
-    for name in scores:
-        frame[plots.score_label(run, name)] = board[name]
-    if "old_ages" in board:
-        frame["Old ages (A/E)"] = board["old_ages"]
     frame = frame.dropna(axis=1, how="all").rename(columns=_stacked)
-    digits = dict.fromkeys(("AIC", "BIC", _stacked("Wins (%)")), ",.0f") | {
-        "Mean rank": ".1f",
-        "p-value": ".3f",
-    }
+    digits = {_stacked("Wins (%)"): ".0f", "Mean rank": ".1f", "p-value": ".3f"}
     digits |= dict.fromkeys((_stacked(plots.score_label(run, run.rank_by)), "Gap", "±"), plots.digits(run))
-    said = ["Gap is the distance from the first" + f", and ± its margin at {level}" * ("±" in frame) + "."]
-    said += [f"A model is in the set while its p-value is above {1 - run.protocol.confidence:.2g}."] * (
-        "p-value" in frame
+    said = {
+        "Gap": "Gap is the distance behind the best score.",
+        "±": f"± is the margin of error of that gap, at {level}.",
+        "p-value": f"A model is in the set if its p-value is above {1 - run.protocol.confidence:.2g}.",
+        "Mean rank": "For Mean rank and Wins, the models are ranked again at each origin in each population.",
+    }
+    caption = " ".join(text for column, text in said.items() if column in frame)
+    caption += (
+        " Gates check that a model's table stays plausible." if gated else " This protocol has no gates."
     )
-    said += ["Mean rank and wins count each origin in each population as one contest."] * (
-        "Mean rank" in frame
-    )
-    said += [
-        f"{each.title[0].upper()}{each.title[1:]}: {each.meaning}"
-        for each in run.totals.facts.values()
-        if each.meaning
-    ]
-    said += ["AIC and BIC judge only how the fitter describes the past."] * ("aic" in scores)
-    if "old_ages" in board:
-        said.append(
-            "Old ages is actual over expected deaths above the fitted ages, where it is furthest from 1."
-        )
-    said.append(
-        "Gates check that a model's table stays plausible." if gated else "This protocol has no gates."
-    )
-    yield TableBlock("All the scores", frame, digits, " ".join(said), fold=25, sortable=True)
+    yield TableBlock("The ranking", frame, digits, caption, fold=25, sortable=True)
+    yield _scores(study, board, scores)
     yield Sheet("Pairs", run.pairwise)
     if not (choices := run.choices()).empty:
         yield Sheet("Tuning", lambda: choices)
@@ -97,7 +113,7 @@ def _ranking(study: Study) -> Iterator[Block]:
         ]
         frame = pd.DataFrame(rows, columns=["Model", "Parameter", "Value", "Folds", "On all years"])
         caption = (
-            "Each fold chose on its own training years. The choice on all years is the one that is promoted."
+            "Each fold chose a value from its own fitted years. Production uses the choice on all years."
         )
         yield TableBlock("What the tuned models chose", frame, caption=caption)
 
@@ -108,9 +124,10 @@ def _so_far(study: Study) -> Iterator[Block]:
         first = next(name for name in study.ranked if name not in leaking(run.entrants))
         taken, best, median = figures(run, *steps[["score", "hindsight", "median"]].mean())
         yield Text(
-            f"Would choosing by backtest have worked at the time? Taking the leader so far, over "
-            f"{counted(len(steps), 'later origin')}, would have scored {taken}, against {best} for "
-            f"“{first}”, chosen with hindsight, and {median} for the median model."
+            f"Would a choice by backtest have worked in the past? Suppose that at each origin from "
+            f"{steps['origin'].iloc[0]} you had used the model with the best record until then. You would "
+            f"have scored {taken}. On those origins only, “{first}” scores {best} and the median "
+            f"model {median}."
         )
         yield Sheet("Winner so far", lambda: steps)
 
@@ -124,7 +141,7 @@ def _setbacks(study: Study) -> Iterator[Block]:
         frame = pd.DataFrame(missed, columns=["Model", "Gate", "Finding"])
         yield TableBlock("Gates missed", frame, caption=caption, sheet="Gates")
     if flagged := [(each["model"], each["flag"]) for each in ok if each["flag"]]:
-        yield TableBlock("Flagged", pd.DataFrame(flagged, columns=["Model", "Flag"]))
+        yield TableBlock("Scores that may be too good", pd.DataFrame(flagged, columns=["Model", "Reason"]))
     if failed := [(each["model"], each["reason"]) for each in order if each["status"] != "ok"]:
         frame = pd.DataFrame(failed, columns=["Model", "Reason"])
         yield TableBlock(f"Failed, and not ranked: {counted(len(failed), 'model')}", frame, sheet="Failures")

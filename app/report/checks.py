@@ -22,14 +22,14 @@ def _deaths(rows: pd.DataFrame) -> str:
     whole, bands = rows.iloc[0], rows.iloc[1:]
     return (
         f"{whole['ratio']:.3f} ({whole['lower']:.3f} to {whole['upper']:.3f}); "
-        f"{bands['outside'].sum()} of {len(bands)} bands of age, year and cohort differ from 1"
+        f"{bands['outside'].sum()} of {len(bands)} bands of age, year and cohort differ significantly from 1"
     )
 
 
 def _test(column: str, rows: pd.DataFrame) -> str:
     p = rows[column].dropna()
     if len(p) == 1:
-        return f"p = {p.iloc[0]:.3f}"
+        return "p < 0.001" if p.iloc[0] < 0.001 else f"p = {p.iloc[0]:.3f}"
     return (
         f"rejects the fit at 5% in {(p < 0.05).sum()} of {len(p)} years"
         if len(p)
@@ -38,7 +38,7 @@ def _test(column: str, rows: pd.DataFrame) -> str:
 
 
 def _crude(rows: pd.DataFrame) -> str:
-    return f"{rows['outside'].mean():.1%} of {len(rows):,} cells, where chance gives up to {1 - LEVEL:.0%}"
+    return f"{rows['outside'].mean():.1%} of {len(rows):,} cells, and chance explains {1 - LEVEL:.0%}"
 
 
 def _ratio(rows: pd.DataFrame) -> str:
@@ -63,11 +63,11 @@ def _national(age: int, rows: pd.DataFrame) -> str:
 
 
 def _sensitivity(rows: pd.DataFrame) -> str:
-    changes = rows.iloc[1:].to_dict("records")
-    return (
-        "; ".join(f"{each['relative']:+.2%} with {each['assumption']} {each['change']}" for each in changes)
-        or "none"
-    )
+    changes = [
+        f"{each['assumption']} {each['change'].removeprefix('rate ')} gives {each['relative']:+z.2%}"
+        for each in rows.iloc[1:].to_dict("records")
+    ]
+    return "; ".join(changes) or "none"
 
 
 def _lines(study: Study) -> dict[str, list[tuple[str, Callable[[pd.DataFrame], str]]]]:
@@ -80,7 +80,7 @@ def _lines(study: Study) -> dict[str, list[tuple[str, Callable[[pd.DataFrame], s
         "sex-ratio": [("Men's rates over women's", _ratio)],
         "sex-gap": [(f"Women's lead in life expectancy at {study.age}", partial(_gap, study.year - 1))],
         "national": [("Against a national table", partial(_national, study.age))],
-        "sensitivity": [("The annuity, with one assumption changed", _sensitivity)],
+        "sensitivity": [("Change in the annuity if one assumption changes", _sensitivity)],
     }
 
 
@@ -88,7 +88,7 @@ def _found(study: Study, name: str, diagnostic: str) -> pd.DataFrame | str:
     """A diagnostic's rows for the shown populations, or why there are none."""
     national: Any = study.national
     if diagnostic == "national" and national is None:
-        return "`mortlab report RUN --national PATH` names a table for it."
+        return "name a table with `mortlab report RUN --national PATH`."
     try:
         model = study.in_view(name)
         # Rates that are the data's own lie inside its intervals whatever the model is worth.
@@ -123,7 +123,9 @@ def _by_age(study: Study, name: str, frame: pd.DataFrame) -> Figure:
         )
         for label, rows in frame.groupby("population", sort=False)
     ]
-    caption = f"With exact {LEVEL:.0%} intervals, for the bands that expect {LEAST_EXPECTED} deaths or more."
+    caption = (
+        f"With exact {LEVEL:.0%} intervals. Only bands that expect {LEAST_EXPECTED} deaths or more are shown."
+    )
     return Figure("Actual over expected deaths, by age", charts, caption)
 
 
@@ -158,5 +160,5 @@ def blocks(study: Study, name: str) -> Iterator[Block]:
         for title, read in lines:
             findings = [f"{label}: " * (label != "all") + read(rows) for label, rows in groups]
             made.append((title, "\n".join(findings)))
-    made += [("\n".join(titles), f"Not made: {why}") for why, titles in unmade.items()]
+    made += [("\n".join(titles), f"Not checked: {why}") for why, titles in unmade.items()]
     yield TableBlock("Validation", pd.DataFrame(made, columns=["Check", "Finding"]), sheet="Validation")

@@ -10,7 +10,7 @@ from mortlab.backtest.gates import leaking
 from mortlab.backtest.totals import By
 from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import INK, Lines, Series
-from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.base.errors import NoResultError
 from mortlab.core.data.experience import Experience
@@ -20,6 +20,10 @@ from .study import Study
 
 _BAND = 5
 _MOST_COLUMNS = 8
+HEAT = (
+    "Red cells had more deaths than the model expects, and blue cells fewer. Scattered colours are chance. A "
+    "stripe or a patch shows an age, a year or a cohort at which the model is wrong."
+)
 
 
 def _best(study: Study, by: By) -> "pd.Series[str]":
@@ -39,8 +43,8 @@ def _breakdowns(study: Study) -> Iterator[Block]:
     if len(study.ranked) > 1 and counts:
         yield Text(f"The model “{name}” has the best score for {listed(counts)}.")
     if axes:
-        caption = "Each point averages over the other axes and the populations."
-        caption += " Grey lines are the next best models, and may leave the frame." * (
+        caption = "Each point is the mean error of all forecasts with that horizon, age or origin."
+        caption += " Grey lines are other models. Very large errors are outside the chart." * (
             len(study.ranked) > len(study.colours)
         )
         yield Figure("Held-out error", [plots.error_chart(run, by) for by in axes], caption)
@@ -69,7 +73,7 @@ def _ranks(study: Study) -> Iterator[Block]:
     frame = table if wide else table.reindex(list(study.colours)).T
     digits = dict.fromkeys(map(str, frame.columns), ".0f")
     frame = frame.reset_index(names="Model" if wide else "Population", allow_duplicates=True)
-    caption = f"Each model's rank among the {len(study.ranked)}, on that population's own errors."
+    caption = f"The {len(study.ranked)} models are ranked again for each population alone."
     yield TableBlock("Rank by population", frame, digits, caption, fold=plots.MOST_ROWS, sortable=True)
 
 
@@ -77,7 +81,7 @@ def _by_start(study: Study) -> Iterator[Block]:
     run, axes = study.run, ["origin", "start"]
     if len(run.plan.folds) > len(run.plan.origins) <= _MOST_COLUMNS and run.kept is not None:
         charts = plots.breakdown_charts(run, axes, run.by(axes, registry=study.registry))
-        caption = "Each point is one training window. It is shorter towards the right."
+        caption = "Each point is one period of fitted years. The periods get shorter towards the right."
         yield Figure("Held-out error by first fitted year", charts, caption, "By start")
 
 
@@ -87,7 +91,7 @@ def _coverage(study: Study) -> Iterator[Block]:
         yield Figure("Do the intervals hold?", [plots.coverage_chart(study.run)], caption, "Coverage")
     elif study.run.plan.cut is None:
         yield Text(
-            "No interval was tested. A tournament with `--level 0.95` shows their coverage by horizon.",
+            "The forecast intervals were not tested. To test them, run `mortlab tournament --level 0.95`.",
             "note",
         )
 
@@ -103,12 +107,7 @@ def _by_age_and_year(study: Study) -> Iterator[Block]:
         years = cells.years.searchsorted(run.plan.scored_years[fold.origin])
         total[..., years] += run.kept.of(run.position(name), fold)
         count[years] += 1
-    caption = (
-        "Each cell compares the deaths with the mean of that year's forecasts from all the "
-        "origins. Red had more "
-        "deaths than forecast, and blue fewer. Scattered colour is chance. A patch is an age, a period or a "
-        "cohort that the model misses."
-    )
+    caption = f"Each cell compares the deaths with the mean of all forecasts for that year. {HEAT}"
     charts = fits.heat_maps(cells, total / count, study.shown)
     yield Figure(f"Errors of “{name}” by age and year", charts, caption, "Errors by age and year")
 
@@ -126,7 +125,7 @@ def _through_time(study: Study, forecasts: dict[str, Floats], cells: Experience)
     for position, label in enumerate(cells.labels):
         for age in study.ages:
             row = cells.ages.searchsorted(age)
-            series = observed(recent, label, age)
+            series = list(study.observed(recent, label, age))
             series += [
                 Series(name, cells.years, 1000 * m[position, row], study.colours[name])
                 for name, m in forecasts.items()
@@ -165,20 +164,20 @@ def _hindsight(study: Study) -> Iterator[Block]:
             yield Text(f"The forecast of “{name}” cannot be drawn. {error}", "absent")
     if not forecasts:
         return
-    title = "Forecasts over what then happened"
-    caption = f"Each model was fitted to {study.fold.start}-{study.fold.origin}, and saw nothing later."
+    title = "Forecasts and what then happened"
+    caption = f"Each model was fitted to {study.fold.start}-{study.fold.origin}, and used no later data."
     leaks = leaking(study.run.entrants)
     if unsure := [name for name in forecasts if name in leaks or "forecasts" in study.run.record(name)]:
-        caption += f" That is not assured for {listed([f'“{name}”' for name in unsure])}."
+        caption += f" That cannot be checked for {listed([f'“{name}”' for name in unsure])}."
     if plan.cut is not None:
-        title, caption = "Closed tables over the hidden ages", f"No model saw an age above {plan.cut}."
+        title, caption = "Closed tables at the held-out ages", f"No model saw an age above {plan.cut}."
     sparse = study.sparse
     if plan.cut is None and len(cells.years) > 2 and not sparse:
         charts = _through_time(study, forecasts, cells)
     else:
         band = _BAND if sparse and not cells.grouped and plan.cut is None else 1
         charts = _along_ages(study, forecasts, cells, band)
-        caption += f" Deaths are few, so ages are taken {_BAND} at a time." * (band > 1)
+        caption += f" Deaths are few, so each point is a group of {_BAND} ages." * (band > 1)
         caption += " A point without a death cannot be drawn on this scale." * sparse
     yield Figure(title, charts, caption, "Held-out forecasts")
 
@@ -187,11 +186,7 @@ def blocks(study: Study) -> Iterator[Block]:
     yield from attempt("The errors", _breakdowns, study)
     yield from attempt("The errors by first fitted year", _by_start, study)
     yield from attempt("The coverage", _coverage, study)
-    if len(study.shown) < len(study.data.labels):
-        yield Text(
-            f"From here on the charts are of {listed(study.shown)}, out of {len(study.data.labels)} "
-            "populations. `mortlab report RUN --population NAME` draws others.",
-            "note",
-        )
+    if study.selection:
+        yield Text(study.selection, "note")
     yield from attempt("The forecasts", _hindsight, study)
     yield from attempt("The errors by age and year", _by_age_and_year, study)

@@ -89,9 +89,10 @@ def _table(study: Investigation, frame: pd.DataFrame, by: Sequence[str], fold: i
             len(rows) > _MOST_ROWS
         )
         title = f"Against {name}" * (len(study.cells) > 1)
-        yield TableBlock(
-            title, *for_people(study, rows[:_MOST_ROWS], by), caption=cut, fold=fold, unbroken=True
-        )
+        shown, digits = for_people(study, rows[:_MOST_ROWS], by)
+        # A phone shows the deaths, and the ratio, the interval and the multiplier of the last weight.
+        spare = [*shown.columns[len(by) + 1 : -4], shown.columns[-2]]
+        yield TableBlock(title, shown, digits, cut, fold=fold, unbroken=True, spare=spare)
 
 
 def _chart(study: Investigation, frame: pd.DataFrame, key: str, title: str, end: str) -> Chart:
@@ -126,7 +127,7 @@ def _split(study: Investigation, key: str) -> Iterator[Block]:
     if (drawn := frame[~thin]).size and (key == "year" or drawn[key].nunique() <= _MOST_DRAWN):
         charts = [_chart(study, drawn, key, f"By {weight}", end) for weight, end in _weights(study).items()]
         caption = f"With {100 * study.level:g}% intervals."
-        caption += f" Levels with under {_LEAST_DRAWN} expected deaths are in the table alone." * bool(
+        caption += f" Rows with under {_LEAST_DRAWN} expected deaths are only in the table." * bool(
             thin.any()
         )
         yield Figure(f"Actual over expected deaths, by {_title(key)}", charts, caption)
@@ -151,7 +152,7 @@ def _sections(study: Investigation, frame: pd.DataFrame) -> Iterator[Section]:
     result += [Text(note, "caution") for note in notes if note.level == "warning"]
     result += [*_table(study, frame, study.by, 24), Sheet("Result", lambda: frame)]
     said = f"A/E is actual over expected, with its {100 * study.level:g}% interval and credibility Z."
-    result.append(Text(f"{said} The multiplier is what the basis should then be multiplied by.", "note"))
+    result.append(Text(f"{said} Multiply the basis's rates by the multiplier to revise them.", "note"))
     yield Section("result", "Result", [*result, Sheet("Total", lambda: study.table([]))])
     for number, key in enumerate(_splits(study)):
         yield Section(f"by-{number}", f"By {_title(key)}", list(_split(study, key)))

@@ -11,12 +11,13 @@ from mortlab.core.analysis.diagnostics import index_band
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
 from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import Lines, Series, Style
-from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name, observed
+from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name
 from mortlab.core.base.errors import MortlabError, NoResultError, UnsupportedError
 from mortlab.core.interfaces.fit_frames import AXES
 
 from . import checks
-from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, listed
+from .blocks import Block, Figure, Sheet, TableBlock, Text, attempt, counted, listed
+from .errors import HEAT
 from .study import LEVEL, PATHS, Study
 
 _MOST_PARAMETERS = 9
@@ -24,10 +25,12 @@ _STYLES: tuple[Style, ...] = ("line", "dashed", "dots")
 
 
 def introduction(study: Study) -> Iterator[Block]:
-    data, count = study.run.plan.final, len(study.leaders)
-    which = "The best model" if count == 1 else f"The best {count} models"
-    which += f" that pass{'es' * (count == 1)} the gates" * (0 < len(study.run.eligible) < len(study.ranked))
-    yield Text(f"{which}, refitted to ages {data.age_range}" + f" over {data.year_range}" * data.dated + ".")
+    data, own = study.run.plan.final, any(study.run.record(name).get("plugins") for name in study.leaders)
+    which = "the best models" + " that pass the gates" * (0 < len(study.run.eligible) < len(study.ranked))
+    yield Text(
+        f"This section shows {which}{', and the best of your own models' * own}. Each is fitted again, to "
+        f"ages {data.age_range}{f' in {data.year_range}' * data.dated}."
+    )
 
 
 def _described(study: Study, name: str) -> Iterator[Block]:
@@ -52,14 +55,16 @@ def _fans(study: Study, name: str) -> Iterator[Block]:
         bands = study.bands(name)
         notes = [note for note in bands.notes if note not in table.notes][:4]
         rates[..., ahead], years[..., ahead] = 1000 * bands.rates, bands.expectancy
-        caption = " ".join([f"Bands hold {LEVEL:.0%} of the simulated paths.", *notes])
+        caption = " ".join([f"Each band holds {LEVEL:.0%} of the simulated paths.", *notes])
     except NoResultError as error:
         caption = ""
         yield Text(f"The forecast has no band. {error}", "absent")
     first, second = [], []
     for position, label in enumerate(study.shown):
         # A thin experience's own rates are a cloud that hides the ages, so its fitted ones stand for them.
-        series = [each for age in study.ages for each in observed(study.data, label, age) if not study.sparse]
+        series = [
+            each for age in study.ages for each in study.observed(study.data, label, age) if not study.sparse
+        ]
         for row, age in enumerate(study.ages):
             m = np.where(ahead | study.sparse, 1000 * table.select(ages=(age, age)).m[position, 0], np.nan)
             lower, upper = rates[:, position, row]
@@ -67,7 +72,7 @@ def _fans(study: Study, name: str) -> Iterator[Block]:
         first.append(Lines(f"{label}: death rates", YEAR, RATE, series, log=True, rule=rule))
         e = table.expectancy[position, table.ages.searchsorted(study.age)]
         series = [Series(name, table.years, e, colour, "line", years[0, position], years[1, position])]
-        unit = "Years, at each calendar year's rates"
+        unit = "Period life expectancy (years)"
         if np.isfinite(e).any():
             second.append(Lines(f"{label}: life expectancy at {study.age}", YEAR, unit, series, rule=rule))
     yield Figure(f"The next {HORIZON} years", first + second, caption, "Fan charts")
@@ -124,7 +129,7 @@ def _parameters(study: Study, name: str) -> Iterator[Block]:
     yield Sheet("Parameters", lambda: study.fitted(name).parameters())
     charts, said = fits.parameter_charts(frame, looks), list(dict.fromkeys(frame.attrs["notes"]))
     if frame.empty:
-        said = ["This fitter has no parameters of its own, so only the improvement that follows is drawn."]
+        said = ["This fitter has no parameters, so the charts show only the improvement in the forecast."]
     elif not model.fits_[0].pooled_years:
         with suppress(MortlabError):  # not every projector extends the indices
             if len(indices := _indices(study, name)) <= _MOST_PARAMETERS // 2:
@@ -145,16 +150,12 @@ def _parameters(study: Study, name: str) -> Iterator[Block]:
 
 
 def _residuals(study: Study, name: str) -> Iterator[Block]:
-    reading = (
-        "Red cells had more deaths than the model gives, and blue ones fewer. Scattered colour is chance. A "
-        "stripe or a patch is an age, a year or a cohort that the model misses."
-    )
     if charts := fits.residual_maps(study.in_view(name).fits_, study.shown):
-        yield Figure("Residuals of the fit", charts, reading, "Residuals")
+        yield Figure("Residuals of the fit", charts, HEAT, "Residuals")
         return
     cells, forecast = study.held_out(name)
     what = "the hidden ages" if study.run.plan.cut else f"its forecast from {study.fold.origin}"
-    caption = f"The fit passes through every cell, so these are the residuals of {what}. {reading}"
+    caption = f"The fit equals the data in every cell, so the charts show the residuals of {what}. {HEAT}"
     yield Figure("Held-out residuals", fits.heat_maps(cells, forecast.m, study.shown), caption, "Residuals")
 
 
@@ -189,5 +190,5 @@ def blocks(study: Study, name: str) -> Iterator[Block]:
     own = [note for note in notes if note not in study.run.notes and note.kind != "constraints"]
     yield from (Text(note, "note") for note in own[:6])
     if len(own) > 6:
-        yield Text(f"The workbook has {len(own) - 6} more notes on this model.", "note")
+        yield Text(f"The workbook has {counted(len(own) - 6, 'more note')} on this model.", "note")
     yield Sheet("Model notes", lambda: pd.DataFrame({"note": own}))

@@ -69,16 +69,18 @@ def _across_models(study: Study) -> Iterator[Block]:
     lacking |= dict.fromkeys(values.index[~sound], "Its value is not finite.")
     values, valued = values.loc[sound], [name for name in inside if name not in lacking]
     passing = [name for name in valued if name in study.run.eligible]
+    base = f"The percentages are of the value according to “{chosen}”."
     if len(valued) > 1:
         spread = _spread(values.loc[valued], own)
         text = (
-            f"Across the {len(valued)} models that the backtest cannot tell apart, {what} spans "
-            f"{_range(spread['Spread (%)'])} of its value by “{chosen}”."
+            f"The backtest cannot tell {len(valued)} models apart. For {what}, their highest and lowest "
+            f"values differ by {_range(spread['Spread (%)'])}"
         )
+        text += ", depending on the population." if len(spread) > 1 else "."
         if 1 < len(passing) < len(valued):
             narrower = _spread(values.loc[passing], own)["Spread (%)"]
-            text += f" Across the {len(passing)} of them that pass the gates, it spans {_range(narrower)}."
-        yield Text(f"{text} That much of a reserve rests on the choice of model.")
+            text += f" Among the {len(passing)} that pass the gates, they differ by {_range(narrower)}."
+        yield Text(f"{text} So this share of a reserve depends on the choice of model. {base}")
         yield TableBlock(unit, spread, {"Spread (%)": ".1f"}, sheet="Model risk", fold=6)
     elif len(values) > 1:
         alone = (
@@ -87,14 +89,14 @@ def _across_models(study: Study) -> Iterator[Block]:
             else "is the only one of the set with a value"
         )
         yield Text(
-            f"The model “{chosen}” {alone}, so there is no spread within it. That does not make its value "
-            f"certain. For comparison, across the {len(values)} best models, {what} spans "
-            f"{_range(_spread(values, own)['Spread (%)'])} of that value."
+            f"The model “{chosen}” {alone}, but that does not make its value certain. For {what}, the "
+            f"highest and lowest values of the {len(values)} best models differ by "
+            f"{_range(_spread(values, own)['Spread (%)'])}. {base}"
         )
     else:
         yield Text("Model risk needs the values of two models, and there is only one.", "absent")
     if len(values) > 1:
-        caption = f"In the order of the leaderboard. The upright line is the value by “{chosen}”."
+        caption = f"The models are in order of rank. The vertical line is the value of “{chosen}”."
         caption += " A hollow dot is outside the confidence set." * (len(valued) < len(values))
         charts = _charts(study, values, valued, unit)
         caption += " The workbook has the rest." * (len(charts[0].rows) < len(values))

@@ -1,9 +1,9 @@
 """What the report works out beyond the run itself, by refitting its ranked entrants."""
 
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -16,7 +16,8 @@ from mortlab.backtest.plan import SPARSE
 from mortlab.backtest.provenance import code_hashes
 from mortlab.backtest.result import Tournament
 from mortlab.core.analysis.diagnostics.outlook import HORIZON, PENSION_AGE
-from mortlab.core.analysis.plots.rates import some_ages
+from mortlab.core.analysis.plots.chart import GREY, Series
+from mortlab.core.analysis.plots.rates import observed, some_ages
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError, reason
@@ -32,8 +33,8 @@ from mortlab.core.model.simulation.intervals import values_on
 from mortlab.core.registry.registry import Registry
 
 from ..guarding import deadline
+from .blocks import listed
 
-LEADERS = 3
 _ILLUSTRATION = "3%"
 _MOST_SHOWN = 3
 PATHS, LEVEL, _NOISE = 500, 0.95, Noise(refits=20)
@@ -73,7 +74,7 @@ class Study:
         self.timeout = Resources(timeout=timeout).timeout
         self.run, self.registry, self.data = run, registry, run.plan.visible
         self.ranked, self.colours = plots.ranked(run), plots.colours(run)
-        self.leaders = (run.eligible or self.ranked)[:LEADERS]
+        self.leaders = plots.leaders(run)
         self.shown = self.data.select(population=populations).labels if populations else _largest(self.data)
         if len(self.shown) > _MOST_SHOWN:
             raise InputError(
@@ -103,6 +104,11 @@ class Study:
             },
         )
         self.sparse = run.plan.deathless[0] > SPARSE * run.plan.deathless[1]
+        self.selection = (
+            f"To keep the report short, charts and intervals are made only for {listed(self.shown)}, out of "
+            f"{len(self.data.labels)} populations. To choose up to {_MOST_SHOWN} others, run "
+            "`mortlab report RUN --population NAME`."
+        ) * (len(self.shown) < len(self.data.labels))
         self.gaps: list[str] = []
         self._made: dict[tuple[str, str], Any] = {}
 
@@ -121,6 +127,14 @@ class Study:
         if isinstance(made := self._made[what, name], NoResultError):
             raise made
         return made  # type: ignore[no-any-return]
+
+    def observed(self, data: Experience, label: str, age: int) -> Iterator[Series]:
+        """The observed rates at one age. Those of excluded years are grey."""
+        out = self.run.plan.training.weight_of(data.years) == 0
+        for each in observed(data, label, age):
+            yield replace(each, y=np.where(out, np.nan, each.y))
+            if out.any():
+                yield replace(each, label="excluded years", y=np.where(out, each.y, np.nan), colour=GREY)
 
     def is_external(self, name: str) -> bool:
         return "forecasts" in self.run.record(name)

@@ -1,5 +1,6 @@
 """Charts as inline SVG. Positions are percentages, so a chart fits any width and its text keeps its size."""
 
+import re
 from collections.abc import Iterator
 from html import escape
 
@@ -110,9 +111,11 @@ def _dots(chart: Dots) -> str:
             f"<b>{row.value:{chart.digits}}</b>"
         )
     ticks = list(_ticks(axis))
+    # A narrow chart labels every second tick, and always that of the rule.
+    kept = axis.ticks.index(chart.rule) if chart.rule in axis.ticks else 0
     scale = "".join(
         f'<text class="x{" spare" * (number % 2 == 1 and len(ticks) > 3)}" x="{at:.1%}" y="14">{text}</text>'
-        for number, (at, text) in enumerate(ticks)
+        for number, (at, text) in enumerate(ticks, kept)
     )
     return (
         f'<div class="rows">{"".join(rows)}<span>&nbsp;</span><div><svg>{scale}</svg></div><b></b></div>'
@@ -122,7 +125,7 @@ def _dots(chart: Dots) -> str:
 
 def breakable(text: str) -> str:
     """Escaped text that may wrap between the parts of a model's name."""
-    return escape(text).replace("+", "+<wbr>")
+    return re.sub(r"(?<=[+\[,=_])", "<wbr>", escape(text))
 
 
 def draw(chart: Chart) -> str:

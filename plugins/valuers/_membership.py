@@ -225,14 +225,12 @@ class Membership:
             frame = frame.assign(select=self._selection())
         for key in keys:
             if key not in frame or frame[key].isna().all():
-                levels = _levels(table)[key]
+                held = _levels(table)[key]
                 cure = " ".join(
-                    f"--population {shlex.quote(x.label)}"
-                    for x in table.populations
-                    if x.get(key) == levels[0]
+                    f"--population {shlex.quote(x.label)}" for x in table.populations if x.get(key) == held[0]
                 )
                 raise InputError(
-                    f"The table has a population for each {key} ({', '.join(levels[:6])}), but "
+                    f"The table has a population for each {key} ({', '.join(held[:6])}), but "
                     f"{self.members.place} has no {key.removesuffix('_band')} column. Add it, or value all "
                     f"members on one {key}, as with {cure}."
                 )

@@ -52,7 +52,7 @@ def test_the_default_tournament_fits_one_screen_and_ends_with_the_answer(cli, tm
     assert f"Not shown: {len(rest)} more models ({rest['in_set'].sum()} in the set)" in text
     whole = cli(*re.search("See all: mortlab (.*)", result.out)[1].split()).out
     assert all(name in whole and f" {name} " not in text for name in rest["model"])
-    assert "the model with the best record" in whole
+    assert "Suppose that at each origin" in whole
 
 
 @pytest.mark.parametrize(

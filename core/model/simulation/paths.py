@@ -188,7 +188,7 @@ class Simulation:
             "the trend's randomness" * (noise.process and sampler.random_trend),
             "the drift's error" * (noise.drift and sampler.random_trend),
             fitted * noise.fit,
-            "its residual error" * noise.with_residual,
+            "the residual error" * noise.with_residual,
         ]
         carried = ", ".join(filter(None, sources)) or "no source of noise"
         carried += ", recalibrated on the model's past errors" * self.model.recalibrate

@@ -57,7 +57,7 @@ def test_a_population_named_like_a_script_is_text(page, names):
 
 
 def test_the_leaderboard_sorts_by_number_and_by_name(page):
-    table = page.locator("#leaderboard table.sortable")
+    ranking, table = page.locator("#leaderboard table.sortable").all()
     titles = table.locator("th").all_inner_texts()
 
     def sort(title):
@@ -68,7 +68,14 @@ def test_the_leaderboard_sorts_by_number_and_by_name(page):
     assert sort("Model") == ["observed+constant", "lee-carter", "ew-3", "cbd"]
     aic = [float(text.replace(",", "")) for text in sort("AIC")]
     assert aic == sorted(aic) and aic[0] < aic[-1]
-    assert sort("Rank") == ["1", "2", "3", "4"]
+    assert ranking.locator("td:first-child").all_inner_texts() == ["1", "2", "3", "4"]
+
+
+def test_a_laptop_shows_every_column(page):
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)"
+    )
 
 
 def test_a_long_table_folds_and_sorts_as_a_whole(browser, folder, registry, tmp_path):

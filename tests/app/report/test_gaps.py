@@ -143,12 +143,12 @@ def test_groups_with_an_open_end_give_a_period_expectancy(reported):
 def test_old_ages(reported, denmark):
     data = denmark.select(years=(2008, 2012), sex="male")
     _, text = reported(data, ["observed+constant+kannisto"], "old-ages")
-    assert "Closed tables over the hidden ages" in text("errors") and "Years ahead" not in text()
+    assert "Closed tables at the held-out ages" in text("errors") and "Years ahead" not in text()
 
 
 def test_a_scheme_states_its_account_and_its_level(reported):
     study, text = reported(mortlab.read("sample-scheme"), ["pooled-gompertz"], "scheme", origins=[2011])
-    assert "6,000 records read" in text("record") and "5 at a time" in text("errors")
+    assert "6,000 records read" in text("record") and "a group of 5 ages" in text("errors")
     assert study.run.level_risk[0] in text("risk")
 
 
@@ -204,8 +204,8 @@ def test_forecasts_made_elsewhere_are_reported_and_a_leak_counts_for_nothing(sim
     write_report(Study(run, Registry.shipped()), tmp_path / "a")
     text = words(tmp_path / "a")
     assert "near wins as the best that passes every gate" in text and "the lead is real" in text
-    assert "for near, chosen with hindsight" in text and "best score for 3 of 3 horizons" in text
-    assert "That is not assured for" in text and "Errors of near by age and year" in text
+    assert "On those origins only, near scores" in text and "best score for 3 of 3 horizons" in text
+    assert "That cannot be checked for" in text and "Errors of near by age and year" in text
     assert "A/female A/male seen 1 1 near 2 2 far 3 3" in text and "Coverage by horizon" in text
     cover = run.by("horizon").query("model == 'near'")["coverage"]
     assert list(plots.coverage_chart(run).series[0].y) == pytest.approx(list(100 * cover))

@@ -36,8 +36,9 @@ def test_the_sections_come_in_a_readers_order_and_none_is_missing(folder):
 
 def test_the_answer_gives_the_winner_its_lead_and_its_values(folder, run, sheets, words):
     text, board = words(folder, "answer"), run.leaderboard
-    assert f"{run.winner} forecast the held-out years best" in text
-    assert f"of {board['deviance'][0]:.2f} per cell, against {board['deviance'][1]:.2f} per cell" in text
+    assert f"{run.winner} forecasts the held-out years best" in text
+    assert f"of {board['deviance'][0]:.2f} per cell. The next model" in text
+    assert f"{board['model'][1]}, has {board['deviance'][1]:.2f} per cell" in text
     assert "illustrative 2.25%" in text
     for _, years, annuity in sheets["Values"].iloc[:, :3].to_numpy():
         assert f"{years:.1f} years" in text and f"{annuity:.2f}" in text
@@ -139,7 +140,7 @@ def test_the_answer_follows_the_gates_and_the_set(run, registry):
     )
     assert "the lead is real" in _said(run, registry, rank2=out, rank3=out, rank4=out)[2]
     sure = _said(run, registry, rank2=out, rank3={"in_set": True}, rank4=out)[2]
-    assert sure.endswith(f"rules out 2 of the other 3 models, but cannot tell it from “{ranked[2]}”.")
+    assert sure.endswith(f"“{ranked[2]}” could be just as good. 2 models are shown to be worse.")
     assert "too short" in _said(run, registry, **{f"rank{n}": {"gap_se": None} for n in range(1, 5)})[2]
 
 

@@ -52,12 +52,12 @@ def test_no_figure_from_after_the_origin_reaches_a_forecast(denmark, monkeypatch
     assert same == [True, False]
 
 
-def test_only_the_fixed_vintage_is_flagged(denmark):
+def test_only_the_fixed_vintage_is_flagged_for_its_constants(denmark):
     models = {"new": "recommended", "old": mortlab.model("recommended", {"projector.vintage": "fixed"})}
     flags = mortlab.tournament(denmark, models, origins=[2002], gates={}).leaderboard.set_index("model")[
         "flag"
     ]
-    assert "2019" in flags["old"] and not flags.fillna("")["new"]
+    assert "constants chosen on the years to 2019" in flags["old"] and "constants" not in flags["new"]
 
 
 def test_a_panel_of_your_own_sets_the_pace_and_is_cut_at_the_origin():

@@ -136,6 +136,10 @@ def parquet(stream: IO[bytes], place: str) -> Cells:
         raise InputError(f"{place}: cannot be read as Parquet ({error}). Export it again.") from None
     names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
     columns = [_strings(column) for column in table.columns]
+    # A run's own copy of its data marks an open group in the metadata.
+    if b'"open_ended": true' in (table.schema.metadata or {}).get(b"mortlab.grid", b"") and "age" in names:
+        last, position = pc.max(table["age"]).as_py(), names.index("age")
+        columns[position] = pc.replace_substring_regex(columns[position], f"^{last}$", f"{last}+")
     # pandas stores an index of evenly spaced ages as a range, and not as a column.
     for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
         named = isinstance(index, dict) and index.get("name") and index.get("kind") == "range"
