@@ -1,7 +1,7 @@
 """The age-period-cohort-improvement model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from pydantic import Field
@@ -13,6 +13,7 @@ Smoothing = Annotated[float, Field(le=30)] | None
 _NAMES = {"a": "alpha", "k": "kappa"}
 
 
+@dataclass(eq=False, repr=False)
 class APCI(AgePeriodCohort):
     """Age-period-cohort-improvement: a level and a trend by age, a year and a cohort effect, all smoothed.
 
@@ -39,23 +40,13 @@ class APCI(AgePeriodCohort):
 
     name = "apci"
 
-    def __init__(
-        self,
-        s_alpha: Smoothing = 7,
-        s_beta: Smoothing = 9,
-        s_kappa: Smoothing = 7,
-        s_gamma: Smoothing = 7,
-        weights: dict[int | str, float] | str | None = None,
-        window: Window | None = 41,
-        negative_binomial: bool = False,
-    ) -> None:
-        self.s_alpha = s_alpha
-        self.s_beta = s_beta
-        self.s_kappa = s_kappa
-        self.s_gamma = s_gamma
-        self.weights = weights
-        self.window = window
-        self.negative_binomial = negative_binomial
+    s_alpha: Smoothing = 7
+    s_beta: Smoothing = 9
+    s_kappa: Smoothing = 7
+    s_gamma: Smoothing = 7
+    weights: dict[int | str, float] | str | None = None
+    window: Window | None = 41
+    negative_binomial: bool = False
 
     @property
     def default_projector(self) -> str:

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from mortlab.toolkit import Floats, Note, ratio
 from ._bilinear import Estimation, factor, least_squares
 
 
+@dataclass(eq=False, repr=False)
 class LeeCarter(Fitter):
     """Lee and Carter (1992), by least squares on the log rates.
 
@@ -23,15 +25,9 @@ class LeeCarter(Fitter):
 
     name = "lee-carter"
 
-    def __init__(
-        self,
-        method: Estimation = "svd",
-        adjust: Literal["none", "deaths", "e0"] = "none",
-        factors: PositiveInt = 1,
-    ) -> None:
-        self.method = method
-        self.adjust = adjust
-        self.factors = factors
+    method: Estimation = "svd"
+    adjust: Literal["none", "deaths", "e0"] = "none"
+    factors: PositiveInt = 1
 
     def fit(self, data: Experience) -> Fit:
         count, ages, years = data.shape

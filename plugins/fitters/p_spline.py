@@ -1,5 +1,6 @@
 """Penalised B-splines."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -10,6 +11,7 @@ from mortlab.toolkit import Floats, Smoother
 from ._smoothing import Criterion, Over, Penalty
 
 
+@dataclass(eq=False, repr=False)
 class PSpline(Smoother):
     """P-splines: cubic B-splines whose coefficients are kept smooth by a penalty.
 
@@ -32,21 +34,12 @@ class PSpline(Smoother):
 
     name = "p-spline"
 
-    def __init__(
-        self,
-        over: Over = "age",
-        pooled: bool = False,
-        order: Annotated[int, Field(ge=1, le=4)] = 2,
-        penalty: Penalty = None,
-        criterion: Criterion = "reml",
-        spacing: Annotated[float, Field(ge=1)] = 5,
-    ) -> None:
-        self.over = over
-        self.pooled = pooled
-        self.order = order
-        self.penalty = penalty
-        self.criterion = criterion
-        self.spacing = spacing
+    over: Over = "age"
+    pooled: bool = False
+    order: Annotated[int, Field(ge=1, le=4)] = 2
+    penalty: Penalty = None
+    criterion: Criterion = "reml"
+    spacing: Annotated[float, Field(ge=1)] = 5
 
     def basis(self, x: Floats) -> tuple[Floats, Floats]:
         from scipy.interpolate import BSpline

@@ -1,5 +1,6 @@
 """Whittaker-Henderson graduation."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._classical import graduate
 from ._smoothing import Criterion, Over, Penalty
 
 
+@dataclass(eq=False, repr=False)
 class WhittakerHenderson(Smoother):
     """Whittaker-Henderson graduation: the rates closest to the data for a given smoothness.
 
@@ -36,23 +38,13 @@ class WhittakerHenderson(Smoother):
 
     name = "whittaker-henderson"
 
-    def __init__(
-        self,
-        over: Over = "age",
-        pooled: bool = False,
-        order: Annotated[int, Field(ge=1, le=4)] = 2,
-        penalty: Penalty = None,
-        criterion: Criterion = "reml",
-        method: Literal["likelihood", "classical"] = "likelihood",
-        ages: Span | None = None,
-    ) -> None:
-        self.over = over
-        self.pooled = pooled
-        self.order = order
-        self.penalty = penalty
-        self.criterion = criterion
-        self.method = method
-        self.ages = ages
+    over: Over = "age"
+    pooled: bool = False
+    order: Annotated[int, Field(ge=1, le=4)] = 2
+    penalty: Penalty = None
+    criterion: Criterion = "reml"
+    method: Literal["likelihood", "classical"] = "likelihood"
+    ages: Span | None = None
 
     def fit_one(self, data: Experience) -> Fit:
         own = self.validated()

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -31,6 +32,7 @@ def _threads() -> Any:
     return ThreadpoolController()
 
 
+@dataclass(eq=False, repr=False)
 class BlendedTrend(Projector):
     """Each population's recent trend and cohort effects, fading into the pace that many countries share.
 
@@ -66,27 +68,15 @@ class BlendedTrend(Projector):
     overrules: ClassVar = {"long_term": ("credibility",)}
     in_format: ClassVar = {1: {"shock_rule": "each", "vintage": "fixed"}}
 
-    def __init__(
-        self,
-        long_term: RateByAge | None = None,
-        credibility: Annotated[float, Field(ge=0, le=1)] | None = None,
-        fade: Annotated[float, Field(ge=0, le=50)] = 4.0,
-        cohorts: bool = True,
-        robust: bool = True,
-        shock_rule: Literal["shared", "each"] = "shared",
-        vintage: Annotated[int, Field(ge=FIRST, le=NEWEST)] | Literal["fixed"] = NEWEST,
-        reference: Tables | None = None,
-        long_term_addition: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0,
-    ) -> None:
-        self.long_term = long_term
-        self.credibility = credibility
-        self.fade = fade
-        self.cohorts = cohorts
-        self.robust = robust
-        self.shock_rule = shock_rule
-        self.vintage = vintage
-        self.reference = reference
-        self.long_term_addition = long_term_addition
+    long_term: RateByAge | None = None
+    credibility: Annotated[float, Field(ge=0, le=1)] | None = None
+    fade: Annotated[float, Field(ge=0, le=50)] = 4.0
+    cohorts: bool = True
+    robust: bool = True
+    shock_rule: Literal["shared", "each"] = "shared"
+    vintage: Annotated[int, Field(ge=FIRST, le=NEWEST)] | Literal["fixed"] = NEWEST
+    reference: Tables | None = None
+    long_term_addition: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
 
     def long_term_moved(self, change: float) -> dict[str, Any]:
         return {"long_term_addition": self.long_term_addition + change}

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ def _converge(initial: Floats, long_term: Floats | float, steps: Ints, period: F
     return np.asarray(long_term + (initial - long_term) * (1 - 3 * u**2 + 2 * u**3))
 
 
+@dataclass(eq=False, repr=False)
 class Convergence(Projector):
     """Any fit's latest improvement converges to a long-term rate, by age and along cohorts.
 
@@ -52,29 +54,16 @@ class Convergence(Projector):
 
     name = "convergence"
 
-    def __init__(
-        self,
-        long_term: RateByAge = 0.015,
-        initial_addition: RateByAge = 0.0,
-        age_period_years: Periods = None,
-        cohort_years: Periods = None,
-        diagonal: Annotated[float, Field(ge=0, le=1)] = 0.0,
-        step_back: NonNegativeInt = 0,
-        span: PositiveInt | None = None,
-        ages: Span = (20, 100),
-        nil_age: Age = 110,
-        measure: Literal["log-m", "q"] = "log-m",
-    ) -> None:
-        self.long_term = long_term
-        self.initial_addition = initial_addition
-        self.age_period_years = age_period_years
-        self.cohort_years = cohort_years
-        self.diagonal = diagonal
-        self.step_back = step_back
-        self.span = span
-        self.ages = ages
-        self.nil_age = nil_age
-        self.measure = measure
+    long_term: RateByAge = 0.015
+    initial_addition: RateByAge = 0.0
+    age_period_years: Periods = None
+    cohort_years: Periods = None
+    diagonal: Annotated[float, Field(ge=0, le=1)] = 0.0
+    step_back: NonNegativeInt = 0
+    span: PositiveInt | None = None
+    ages: Span = (20, 100)
+    nil_age: Age = 110
+    measure: Literal["log-m", "q"] = "log-m"
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         initial = Initial(self, fit)

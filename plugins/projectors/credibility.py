@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from mortlab.toolkit import Close, Floats, Ints, JumpOff, Window, Years, jump_of
 from ._hierarchy import CredibilityEstimator, estimator, tree
 
 
+@dataclass(eq=False, repr=False)
 class Credibility(Projector):
     """Hierarchical Bühlmann credibility on the yearly changes of ln m (Tsai and Wu, 2018).
 
@@ -29,21 +31,12 @@ class Credibility(Projector):
 
     name = "credibility"
 
-    def __init__(
-        self,
-        window: Literal["expanding", "moving"] = "expanding",
-        weights: Literal["equal", "exposure", "deaths"] = "equal",
-        levels: tuple[str, ...] | None = None,
-        exclude_years: Years = (),
-        last_years: Window | None = None,
-        jump_off: JumpOff = "fitted",
-    ) -> None:
-        self.window = window
-        self.weights = weights
-        self.levels = levels
-        self.exclude_years = exclude_years
-        self.last_years = last_years
-        self.jump_off = jump_off
+    window: Literal["expanding", "moving"] = "expanding"
+    weights: Literal["equal", "exposure", "deaths"] = "equal"
+    levels: tuple[str, ...] | None = None
+    exclude_years: Years = ()
+    last_years: Window | None = None
+    jump_off: JumpOff = "fitted"
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         kept, notes = trend_years(self.name, fit, self.exclude_years, self.last_years, least=3)

@@ -1,5 +1,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -36,6 +37,7 @@ _LEAST_YEARS = 8
 _MOST_ORIGINS = 20
 
 
+@dataclass(eq=False, repr=False)
 class Ensemble(Projector):
     """A weighted mean of other models' forecasts, with weights that are equal, given, or learnt.
 
@@ -62,19 +64,11 @@ class Ensemble(Projector):
     uses_fit = False
     nested: ClassVar = {"models": "model"}
 
-    def __init__(
-        self,
-        models: Any = ("recommended", "apc+random-walk", "lee-carter+random-walk"),
-        weights: Literal["equal", "stacked", "confidence-set"] | Sequence[NonNegativeFloat] = "equal",
-        horizon: PositiveInt = 10,
-        folds: Annotated[int, Field(ge=1, le=100)] = 4,
-        confidence: Annotated[float, Field(ge=0.5, le=0.99)] = 0.9,
-    ) -> None:
-        self.models = models
-        self.weights = weights
-        self.horizon = horizon
-        self.folds = folds
-        self.confidence = confidence
+    models: Any = ("recommended", "apc+random-walk", "lee-carter+random-walk")
+    weights: Literal["equal", "stacked", "confidence-set"] | Sequence[NonNegativeFloat] = "equal"
+    horizon: PositiveInt = 10
+    folds: Annotated[int, Field(ge=1, le=100)] = 4
+    confidence: Annotated[float, Field(ge=0.5, le=0.99)] = 0.9
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         return self._combine(fit, years)[0]

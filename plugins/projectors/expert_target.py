@@ -1,5 +1,6 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, cast
 
@@ -33,6 +34,7 @@ Targets = Annotated[Path | PositiveFloat | dict[str, PositiveFloat | Path], Fiel
 Pace = float | Paces
 
 
+@dataclass(eq=False, repr=False)
 class ExpertTarget(Projector):
     """The level of mortality moves at the pace that gives a stated life expectancy (Planchet and Kamega).
 
@@ -59,25 +61,14 @@ class ExpertTarget(Projector):
     closes_itself = True
     trial_parameters: ClassVar = {"gain": 1.0}
 
-    def __init__(
-        self,
-        expectancy: Targets | None = None,
-        gain: float | None = None,
-        age: Age = 65,
-        year: int | None = None,
-        period: bool = False,
-        complete: bool = False,
-        shape: Literal["exponential", "linear"] = "exponential",
-        start: float | None = None,
-    ) -> None:
-        self.expectancy = expectancy
-        self.gain = gain
-        self.age = age
-        self.year = year
-        self.period = period
-        self.complete = complete
-        self.shape = shape
-        self.start = start
+    expectancy: Targets | None = None
+    gain: float | None = None
+    age: Age = 65
+    year: int | None = None
+    period: bool = False
+    complete: bool = False
+    shape: Literal["exponential", "linear"] = "exponential"
+    start: float | None = None
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         return self._forecast(fit, years, self.paces(fit, close))

@@ -1,4 +1,5 @@
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -27,6 +28,7 @@ from ._fixed_trend import FEW_YEARS, base, fixed_trend
 _NO_IMPROVEMENT = 105
 
 
+@dataclass(eq=False, repr=False)
 class ImprovementScale(Projector):
     """Each age's q falls by a fixed ratio a year (Flici, Senouci and Hannani, 2017).
 
@@ -52,27 +54,15 @@ class ImprovementScale(Projector):
     in_format: ClassVar = {1: {"same_years": False}}
     overrules: ClassVar = {"scale": ("years", "span", "ages", "smooth", "omega")}
 
-    def __init__(
-        self,
-        reference: Tables | None = None,
-        scale: Tables | None = None,
-        years: Span | None = None,
-        span: Window = 15,
-        ages: Span | None = None,
-        smooth: bool = True,
-        omega: Omega = 120,
-        close_first: bool = False,
-        same_years: bool = True,
-    ) -> None:
-        self.reference = reference
-        self.scale = scale
-        self.years = years
-        self.span = span
-        self.ages = ages
-        self.smooth = smooth
-        self.omega = omega
-        self.close_first = close_first
-        self.same_years = same_years
+    reference: Tables | None = None
+    scale: Tables | None = None
+    years: Span | None = None
+    span: Window = 15
+    ages: Span | None = None
+    smooth: bool = True
+    omega: Omega = 120
+    close_first: bool = False
+    same_years: bool = True
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         date, rates = base(fit)

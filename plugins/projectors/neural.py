@@ -1,5 +1,6 @@
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from .regressor import Examples
 _EPOCHS = 3
 
 
+@dataclass(eq=False, repr=False)
 class Neural(Projector):
     """One small network over all populations, which forecasts a year at a time; the mean of several seeds.
 
@@ -43,19 +45,11 @@ class Neural(Projector):
     )
     trial_parameters: ClassVar = {"seeds": 1, "examples": 3000}
 
-    def __init__(
-        self,
-        layers: Annotated[Sequence[PositiveInt], Field(min_length=1)] = (20,),
-        seeds: PositiveInt = 5,
-        lookback: Window = 10,
-        horizon: PositiveInt = 20,
-        examples: Examples = 20_000,
-    ) -> None:
-        self.layers = layers
-        self.seeds = seeds
-        self.lookback = lookback
-        self.horizon = horizon
-        self.examples = examples
+    layers: Annotated[Sequence[PositiveInt], Field(min_length=1)] = (20,)
+    seeds: PositiveInt = 5
+    lookback: Window = 10
+    horizon: PositiveInt = 20
+    examples: Examples = 20_000
 
     @once_per_fit
     def _learnt(self, fit: Fit) -> tuple[Windows, Floats]:

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._features import LEAST_YEARS, Features, lasting_pace
 Examples = Annotated[int, Field(ge=100)]
 
 
+@dataclass(eq=False, repr=False)
 class Regressor(Projector):
     """Any scikit-learn regressor as a model: it learns the pace of improvement from the pool's own past.
 
@@ -35,17 +37,10 @@ class Regressor(Projector):
     name = "regressor"
     uses_fit = False
 
-    def __init__(
-        self,
-        regressor: Any = "Ridge",
-        options: dict[str, Any] | None = None,
-        horizon: PositiveInt = 10,
-        examples: Examples = 5000,
-    ) -> None:
-        self.regressor = regressor
-        self.options = options
-        self.horizon = horizon
-        self.examples = examples
+    regressor: Any = "Ridge"
+    options: dict[str, Any] | None = None
+    horizon: PositiveInt = 10
+    examples: Examples = 5000
 
     def build(self) -> Any:
         """The unfitted regressor. A plugin overrides this to bring its own."""
