@@ -98,7 +98,7 @@ def _sex_gap(table: Surface, least: float) -> str:
     pair, year = _least(gaps)
     return (
         f"In {table.years[year]} the life expectancy at {table.ages[0]} of {table.labels[pairs[pair, 1]]} "
-        f"less the men's is {gaps.min():.2f} years, where the least allowed is {least:g}."
+        f"minus that of the men is {gaps.min():.2f} years. The least allowed is {least:g}."
     )
 
 
@@ -112,7 +112,7 @@ def _crossing(table: Surface, least: float) -> str:
     pair, band, year = _least(gaps)
     return (
         f"In {table.years[year]} the rates of {table.labels[pairs[pair, 0]]} at ages {bands.names[band]} are "
-        f"{np.exp(gaps.min()):.2f} times the women's, where the least allowed is {least:g}."
+        f"{np.exp(gaps.min()):.2f} times the women's. The least allowed is {least:g}."
     )
 
 
@@ -127,7 +127,8 @@ def _improvement(table: Surface, least: float, most: float) -> str:
     population, band, year = cell = _least(room)
     return (
         f"From {table.years[year]} to {table.years[year + span]} the rates of {table.labels[population]} at "
-        f"ages {bands.names[band]} improve by {yearly[cell]:.1%} a year, outside {least:.1%} to {most:.1%}."
+        f"ages {bands.names[band]} improve by {yearly[cell]:.1%} a year. "
+        f"The allowed range is {least:.1%} to {most:.1%}."
     )
 
 

@@ -134,7 +134,7 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
     if gap <= 1e-9 * abs(standing.scores[own]):
         text = f"Keep {label}: no challenger{passing} scores better."
         return Verdict(
-            "keep", challenger, text + " Its own score is flagged." * bool(record["flag"]), gap, se
+            "keep", challenger, text + " Hindsight may flatter its own score." * bool(record["flag"]), gap, se
         )
     lead = f"{challenger} leads by {gap:.3g}" + ("" if np.isnan(se) else f" (standard error {se:.2g})")
     if how := _beaten(run, own, other):
@@ -147,6 +147,6 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
                 f"Switch: {lead}. That may be hindsight, but {label} {how} against {honest}, which has none."
             )
             return Verdict("switch", challenger, text, gap, se)
-        lead, cure = f"{lead}, but is flagged", "Test it on other years or populations."
+        lead, cure = f"{lead}, but that may be due to hindsight", "Test it on other years or populations."
     text = f"This design cannot tell whether to replace {label}: {lead}. {cure}"
     return Verdict("cannot tell", challenger, worded(text), gap, se)

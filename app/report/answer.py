@@ -196,7 +196,7 @@ def _champion(study: Study) -> Iterator[Block]:
             )
             values = pd.DataFrame(champion["values"]).rename(columns={"change": "change (%)"})
             yield Sheet("Champion", lambda: values.rename(columns=str.capitalize))
-        yield from (TableBlock(*each, fold=6) for each in switch_tables(champion))
+        yield from (TableBlock(*each, fold=6, spare=["refit %"]) for each in switch_tables(champion))
 
 
 def blocks(study: Study) -> list[Block]:

@@ -26,7 +26,7 @@ def _scores(study: Study, board: pd.DataFrame, scores: list[str]) -> TableBlock:
     said += ["AIC and BIC judge only the fit to the past."] * ("aic" in scores)
     if "old_ages" in board:
         frame["Old ages (A/E)"] = board["old_ages"]
-        frame["A/E is of"] = [
+        frame["A/E is based on"] = [
             next(
                 (
                     f"{x['population']}, {counted(round(x['deaths']), 'death')}"

@@ -38,7 +38,7 @@ def _test(column: str, rows: pd.DataFrame) -> str:
 
 
 def _crude(rows: pd.DataFrame) -> str:
-    return f"{rows['outside'].mean():.1%} of {len(rows):,} cells, and chance explains {1 - LEVEL:.0%}"
+    return f"{rows['outside'].mean():.1%} of {len(rows):,} cells; chance gives up to {1 - LEVEL:.0%}"
 
 
 def _ratio(rows: pd.DataFrame) -> str:

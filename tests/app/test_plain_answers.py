@@ -111,7 +111,7 @@ def test_the_report_shows_your_own_model_and_marks_what_it_compares(cli, small, 
     used, excluded = study.observed(study.data, "male", 65)
     assert study.data.years[np.isnan(used.y)].tolist() == study.data.years[excluded.y > 0].tolist() == [2005]
     scores = next(each for each in board.blocks(study) if getattr(each, "title", "") == "All the scores")
-    assert scores.frame["A/E is of"].str.fullmatch(r"(fe)?male, [\d,]+ deaths").all()
+    assert scores.frame["A/E is based on"].str.fullmatch(r"(fe)?male, [\d,]+ deaths").all()
 
 
 def test_one_old_age_in_all_populations_reads_plainly():
