@@ -62,7 +62,7 @@ class Job:
         self._windows, self._judge = Windows(plan), Judge(plan, list(scores.values()), rules, keep_forecasts)
         self._fitters: dict[int, Fitter] = {}
         self._lost: dict[tuple[int, tuple[int, ...]], int] = {}
-        self._memory: Memory = {}
+        self._memory = Memory()
         self._solved: set[tuple[int, tuple[int, ...]]] = set()
         self.together = True
         """Whether one step may fit the pools of several tasks. A timeout could not tell which was slow."""
@@ -94,6 +94,7 @@ class Job:
         """Fit once, and judge each of the task's entrants. An error is an outcome like any other."""
         if (origin := task.fold.origin if task.fold else int(self.plan.data.years[-1])) != self._origin:
             self._origin, self._known, self._ready = origin, {}, {}
+            self._memory.wholes.clear()
         watch(task.number, FITTING)
         try:
             data = self.plan.final if task.fold is None else self._windows.training(task.members, task.fold)

@@ -3,24 +3,45 @@
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from hashlib import blake2b
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Floats, Ints
 
-Memory = dict[Hashable, dict[bytes, Floats]]
+_T = TypeVar("_T")
+
+
+@dataclass
+class Memory:
+    """`rows` serve every later window. `wholes` are large, and their owner clears them when it moves on."""
+
+    rows: dict[Hashable, dict[bytes, Floats]] = field(default_factory=dict)
+    wholes: dict[Hashable, Any] = field(default_factory=dict)
+
+
 _memory: ContextVar[Memory | None] = ContextVar("memory", default=None)
 
 
 @contextmanager
 def remembering(memory: Memory) -> Iterator[None]:
-    """Inside, `by_row` keeps its results here. Outside, it keeps none."""
+    """Inside, `by_row` and `once` keep their results here. Outside, they keep none."""
     token = _memory.set(memory)
     try:
         yield
     finally:
         _memory.reset(token)
+
+
+def once(key: Hashable, solve: Callable[[], _T]) -> _T:
+    """The result of `solve`, which must depend on nothing that is not in the key."""
+    known = {} if (memory := _memory.get()) is None else memory.wholes
+    if key not in known:
+        known[key] = solve()
+    result: _T = known[key]
+    return result
 
 
 def by_row(problem: Callable[[], Hashable], inputs: Floats, solve: Callable[[Ints], Floats]) -> Floats:
@@ -31,7 +52,7 @@ def by_row(problem: Callable[[], Hashable], inputs: Floats, solve: Callable[[Int
     """
     if (memory := _memory.get()) is None:
         return solve(np.arange(len(inputs)))
-    known = memory.setdefault(problem(), {})
+    known = memory.rows.setdefault(problem(), {})
     keys = [blake2b(row.tobytes(), digest_size=16).digest() for row in inputs]
     if new := [position for position, key in enumerate(keys) if key not in known]:
         known.update(zip([keys[position] for position in new], solve(np.array(new)), strict=True))

@@ -42,9 +42,8 @@ class PSpline(Smoother):
     spacing: Annotated[float, Field(ge=1)] = 5
 
     def basis(self, x: Floats) -> tuple[Floats, Floats]:
-        from scipy.interpolate import BSpline
-
         segments = max(int(np.ceil((x[-1] - x[0]) / self.spacing)), self.order - 2)
         position = (x - x[0]) / (x[-1] - x[0]) * segments
-        basis = BSpline.design_matrix(position, np.arange(-3.0, segments + 4), 3).toarray()
-        return basis, np.arange(segments + 3.0)
+        # On even knots, every cubic B-spline is the same function of the distance from its middle.
+        near = np.maximum(2 - np.abs(position[:, None] - np.arange(-1.0, segments + 2)), 0)
+        return (near**3 - 4 * np.maximum(near - 1, 0) ** 3) / 6, np.arange(segments + 3.0)

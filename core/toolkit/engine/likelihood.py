@@ -69,7 +69,7 @@ class Counts:
 
     def gain(self, old: Point, new: Point) -> float:
         """The rise in log-likelihood, taken cell by cell: the two totals would cancel to noise."""
-        return float((self.deaths * (new.eta - old.eta) - (new.cumulant - old.cumulant)).sum())
+        return float(np.vdot(self.deaths, new.eta - old.eta) - (new.cumulant - old.cumulant).sum())
 
     def crude(self) -> tuple[Floats, Floats]:
         """Each cell's own estimate of η and its precision, kept finite where nobody died."""

@@ -5,26 +5,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from math import factorial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import factorial, log10
+from operator import sub
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from mortlab.core.base.arrays import Floats
+from mortlab.core.base.memory import once
 
 from .likelihood import Counts, Point
 
 Criterion = Literal["reml", "aic", "bic"]
 
 
-class Margin(NamedTuple):
+@dataclass(frozen=True)
+class Margin:
     """One axis of the table: its basis [point, coefficient], and the differences that are penalised."""
 
-    basis: Floats
-    differences: Floats
+    basis: Floats = field(compare=False)
+    differences: Floats = field(compare=False)
+    key: tuple[int, bytes, bytes] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "key", (len(self.basis), self.basis.tobytes(), self.differences.tobytes()))
 
     @classmethod
     def unsmoothed(cls, n: int) -> Margin:
@@ -66,6 +74,35 @@ class Smooth(NamedTuple):
     converged: bool
 
 
+class _Design(NamedTuple):
+    """What follows from the margins alone, for each axis that is smoothed."""
+
+    order: Literal["C", "F"]
+    products: _Products
+    bands: list[Floats]  # of the penalties, as wide as their sum with the data's
+    spectra: Floats  # their eigenvalues [axis, coefficient], but for those that are zero on every axis
+    bases: list[Floats | None]
+
+
+@lru_cache(maxsize=2)
+def _design(rows: Margin, columns: Margin) -> _Design:
+    axes = [axis for axis, margin in enumerate((rows, columns)) if len(margin.differences)]
+    shape = rows.basis.shape[1], columns.basis.shape[1]
+    # The band is narrowest if the shorter of the smoothed axes runs fastest.
+    order: Literal["C", "F"] = "C" if 1 in axes and shape[1] < shape[0] else "F"
+    products = _Products(rows.basis, columns.basis, order)
+    roots = (rows.differences, np.eye(shape[1])), (np.eye(shape[0]), columns.differences)
+    penalties = [_Products(*roots[axis], order) for axis in axes]
+    width = max(each.width for each in (products, *penalties))
+    spectra = np.zeros((len(axes), *shape))
+    for own, axis in zip(spectra, axes, strict=True):
+        values = np.linalg.svd(roots[axis][axis], compute_uv=False) ** 2
+        (own if axis else own.T)[:, : len(values)] = values
+    bands = [each.band(np.ones(each.points), width) for each in penalties]
+    bases = [None if _is_identity(margin.basis) else margin.basis for margin in (rows, columns)]
+    return _Design(order, products, bands, spectra[:, spectra.any(axis=0)], bases)
+
+
 class Penalised:
     """A table to smooth. `penalties` has a number for each margin that has differences, in order."""
 
@@ -73,37 +110,30 @@ class Penalised:
         self.data, self.margins = data, (rows, columns)
         self.axes = [axis for axis, margin in enumerate(self.margins) if len(margin.differences)]
         self.shape = rows.basis.shape[1], columns.basis.shape[1]
-        # The band is narrowest if the shorter of the smoothed axes runs fastest.
-        self.order: Literal["C", "F"] = "C" if 1 in self.axes and self.shape[1] < self.shape[0] else "F"
-        self.size = self.shape[0] * self.shape[1]
-        self.products = _Products(rows.basis, columns.basis, self.order)
-        eyes = [np.eye(n) for n in self.shape]
-        roots = (rows.differences, eyes[1]), (eyes[0], columns.differences)
-        penalties = [_Products(roots[axis][0], roots[axis][1], self.order) for axis in self.axes]
-        self.width = max(each.width for each in (self.products, *penalties))
-        self.bands = [each.band(np.ones(each.points), self.width) for each in penalties]
-        self.spectra = [_spectrum(self.margins[axis].differences) for axis in self.axes]
-        self.bases = [None if _is_identity(margin.basis) else margin.basis for margin in self.margins]
+        self.order, self.products, self.bands, self.spectra, self.bases = _design(rows, columns)
         crude, self.crude_weight = data.crude()
         self.crude_score = self._score(self.crude_weight * crude)
-        self.unit = float(self.crude_weight.sum()) / self.size
-        self.n = int((self.crude_weight > 0).sum())
+        self.crude_band = self._band(self.crude_weight)
+        self.unit = float(self.crude_weight.sum()) / self.crude_score.size
+        self.n = np.count_nonzero(self.crude_weight)
 
     def _at(self, theta: Floats) -> Point:
         left, right = self.bases
-        eta = theta if left is None else left @ theta
-        return self.data.at(eta if right is None else eta @ right.T)
+        eta = theta if left is None else left.dot(theta)
+        return self.data.at(eta if right is None else eta.dot(right.T))
 
     def _score(self, residual: Floats) -> Floats:
         left, right = self.bases
-        score = residual if left is None else left.T @ residual
+        score = residual if left is None else left.T.dot(residual)
         return score if right is None else score @ right
 
-    def _factor(self, weight: Floats, penalties: Sequence[float]) -> Floats:
-        band = self.products.band(weight, self.width)
+    def _band(self, weight: Floats) -> Floats:
+        return self.products.band(weight, len(self.bands[0]))
+
+    def _factor(self, band: Floats, penalties: Sequence[float]) -> Floats:
         for penalty, each in zip(penalties, self.bands, strict=True):
-            band += penalty * each
-        factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
+            band = band + penalty * each
+        factor, failed = dpbtrf(band, 1, overwrite_ab=1)
         if failed:
             raise np.linalg.LinAlgError
         return np.asarray(factor)
@@ -117,23 +147,34 @@ class Penalised:
         value, slopes = 0.0, []
         for axis, penalty in zip(self.axes, penalties, strict=True):
             root = self.margins[axis].differences
-            rough = theta @ root.T if axis else root @ theta
+            rough = theta.dot(root.T) if axis else root.dot(theta)
             value += penalty * float(np.vdot(rough, rough))
-            slopes.append(penalty * (rough @ root if axis else root.T @ rough))
+            slopes.append(penalty * (rough.dot(root) if axis else root.T.dot(rough)))
         return value, sum(slopes[1:], slopes[0])
+
+    def _rough_cut(self, penalties: Sequence[float]) -> Smooth:
+        """By least squares on the crude rates."""
+        if max(penalties) > 1e11 * self.unit:  # the data would be lost in the penalty's rounding
+            raise np.linalg.LinAlgError
+        theta = self._step(factor := self._factor(self.crude_band, penalties), self.crude_score)
+        return Smooth(
+            theta,
+            tuple(penalties),
+            self._at(theta),
+            self._roughness(theta, penalties)[0],
+            _log_det(factor),
+            False,
+        )
 
     def solve(self, penalties: Sequence[float], start: Smooth | None = None) -> Smooth:
         """Newton's method, halving any step that does not gain."""
-        if max(penalties) > 1e11 * self.unit:  # the data would be lost in the penalty's rounding
-            raise np.linalg.LinAlgError
-        if start is None:
-            theta = self._step(self._factor(self.crude_weight, penalties), self.crude_score)
-            point = self._at(theta)
-        else:
-            theta, point = start.theta, start.point
+        theta, _, point, *_ = start or self._rough_cut(penalties)
         (rough, slope), converged = self._roughness(theta, penalties), False
         for _ in range(100):
-            factor, score = self._factor(point.weight, penalties), self._score(point.residual) - slope
+            factor, score = (
+                self._factor(self._band(point.weight), penalties),
+                self._score(point.residual) - slope,
+            )
             step = self._step(factor, score)
             converged = bool(np.vdot(step, score) < 1e-6)
             for _ in range(40):
@@ -154,16 +195,17 @@ class Penalised:
 
         That is the slope of ln det(s F + P) in s, which two banded factorisations give without an inverse.
         """
-        step = 2e-3
-        up, down = (self._factor(smooth.point.weight * s, smooth.penalties) for s in (1 + step, 1 - step))
+        step, band = 2e-3, self._band(smooth.point.weight)
+        up, down = (self._factor(band * s, smooth.penalties) for s in (1 + step, 1 - step))
         return (_log_det(up) - _log_det(down)) / float(np.log((1 + step) / (1 - step)))
 
     def _deviance(self, smooth: Smooth) -> float:
         if isinstance(self.data, LogRates):
             return 2 * float(smooth.point.cumulant.sum())
         deaths, fitted = self.data.deaths, smooth.point.cumulant
-        some = deaths > 0
-        return 2 * float(deaths[some] @ np.log(deaths[some] / fitted[some]) - smooth.point.residual.sum())
+        if not deaths.all():
+            deaths, fitted = deaths[deaths > 0], fitted[deaths > 0]
+        return 2 * float(np.vdot(deaths, np.log(deaths / fitted)) - smooth.point.residual.sum())
 
     def criterion(self, smooth: Smooth, name: Criterion) -> float:
         """Lower is better. `reml` is −2 × the marginal log-likelihood, by Laplace's approximation."""
@@ -172,34 +214,42 @@ class Penalised:
             return deviance + self.degrees_of_freedom(smooth) * (
                 2 if name == "aic" else float(np.log(self.n))
             )
-        spectrum = np.zeros(self.shape)
-        for axis, penalty, values in zip(self.axes, smooth.penalties, self.spectra, strict=True):
-            spectrum += penalty * np.expand_dims(values, 1 - axis)
         misfit = deviance + smooth.roughness
         if isinstance(self.data, LogRates):  # the variance is unknown, and is profiled out
-            misfit = (self.n - int((spectrum == 0).sum())) * float(np.log(max(misfit, 1e-300)))
-        return misfit + smooth.log_det - float(np.log(spectrum[spectrum > 0]).sum())
+            misfit = (self.n - smooth.theta.size + self.spectra.shape[1]) * float(np.log(max(misfit, 1e-300)))
+        return misfit + smooth.log_det - float(np.log(np.dot(smooth.penalties, self.spectra)).sum())
 
     def best(self, name: Criterion) -> Smooth:
-        """The smooth at the best penalties. A criterion can have two dips, so a scan comes first."""
+        """The smooth at the best penalties. Entrants that smooth the same table share one search."""
+        data = self.data
+        tables = (data.values, data.weights) if isinstance(data, LogRates) else (data.deaths, data.exposure)
+        key = self.margins, name, type(data), *(table.tobytes() for table in tables)
+        return once(key, lambda: self._search(name))
+
+    def _search(self, name: Criterion) -> Smooth:
+        """A criterion can have two dips, so a scan comes first."""
         from scipy.optimize import minimize, minimize_scalar
 
         # Powers of ten, from as good as no penalty to one that leaves the bare polynomial.
-        lowest, highest = min(np.log10(self.unit) - 4, -2), np.log10(self.unit) + 7
-        tried: list[tuple[float, Floats, Smooth]] = []
+        lowest, highest = min(log10(self.unit) - 4, -2), log10(self.unit) + 7
+        tried: list[tuple[float, list[float], Smooth]] = []
 
-        def judge(asked: Any) -> float:
-            powers = np.clip(np.atleast_1d(asked), lowest, highest)
-            nearest = min(tried, key=lambda each: np.abs(each[1] - powers).sum())[2] if tried else None
-            smooth = self.solve((10**powers).tolist(), nearest)
+        def apart(these: Iterable[float], those: Iterable[float]) -> float:
+            return sum(map(abs, map(sub, these, those)))
+
+        def judge(point: Any) -> float:
+            asked = np.ravel(point).tolist()
+            powers = [min(max(power, lowest), highest) for power in asked]
+            nearest = min(tried, key=lambda each: apart(each[1], powers))[2] if tried else None
+            smooth = self.solve([10**power for power in powers], nearest)
             tried.append((self.criterion(smooth, name), powers, smooth))
             # A slope leads the search back inside: a simplex that is clipped instead collapses on the edge.
-            return tried[-1][0] + float(np.abs(asked - powers).sum())
+            return tried[-1][0] + apart(asked, powers)
 
         scan, gap = np.linspace(highest, lowest, 9, retstep=True)
-        for power in scan:
+        for power in self._in_the_running(scan, name):
             judge([power] * len(self.axes))
-        start = min(tried, key=lambda each: each[0])[1]
+        start = np.array(min(tried, key=lambda each: each[0])[1])
         if len(self.axes) == 1:
             bounds = max(start[0] + gap, lowest), min(start[0] - gap, highest)
             minimize_scalar(judge, bounds=bounds, method="bounded", options={"xatol": 0.01})
@@ -208,6 +258,17 @@ class Penalised:
             options = {"initial_simplex": simplex, "xatol": 0.05, "fatol": 0.05}
             minimize(judge, start, method="Nelder-Mead", options=options)
         return min(tried, key=lambda each: each[0])[2]
+
+    def _in_the_running(self, scan: Floats, name: Criterion) -> Floats:
+        """The powers that a rough cut cannot rule out. It errs where deaths are few, or are fitted badly."""
+        few = float((1 / self.crude_weight[self.crude_weight > 0]).sum())
+        if len(self.axes) > 1 or few > 0.1 * self.n:
+            return scan
+        cuts = [self._rough_cut([10**power]) for power in scan.tolist()]
+        values = np.array([self.criterion(each, name) for each in cuts])
+        best = int(values.argmin())
+        doubt = 20 + 4 * few + 0.1 * (self._deviance(cuts[best]) + cuts[best].roughness)
+        return scan[values < values[best] + doubt] if 0 < best < len(scan) - 1 else scan
 
 
 class _Products:
@@ -228,9 +289,11 @@ class _Products:
 
     def band(self, weight: Floats, width: int) -> Floats:
         totals = weight if self.order == "C" else weight.T
-        totals = totals if self.fast is None else totals @ self.fast
-        totals = totals if self.slow is None else self.slow @ totals
+        totals = totals if self.fast is None else totals.dot(self.fast)
+        totals = totals if self.slow is None else self.slow.dot(totals)
         totals = totals.reshape(self.shape[0], self.far + 1, self.shape[1], len(self.gaps))
+        if not self.far and len(self.gaps) == width:
+            return totals.reshape(-1, width).T
         band = np.zeros((*self.shape, width))
         band[..., : self.gaps.stop] = totals[:, 0, :, -self.gaps.start :]
         for far in range(1, self.far + 1):
@@ -256,12 +319,6 @@ def _pairs(basis: Floats, gaps: range) -> Floats:
     padded[:, margin : margin + size] = basis
     further = np.arange(size)[:, None] + np.array(gaps) + margin
     return (basis[..., None] * padded[:, further]).reshape(len(basis), -1)
-
-
-def _spectrum(matrix: Floats) -> Floats:
-    """The eigenvalues of DᵀD, with exact zeros for the polynomials that D leaves alone."""
-    values = np.linalg.svd(matrix, compute_uv=False) ** 2
-    return np.concatenate([values, np.zeros(matrix.shape[1] - len(values))])
 
 
 def _log_det(factor: Floats) -> float:

@@ -72,7 +72,7 @@ class Smoother(SeparateFitter):
             [(by_age.basis, index)],
             n_params=problem.degrees_of_freedom(smooth),
             converged=smooth.converged,
-            params={"theta": smooth.theta[None], "penalty": np.array([smooth.penalties])},
+            params={"theta": np.array([smooth.theta]), "penalty": np.array([smooth.penalties])},
             notes=notes,
         )
 
