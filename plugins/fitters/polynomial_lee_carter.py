@@ -1,7 +1,8 @@
 """Wendja's smoothed Lee-Carter."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from numpy.polynomial import Chebyshev
 from pydantic import NonNegativeInt, PositiveInt
 
 from mortlab import Experience, Fit, Index, SeparateFitter, UnsupportedError
@@ -40,6 +41,14 @@ class PolynomialLeeCarter(SeparateFitter):
         return "linear-trend"
 
     def fit_one(self, data: Experience) -> Fit:
+        return self._smoothed(data, None)
+
+    def fit_many(self, pools: Sequence[Experience]) -> list[Fit]:
+        if any(len(each.populations) > 1 for each in pools):
+            return super().fit_many(pools)
+        return list(map(self._smoothed, pools, PoissonLeeCarter().fit_many(pools)))
+
+    def _smoothed(self, data: Experience, poisson: Fit | None) -> Fit:
         data.counts(self.name)
         checked = self.validated()
         degrees = {"a": checked.a_degree, "b": checked.b_degree, "k": checked.k_degree}
@@ -57,11 +66,15 @@ class PolynomialLeeCarter(SeparateFitter):
                     f"{self.name}: {name}_degree = {degrees[name]} needs at least {degrees[name] + 1} "
                     f"{axis}, but {data.labels[0]} has {known.sum()}. Widen the {axis}, or lower the degree."
                 )
-        poisson = PoissonLeeCarter().fit_one(data)
+        poisson = poisson or PoissonLeeCarter().fit_one(data)
         params: dict[str, Floats] = {}
         for name, (x, known) in points.items():
             raw = poisson.params[name][0]
-            smooth = Chebyshev.fit(x[known], raw[known], degrees[name])(x)
+            first, last = x[known][[0, -1]]
+            basis = np.polynomial.chebyshev.chebvander(
+                (2 * x - first - last) / max(last - first, 1), degrees[name]
+            )
+            smooth = basis @ np.linalg.lstsq(basis[known], raw[known])[0]
             unexplained = ratio(np.var((raw - smooth)[known]), np.var(raw[known]), 0.0)
             params |= {name: smooth[None], f"{name}_r2": 1 - unexplained}
         return Fit.linear(

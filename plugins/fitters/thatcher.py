@@ -52,7 +52,8 @@ class Thatcher(Law):
     def rate(self, x: Floats, alpha: Floats, beta: Floats, gamma: Floats) -> Floats:
         logistic = np.log1p(np.expm1(beta) / (1 + np.exp(-beta * x) / alpha)) / beta
         share = 1 + gamma / logistic
-        share = np.where(share > 0.5, share, 1 / 3 + np.exp(6 * np.minimum(share, 0.5) - 3) / 6)
+        if not np.all(share > 0.5):
+            share = np.where(share > 0.5, share, 1 / 3 + np.exp(6 * np.minimum(share, 0.5) - 3) / 6)
         return -np.expm1(-share * logistic)
 
     def fit(self, data: Experience) -> Fit:

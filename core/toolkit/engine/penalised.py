@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import factorial, log10
-from operator import sub
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -92,7 +91,7 @@ def _design(rows: Margin, columns: Margin) -> _Design:
     order: Literal["C", "F"] = "C" if 1 in axes and shape[1] < shape[0] else "F"
     products = _Products(rows.basis, columns.basis, order)
     roots = (rows.differences, np.eye(shape[1])), (np.eye(shape[0]), columns.differences)
-    penalties = [_Products(*roots[axis], order) for axis in axes]
+    penalties = [_Products(roots[axis][0], roots[axis][1], order) for axis in axes]
     width = max(each.width for each in (products, *penalties))
     spectra = np.zeros((len(axes), *shape))
     for own, axis in zip(spectra, axes, strict=True):
@@ -223,7 +222,7 @@ class Penalised:
         """The smooth at the best penalties. Entrants that smooth the same table share one search."""
         data = self.data
         tables = (data.values, data.weights) if isinstance(data, LogRates) else (data.deaths, data.exposure)
-        key = self.margins, name, type(data), *(table.tobytes() for table in tables)
+        key = self.margins, name, type(data), tables[0].tobytes(), tables[1].tobytes()
         return once(key, lambda: self._search(name))
 
     def _search(self, name: Criterion) -> Smooth:
@@ -235,7 +234,7 @@ class Penalised:
         tried: list[tuple[float, list[float], Smooth]] = []
 
         def apart(these: Iterable[float], those: Iterable[float]) -> float:
-            return sum(map(abs, map(sub, these, those)))
+            return sum(abs(this - that) for this, that in zip(these, those, strict=True))
 
         def judge(point: Any) -> float:
             asked = np.ravel(point).tolist()

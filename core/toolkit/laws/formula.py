@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -44,6 +45,10 @@ class Formula:
     line: Line
     conversion: Conversion
 
+    @cached_property
+    def box(self) -> Floats:
+        return box(self.parameters)
+
     def m(self, x: Floats, theta: Floats) -> Floats:
         """The rates [..., age] for the indices [..., parameter]."""
         rates = self.formula(x, **natural(self.parameters, theta[..., None, :]))
@@ -63,7 +68,7 @@ class Formula:
         held: Bools | None = None,
     ) -> tuple[Floats, Bools]:
         """Each row's indices, and whether they converged. Those that are `held` stay at their `start`."""
-        declared, lower, upper = box(self.parameters)
+        declared, lower, upper = self.box
         present = ~np.isnan(sample.m)
 
         def log_m(theta: Floats) -> Floats:
@@ -100,9 +105,9 @@ class Formula:
 
         def problem() -> Hashable:
             # A formula may read its fitter's attributes, so its values are part of the key.
-            near = box(self.parameters)[0] + 0.001 * np.arange(1, len(self.parameters) + 1)
+            near = self.box[0] + 0.001 * np.arange(1, len(self.parameters) + 1)
             law = getattr(self.formula, "__func__", self.formula), self.m(x, near).tobytes()
-            return law, box(self.parameters).tobytes(), self.line, self.conversion, method, x.tobytes()
+            return law, self.box.tobytes(), self.line, self.conversion, method, x.tobytes()
 
         def solve(rows: Ints) -> Floats:
             return np.column_stack(self.solve(x, Sample(*(each[rows] for each in tables)), method))

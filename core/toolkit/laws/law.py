@@ -22,7 +22,7 @@ from mortlab.core.interfaces.index import Index
 
 from ..graduation import Age, middle_year, spanning, table_ages
 from .formula import Estimation, Formula, LawRates, Line, Sample
-from .parameters import Parameter, box, natural
+from .parameters import Parameter, natural
 
 __all__ = ["Estimation", "Law"]
 
@@ -128,16 +128,17 @@ class Law(Fitter):
             )
         data = spanning(self.name, data, self.from_age, self.to_age)
         curve = self.curve(data.conversion)
-        years = np.arange(len(data.years)) >= len(data.years) - (self.window or len(data.years))
+        years = slice(-(self.window or 0), None)
         ages = data.ages_within(self.ages) & data.present[..., years].any((0, 2))
         self._check_ages(data, ages, len(curve.parameters))
-        seen = data.take(ages=slice(ages.argmax(), np.flatnonzero(ages)[-1] + 1), years=years)
+        span = slice(ages.argmax(), len(ages) - ages[::-1].argmax())
+        seen = data.take(ages=span, years=years)
         at = middle_year(seen.years) if self.pooled else seen.years.astype(float)
         periods = _pooled(seen) if self.pooled else seen
         sample, weighed = self._sample(curve, periods)
         theta, moving, converged = self._solve(curve, seen.mid_ages, sample, len(data.populations))
         used = np.zeros(data.shape, dtype=bool)
-        used[np.ix_(np.arange(len(used)), np.isin(data.ages, seen.ages), years)] = weighed
+        used[:, span, years] = weighed
         indices = [
             Index(
                 each.index_name,
@@ -151,10 +152,11 @@ class Law(Fitter):
             if moves
         ]
         n_params = len(theta) * int(moving.sum() * len(at) + (~moving).sum())
-        statistics, rates = {}, curve.m(seen.mid_ages, theta).swapaxes(1, 2)
+        statistics = {}
         notes = (*self._coverage(data, seen), *self._remarks(curve, periods, weighed, theta))
-        if self.method != "poisson" and data.has_counts:
-            notes += self._bias(periods, rates, weighed)
+        if self.method != "poisson":
+            rates = curve.m(seen.mid_ages, theta).swapaxes(1, 2)
+            notes += self._bias(periods, rates, weighed) if data.has_counts else ()
         if self.method == "ols":
             crude = periods._with(deaths=None, exposure=None)
             misfit, n = losses.misfit(crude, rates, weighed)
@@ -244,7 +246,7 @@ class Law(Fitter):
             notes.append(
                 f"{self.name}: {left} rates are too high for method = {self.method}, and have no weight."
             )
-        _, lower, upper = box(curve.parameters)
+        _, lower, upper = curve.box
         for label, own in zip(periods.labels, theta, strict=True):
             bounded = [
                 f"{each.name} is at its {end} bound of {getattr(each, end):g}{_when(periods.years, ended)}"

@@ -57,6 +57,7 @@ def minimise(
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     theta, rows = np.clip(start, lower, upper), np.arange(len(start))
     converged, damping = np.zeros(len(start), dtype=bool), np.full(len(start), 1e-9)
+    moving = (lower < upper).any(axis=0)
     with np.errstate(all="ignore"):  # a trial may leave the formula's domain; it is then rejected
         value = loss.at(predictor(theta), rows)[0]
         rows = rows[np.isfinite(value)]
@@ -64,44 +65,49 @@ def minimise(
             if not rows.size:
                 break
             here, low, high = theta[rows], lower[rows], upper[rows]
-            gradient, curvature, scale = _quadratic(predictor, loss, here, rows, count >= _SCORING_STEPS)
+            gradient, curvature, scale = _quadratic(
+                predictor, loss, here, rows, moving, count >= _SCORING_STEPS
+            )
             held = ((here <= low) & (gradient >= 0)) | ((here >= high) & (gradient <= 0)) | (scale == 0)
-            promise = -(gradient * _step(gradient, curvature, held, 1e-10)).sum(-1)
-            converged[rows] = promise < _PROMISE + 1e-11 * value[rows]
             # Three dampings are tried together: Python's overhead costs more than the arithmetic.
             tried = damping[rows] * np.array([1e-2, 1.0, 1e2])[:, None]
-            step = _step(gradient, curvature, held, tried)
+            step = _step(gradient, curvature, held, np.concatenate([np.full((1, len(rows)), 1e-10), tried]))
+            promise, step = -(gradient * step[0]).sum(-1), step[1:]
+            converged[rows] = promise < _PROMISE + 1e-11 * value[rows]
             outward = ((here <= low) & (step < 0)) | ((here >= high) & (step > 0))
             if outward.any():
                 step = _step(gradient, curvature, held | outward, tried)
             trials = np.clip(here + step * scale, low, high)
-            reached = np.nan_to_num(loss.at(predictor(trials), rows)[0], nan=np.inf)
+            reached = np.fmin(loss.at(predictor(trials), rows)[0], np.inf)
             best = reached.argmin(0), np.arange(len(rows))
             better = reached[best] < value[rows]
             theta[rows[better]], value[rows[better]] = trials[best][better], reached[best][better]
             damping[rows] = np.where(better, np.maximum(tried[best] / 3, 1e-10), damping[rows] * 1e4)
             rows = rows[~converged[rows] & (damping[rows] < 1e16)]
-    return theta, np.nan_to_num(value, nan=np.inf), converged
+    return theta, np.fmin(value, np.inf), converged
 
 
 def _quadratic(
-    predictor: Predictor, loss: Loss, theta: Floats, rows: Ints, exact: bool
+    predictor: Predictor, loss: Loss, theta: Floats, rows: Ints, moving: Bools, exact: bool
 ) -> tuple[Floats, Floats, Floats]:
     """The loss's gradient and curvature in units of each parameter's standard error, and those units.
 
     Scoring leaves out the predictor's own curvature, and crawls where a law fits badly. `exact` adds it,
     and turns any negative eigenvalue positive, so that the step still leads downhill.
     """
-    size = theta.shape[-1]
-    shifts = _STEP * np.eye(size)[:, None]
+    shifts = _STEP * np.eye(len(moving))[moving | exact, None]
     eta = predictor(np.concatenate([theta[None], theta + shifts, theta - shifts]))
-    jacobian = np.moveaxis(eta[1 : size + 1] - eta[size + 1 :], 0, 1) / (2 * _STEP)
+    jacobian = np.zeros((len(moving), *eta.shape[1:])).swapaxes(0, 1)
+    jacobian[:, moving | exact] = (eta[1 : len(shifts) + 1] - eta[len(shifts) + 1 :]).swapaxes(0, 1) / (
+        2 * _STEP
+    )
     _, slope, weight = loss.at(eta[0], rows)
     curvature = (jacobian * weight[:, None]) @ jacobian.swapaxes(1, 2)
     diagonal = np.diagonal(curvature, axis1=1, axis2=2)
     scale = np.where(diagonal > 1e-14, diagonal**-0.5, 0.0)
     units = scale[:, :, None] * scale[:, None]
-    curvature = np.nan_to_num(curvature * units)
+    curvature *= units
+    curvature[~np.isfinite(curvature)] = 0.0
     if exact:
         full = curvature + _bend(predictor, theta, slope, scale) * units
         finite = np.isfinite(full).all((1, 2))
@@ -123,9 +129,9 @@ def _bend(predictor: Predictor, theta: Floats, slope: Floats, scale: Floats) -> 
     return bend / (h[:, :, None] * h[:, None])
 
 
-def _step(gradient: Floats, curvature: Floats, held: Bools, damping: Floats | float) -> Floats:
+def _step(gradient: Floats, curvature: Floats, held: Bools, damping: Floats) -> Floats:
     free = ~held
-    ridge = (np.asarray(damping)[..., None] + held)[..., None] * np.eye(held.shape[-1])
+    ridge = (damping[..., None] + held)[..., None] * np.eye(held.shape[-1])
     matrix = curvature * (free[..., None] & free[..., None, :]) + ridge
     return np.asarray(-np.linalg.solve(matrix, (gradient * free)[..., None])[..., 0], dtype=float)
 
