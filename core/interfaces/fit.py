@@ -82,8 +82,9 @@ class Fit:
         index of one series, and has a last axis of series for an index of several.
         """
         loadings = [np.asarray(loading, dtype=float) for loading, _ in terms]
+        level, shape = frozen(level), data.shape[:2]
         rate_map = Linear(
-            level=np.broadcast_to(np.asarray(level, dtype=float), data.shape[:2]),
+            level=level if level.shape == shape else np.broadcast_to(level, shape),
             loadings=tuple(
                 loading[..., None] if index.values.shape[-2] == 1 else loading
                 for loading, (_, index) in zip(loadings, terms, strict=True)

@@ -44,7 +44,9 @@ class Index:
     ) -> None:
         self.name, self.axis, self.population, self.role = name, axis, population, role
         self.at: Floats = frozen(at)
-        self.values: Floats = frozen(np.atleast_2d(np.asarray(values)))
+        self.values: Floats = frozen(values)
+        if self.values.ndim < 2:
+            self.values = self.values.reshape(1, -1)
         self.cells: Floats | None = None if cells is None else frozen(cells)
         if self.values.shape[-1:] != self.at.shape:
             raise InputError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -100,10 +101,10 @@ class Problem:
             lee_carter = predictor.free == (0,) and predictor.terms == 1 and not predictor.trend
             simple = predictor.linear or (lee_carter and not predictor.cohorts.size)
             if simple and not predictor.penalties and plain.any():
-                p, done = _quickly(predictor, zeros, tables if plain.all() else tables[plain])
-                for j, i in enumerate(np.flatnonzero(plain).tolist()):
-                    if done[j]:
-                        found[i] = Estimate(predictor, p[j], True, 0)
+                with suppress(Indefinite):
+                    p, done = _quickly(predictor, zeros, tables if plain.all() else tables[plain])
+                    places = enumerate(np.flatnonzero(plain).tolist())
+                    found = {i: Estimate(predictor, p[j], True, 0) for j, i in places if done[j]}
         return [found.get(i) or self.solve(tables[i]) for i in range(len(firm))]
 
     def solve_near(self, base: Counts, estimate: Estimate, replicates: Counts) -> list[Estimate]:
@@ -244,22 +245,14 @@ def _quickly(predictor: Predictor, zeros: Parameters, tables: Counts) -> tuple[P
     if predictor.free:
         _sweep(predictor, p, crude, weight, _SWEEPS + 1)
         _, _, residual, weight = tables.at(predictor.eta(p))
-    matrices: list[Information | None] = []
-    for i in range(n):
-        try:
-            matrices.append(
-                Information(predictor, p[i], weight[i], None if residual is None else residual[i])
-            )
-        except Indefinite:
-            matrices.append(None)
-    # Whether the cells determine a linear model does not depend on their deaths, so one table tells.
-    if predictor.linear and any(each.singular() for each in [*filter(None, matrices)][:1]):
-        return p, np.zeros(n, dtype=bool)
+    information = Information(predictor, p, weight, residual)
+    right = np.zeros((n, len(predictor.order)))
+    if predictor.linear:
+        p = predictor.moved(p, information.solve(predictor.slope(p, weight * crude)))
 
     def solve(which: Ints, slopes: Floats) -> Floats:
-        chosen = zip((matrices[i] for i in which.tolist()), slopes, strict=True)
-        return np.array([each.solve(slope) if each else slope * np.nan for each, slope in chosen])
+        right[...], right[which] = 0.0, slopes
+        return information.solve(right)[which]
 
-    if predictor.linear:
-        p = predictor.moved(p, solve(np.arange(n), predictor.slope(p, weight * crude)))
-    return maximise_together(predictor, tables, p, solve, _ERROR)
+    p, done = maximise_together(predictor, tables, p, solve, _ERROR)
+    return p, done & information.sound()

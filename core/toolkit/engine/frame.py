@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -183,7 +183,7 @@ class Frame:
             params["dispersion"], n_params = np.array([[estimate.dispersion]]), n_params + 1
         return Fit.linear(
             data,
-            p.a,
+            p.a[None],
             terms,
             inverse=InverseLogit(data.conversion) if self.logit else np.exp,
             n_params=n_params,
@@ -236,14 +236,7 @@ class Frame:
 
     def _notes(self, data: Experience, estimate: Estimate, constraints: str) -> tuple[str, ...]:
         label = data.labels[0]
-        notes: list[str] = []
-        if constraints:
-            effect = (
-                "under which the penalties are taken"
-                if estimate.predictor.penalties
-                else "which change no rate"
-            )
-            notes.append(detail(f"Constraints, {effect}: {constraints}.", "constraints"))
+        notes = [_constraint_note(constraints, bool(estimate.predictor.penalties))] if constraints else []
         if self.logit:
             notes.append("Deaths are binomial on the initial exposure E + D/2, and so is the log-likelihood.")
             if crowded := int((data.m[0][self.used] > 2).sum()):
@@ -265,17 +258,11 @@ class Frame:
             notes.append(f"The {self.clip} oldest and {self.clip} youngest cohorts have no weight.")
         if self.terms.cohort is not None and data.open_ended:
             notes.append(f"The open group {data.ages[-1]}+ is counted with the cohort aged {data.ages[-1]}.")
-        empty_years = ~self.columns
-        if self.weights is not None:
-            empty_years &= self.weights > 0
-            if lesser := [
-                f"{format_runs(data.years[self.weights == weight])} at {weight:g}"
-                for weight in np.unique(self.weights[self.weights < 1])
-            ]:
-                notes.append(
-                    Note(f"Years of less weight in the likelihood: {'; '.join(lesser)}.", "shocks", "basis")
-                )
+        if self.weights is not None and (weights := np.unique(self.weights[self.weights < 1])).size:
+            lesser = "; ".join(f"{format_runs(data.years[self.weights == w])} at {w:g}" for w in weights)
+            notes.append(Note(f"Years of less weight in the likelihood: {lesser}.", "shocks", "basis"))
         if not self.whole:
+            empty_years = ~self.columns if self.weights is None else ~self.columns & (self.weights > 0)
             for kind, empty in (("ages", data.ages[~self.rows]), ("years", data.years[empty_years])):
                 if empty.size:
                     notes.append(
@@ -301,6 +288,12 @@ class Frame:
         if not estimate.converged:
             notes.append(f"{label}: no maximum of the likelihood was reached. Do not rely on this fit.")
         return tuple(notes)
+
+
+@cache
+def _constraint_note(constraints: str, penalised: bool) -> str:
+    effect = "under which the penalties are taken" if penalised else "which change no rate"
+    return detail(f"Constraints, {effect}: {constraints}.", "constraints")
 
 
 def _continued(values: Floats, at: Ints, onto: Ints) -> Floats:

@@ -103,6 +103,7 @@ class Predictor:
     terms: int  # how many b k
     free: tuple[int, ...]  # the columns of b that are estimated
     free_c: bool
+    weighs_cohorts: bool  # whether c may be other than 1
     cohorts: Ints  # the years of birth that have a γ
     position: Ints  # [age, year] into `cohorts`; any valid place for a cell without weight
     seen: Bools  # [age, year]: the cells with a weight
@@ -185,6 +186,8 @@ class Predictor:
 
         With penalties, these are the constraints of `constrain`.
         """
+        if not (self.penalties or self.hold_trend):
+            return np.zeros((0, 0)), np.zeros((0, 0))
         patterns, size = {}, self.before_k
         if self.penalties:
             patterns = {name: np.ones((len(self.position), 1)) for name in self.places if name[0] == "b"}
@@ -203,17 +206,17 @@ class Predictor:
         return held[:size, ~of_k], held[size:, of_k]
 
     def idle(self, p: Parameters) -> Floats:
-        """A row over the terms before k for each direction in which they can move and change no rate."""
+        """For each table, the directions in which the terms before k can move and change no rate."""
         if self.penalties:
-            return np.zeros((0, self.before_k))
+            return np.zeros((1, 0, self.before_k))
         ages, terms, count = len(self.position), self.terms, len(self.partners)
-        rows = np.zeros((count * terms + self.free_c + self.absorbed.shape[1], self.before_k))
+        rows = np.zeros((len(p.values), count * terms + self.free_c + self.absorbed.shape[1], self.before_k))
         for j in range(count):
-            rows[j * terms : (j + 1) * terms, j * ages : (j + 1) * ages] = p.by_age[3:]
+            rows[:, j * terms : (j + 1) * terms, j * ages : (j + 1) * ages] = p.by_age[:, 3:]
         if self.free_c:
-            rows[count * terms, self.places["b0"]] = p.c
+            rows[:, count * terms, count * ages : (count + 1) * ages] = p.c
         if self.absorbed.size:
-            rows[count * terms + self.free_c :, self.places["gamma"]] = self.absorbed.T
+            rows[:, count * terms + self.free_c :, -self.cohorts.size :] = self.absorbed.T
         return rows
 
     @cached_property
@@ -221,11 +224,6 @@ class Predictor:
         """Of k's block of the Hessian, with the diagonal."""
         orders = [each.order for place, each in self.penalised.values() if place.start >= self.before_k]
         return max(orders) * self.terms + 1 if orders else self.terms
-
-    @cached_property
-    def identities(self) -> Floats:
-        """One for each year's k, stacked."""
-        return np.asfortranarray(np.tile(np.eye(self.terms), (len(self.years), 1)))
 
     @cached_property
     def within_ages(self) -> Ints:
@@ -254,10 +252,13 @@ class Predictor:
             for place, penalty in self.penalised.values()
         )
 
+    def times_c(self, p: Parameters, cells: Floats) -> Floats:
+        return cells * p.c[..., None] if self.weighs_cohorts else cells
+
     def eta(self, p: Parameters) -> Floats:
         eta = p.by_age[..., 1:, :].mT @ p.by_year
         if self.cohorts.size:
-            eta += p.c[..., None] * p.gamma.take(self.position, axis=-1)
+            eta += self.times_c(p, p.gamma.take(self.position, axis=-1))
         return eta
 
     def slope(self, p: Parameters, residual: Floats) -> Floats:
@@ -267,9 +268,8 @@ class Predictor:
         if self.free_c:
             parts.append((residual * p.gamma.take(self.position, axis=-1)).sum(axis=-1))
         if n := self.cohorts.size:
-            position = self.position + np.arange(0, n * many[0], n)[:, None, None] if many else self.position
-            totals = np.bincount(position.ravel(), (residual * p.c[..., None]).ravel(), n * sum(many or (1,)))
-            parts.append(totals.reshape(*many, n))
+            position, cells = self.position.ravel(), self.times_c(p, residual).reshape(-1, self.position.size)
+            parts.append(np.array([np.bincount(position, each, n) for each in cells]).reshape(*many, n))
         slope = np.concatenate([*parts, (residual.mT @ p.b).reshape(*many, -1)], axis=-1)
         for place, penalty in self.penalised.values():
             rough = p.values[..., self.order[place]] @ penalty.differences.T

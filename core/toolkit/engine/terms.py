@@ -115,7 +115,7 @@ class Terms:
         b = np.zeros((len(ages), len(self.period)))
         for i, pattern in enumerate(self.period):
             b[:, i] = _values(pattern, len(ages))
-        fixed = np.delete(b, free, axis=1) if free else b
+        fixed = b[:, [i for i in range(b.shape[1]) if i not in free]]
         basis = orthonormal(fixed)
         if basis.shape[1] < fixed.shape[1]:
             raise Unidentified("at these ages one of its period terms is a combination of the others")
@@ -147,7 +147,18 @@ class Terms:
             penalties = self._penalties(
                 points, dict(zip(points, map(np.count_nonzero, with_data), strict=True))
             )
-        layout = free, free_c, cohorts, position, seen, absorbed, years, self.trend, penalties
+        layout = (
+            free,
+            free_c,
+            free_c or bool((c != 1).any()),
+            cohorts,
+            position,
+            seen,
+            absorbed,
+            years,
+            self.trend,
+            penalties,
+        )
         predictor = Predictor(self.static, b.shape[1], *layout)
         zeros = Parameters.zeros(len(ages), predictor.time(years), b.shape[1], len(cohorts))
         return predictor, zeros.changed(b=b, c=c)
