@@ -23,6 +23,7 @@ Receive = Callable[[Task, Outcome], None]
 Progress = Callable[[int, int], None]
 
 _BATCH_SECONDS = 0.3
+_ENOUGH_ALIKE = 8
 _PATIENCE = 5.0
 """Seconds without a result after which the workers are asked whether they are still there."""
 _TRIAL_SECONDS = 1.0
@@ -76,6 +77,7 @@ class _Queue:
         self.taken = self.handed = 0
         self.size = 1
         self.remembering = {entrant for entrant, model in job.models.items() if model.fitter._by_year}
+        self.together = {entrant for entrant, model in job.models.items() if model.fitter._together}
         self.a_fold = len(self.tasks) // len(job.plan.folds)
         self.owners: dict[int, int] = {}
         self.kept: dict[int, list[Task]] = {}
@@ -108,13 +110,19 @@ class _Queue:
         spared = {entrant for entrant, first in self.first_failure.items() if first < task.number}
         return without(task, spared.union(self.waiting.get(task.number, ())))
 
+    def _joins(self, batch: Sequence[Task]) -> bool:
+        """Whether the next task is fitted together with the batch's last, and too few are so far."""
+        new = self.tasks[self.taken]
+        alike = sum((each.entrants, each.fold) == (new.entrants, new.fold) for each in batch[-_ENOUGH_ALIKE:])
+        return new.entrants[0] in self.together and 0 < alike < _ENOUGH_ALIKE
+
     def take(self, shares: int = 1, lane: int = 0) -> list[Task]:
         """The next batch for the worker `lane`.
 
         A fitter that remembers its years is kept for the worker that has solved them, unless that one lags.
         """
         batch, share = self.kept.pop(lane, []), self.pending // shares
-        while self.pending and len(batch) < min(self.size, share + 1):
+        while self.pending and (len(batch) < min(self.size, share + 1) or self._joins(batch)):
             if rest := self._rest(self.tasks[self.taken]):
                 entrant = rest.entrants[0]
                 owner = self.owners.setdefault(entrant, lane) if entrant in self.remembering else lane

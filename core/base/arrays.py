@@ -13,7 +13,7 @@ Bools = NDArray[np.bool_]
 def frozen(values: ArrayLike, dtype: Any = np.float64) -> NDArray[Any]:
     """A read-only view of the values."""
     view = np.asarray(values, dtype=dtype).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 

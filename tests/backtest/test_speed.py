@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mortlab
-from mortlab.backtest.execution.schedule import _Queue
 from mortlab.backtest.job import Job
 from mortlab.core.toolkit.laws.formula import Formula
 
@@ -94,10 +93,7 @@ def play(data, fitter, **options):
     return mortlab.tournament(data, {"own": mortlab.Model(fitter), "other": "lee-carter"}, **job, **options)
 
 
-def test_a_plugin_gets_the_pools_of_one_fold_together_and_a_fault_stays_with_its_pool(data, monkeypatch):
-    monkeypatch.setattr(
-        _Queue, "take", lambda queue, take=_Queue.take: setattr(queue, "size", 99) or take(queue)
-    )
+def test_a_plugin_gets_the_pools_of_one_fold_together_and_a_fault_stays_with_its_pool(data):
     board = play(data, Level).leaderboard.set_index("model")
     assert Level.given[:3] == [[origin] * 2 for origin in ORIGINS]
     assert "not the males [male, fitted 1997-2008]" in board.loc["own", "reason"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from mortlab.core.base.arrays import Floats, Ints
 
@@ -10,14 +11,15 @@ from .predictor import Parameters, Predictor, suffix
 
 
 def constrain(predictor: Predictor, p: Parameters, ages: Ints, years: Ints) -> Parameters:
-    """Move `p` to the constraints that `describe` states, without changing a rate."""
+    """Move each table's `p` to the constraints that `describe` states, without changing a rate."""
     p = p.changed()
     b, k, c, gamma = p.b, p.k, p.c, p.gamma
     free, count = list(predictor.free), predictor.fixed_in_time
     fixed = [i for i in range(predictor.terms) if i not in free]
     # a and β, and what they are multiplied by
-    static, line = p.by_age[..., 1 : 1 + count, :], np.vander(predictor.time(years), count, increasing=True)
-    onto_line = _regression(line).T
+    static, line = p.by_age[..., 1 : 1 + count, :], p.by_year[0, :count].T
+    patterns = b[0][:, fixed]
+    onto_line, onto_fixed = _regression(line).T, _regression(patterns)
     if predictor.free_c:
         size = _size(c)
         c /= size
@@ -27,21 +29,21 @@ def constrain(predictor: Predictor, p: Parameters, ages: Ints, years: Ints) -> P
         trend = _regression(predictor.absorbed) @ gamma[..., None]
         gamma -= (predictor.absorbed @ trend)[..., 0]
         born = (years - ages[:, None] - (first + last) / 2) / max((last - first) / 2, 1)
-        removed = trend[..., -1:, :] * np.ones(born.shape)
+        removed = trend[..., -1:, :] + np.zeros(born.shape)
         for degree in range(degrees - 2, -1, -1):
             removed = removed * born + trend[..., degree, None, :]
-        removed *= c[..., None]
+        removed = predictor.times_c(p, removed)
         if count:
             static += (shares := removed @ onto_line).mT
             removed -= shares @ line.T
         if fixed:
-            k[..., fixed, :] += _regression(b[..., fixed]) @ removed
+            k[..., fixed, :] += onto_fixed @ removed
     if count:
         static += (b @ (shares := k @ onto_line)).mT
         k -= shares @ line.T
     if free and fixed:
-        shared = _regression(b[..., fixed]) @ b[..., free]
-        b[..., free] -= b[..., fixed] @ shared
+        shared = onto_fixed @ b[..., free]
+        b[..., free] -= patterns @ shared
         k[..., fixed, :] += shared @ k[..., free, :]
     if (n := len(free)) > 1:
         u, s, vt = np.linalg.svd(b[..., free] @ k[..., free, :], full_matrices=False)
@@ -72,9 +74,7 @@ def describe(predictor: Predictor, p: Parameters) -> str:
 
 def _regression(x: Floats) -> Floats:
     """The matrix that gives the coefficients of least squares on the columns of x."""
-    if x.shape[-1] < 2:
-        return np.asarray(x.mT / (x.mT @ x) if x.size else x.mT)
-    return np.linalg.solve(x.mT @ x, x.mT).astype(float, copy=False)
+    return np.asarray(dposv(x.T @ x, x.T)[1]) if x.size else x.T
 
 
 def _size(pattern: Floats) -> Floats:

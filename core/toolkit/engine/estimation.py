@@ -143,7 +143,7 @@ class Problem:
         def begin(predictor: Predictor, zeros: Parameters) -> Parameters:
             p = _start(predictor, zeros, counts)
             if predictor.penalties and not predictor.linear:  # the steps will keep the scale that b has now
-                return constrain(predictor, p, self.ages, self.years)
+                return constrain(predictor, p.repeated(1), self.ages, self.years)[0]
             return p
 
         def better(new: Ascent, old: Ascent) -> bool:

@@ -235,7 +235,7 @@ class Frame:
         return Index("gamma", at, values, axis="cohort", population=0, role="other", cells=cells)
 
     def _notes(self, data: Experience, estimate: Estimate, constraints: str) -> tuple[str, ...]:
-        label = data.labels[0]
+        label = data.populations[0].label
         notes = [_constraint_note(constraints, bool(estimate.predictor.penalties))] if constraints else []
         if self.logit:
             notes.append("Deaths are binomial on the initial exposure E + D/2, and so is the log-likelihood.")

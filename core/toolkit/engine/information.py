@@ -103,7 +103,7 @@ class Information:
         pins = self.predictor.idle(p) * scale
         if self.held.size:
             pins = np.concatenate([pins, self.held.T[None]], axis=1)
-        pins /= np.sqrt(np.vecdot(pins, pins / scale, keepdims=True))
+        pins /= np.sqrt(np.vecdot(pins, pins / scale))[..., None]
         return pins.mT
 
     def _along_band(self, rows: Floats, turned: str) -> Floats:

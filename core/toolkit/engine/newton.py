@@ -131,7 +131,7 @@ def maximise_together(
     n = len(p.values)
     result, converged = p.changed(), np.zeros(n, dtype=bool)
     active, previous = np.arange(n), np.full(n, np.inf)
-    enough = error**2 * counts.deaths.mean(axis=(1, 2))
+    enough = error**2 / predictor.seen.size * counts.deaths.reshape(n, -1).sum(axis=1)
     while True:
         slope = predictor.slope(p, counts.at(predictor.eta(p)).residual)
         step = solve(active, slope)

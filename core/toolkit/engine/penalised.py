@@ -222,7 +222,7 @@ class Penalised:
         """The smooth at the best penalties. Entrants that smooth the same table share one search."""
         data = self.data
         tables = (data.values, data.weights) if isinstance(data, LogRates) else (data.deaths, data.exposure)
-        key = self.margins, name, type(data), tables[0].tobytes(), tables[1].tobytes()
+        key = self.margins, name, isinstance(data, LogRates), tables[0].tobytes(), tables[1].tobytes()
         return once(key, lambda: self._search(name))
 
     def _search(self, name: Criterion) -> Smooth:

@@ -241,9 +241,9 @@ class Predictor:
         return np.concatenate([by_age, by_year, column[None] * (size + 1)]).ravel()
 
     def moved(self, p: Parameters, step: Floats) -> Parameters:
-        values = p.values.copy()
-        values.T[self.order] += step.T
-        return Parameters(values, p.shape)
+        change = np.zeros(p.values.shape[::-1])
+        change[self.order] = step.T
+        return Parameters(p.values + change.T, p.shape)
 
     def roughness(self, p: Parameters) -> float:
         """What the penalties take from the log-likelihood: half of what they add to the deviance."""
@@ -293,8 +293,9 @@ def suffix(term: int, terms: int) -> str:
 
 def polynomials(x: Ints | Floats, count: int) -> Floats:
     """The first `count` powers of x, scaled to [-1, 1] so that they stay well conditioned."""
-    scaled = (x - (x[0] + x[-1]) / 2) / max((x[-1] - x[0]) / 2, 1)
-    return np.vander(scaled, count, increasing=True).astype(float, copy=False)
+    first, last = x.item(0), x.item(-1)
+    scaled = (x - (first + last) / 2) / max((last - first) / 2, 1)
+    return np.asarray(scaled[:, None] ** np.arange(count))
 
 
 def orthonormal(columns: Floats) -> Floats:

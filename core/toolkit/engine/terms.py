@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Final, Literal
 
@@ -112,31 +113,24 @@ class Terms:
         if not 0 < len(self.period) <= len(ages):
             raise Unidentified(f"it has {len(self.period)} period terms, and the data has {len(ages)} ages")
         free = tuple(i for i, pattern in enumerate(self.period) if isinstance(pattern, str))
-        b = np.zeros((len(ages), len(self.period)))
-        for i, pattern in enumerate(self.period):
-            b[:, i] = _values(pattern, len(ages))
-        fixed = b[:, [i for i in range(b.shape[1]) if i not in free]]
-        basis = orthonormal(fixed)
-        if basis.shape[1] < fixed.shape[1]:
-            raise Unidentified("at these ages one of its period terms is a combination of the others")
-        if free:
-            b[:, free] = orthonormal(np.hstack([basis, polynomials(ages, len(self.period))]))[
-                :, basis.shape[1] : len(self.period)
-            ]
-
-        free_c = isinstance(self.cohort, str)
+        patterns = np.zeros((len(self.period) + 1, len(ages)))
+        for row, pattern in zip(
+            patterns, (*self.period, 0 if self.cohort is None else self.cohort), strict=True
+        ):
+            row[:] = _values(pattern, len(ages))
+        b, powers = _by_age(patterns.tobytes(), free, tuple(ages.tolist()))
+        c, free_c = patterns[-1], isinstance(self.cohort, str)
         if self.cohort is None:
-            c, cohorts, degrees = np.zeros(len(ages)), np.zeros(0, dtype=np.int64), 0
+            cohorts, degrees = np.zeros(0, dtype=np.int64), 0
             position = np.zeros(seen.shape, dtype=np.int64)
         else:
-            c = np.ones(len(ages)) * _values(self.cohort, len(ages))
             born = years - ages[:, None]
             age_order = born - born.min()
             present = np.bincount(age_order[seen], minlength=age_order.max() + 1) > 0
             present |= self.smooths("cohorts")
             cohorts = np.flatnonzero(present) + born.min()
             position = np.maximum(present.cumsum() - 1, 0)[age_order]
-            degrees = self.static + self.trend + (0 if free_c else _spanned_powers(basis, c, ages))
+            degrees = self.static + self.trend + (0 if free_c else powers)
         if 0 < cohorts.size <= degrees:
             raise Unidentified(f"it needs more than {degrees} cohorts")
         absorbed = polynomials(cohorts, degrees) if cohorts.size else np.zeros((0, 0))
@@ -191,11 +185,29 @@ def _values(pattern: AgePattern, n: int) -> Floats | float:
     if isinstance(pattern, str):
         if pattern == FREE:
             return 1.0
-    elif np.shape(pattern) in ((), (n,)) and np.isfinite(pattern).all():
+    elif (values := np.asarray(pattern)).shape in ((), (n,)) and np.isfinite(values).all():
         return pattern
     raise InputError(
         f"Terms: {pattern!r} is no age pattern. Give FREE, a number, or {n} finite numbers, one an age."
     )
+
+
+@lru_cache(maxsize=32)
+def _by_age(patterns: bytes, free: tuple[int, ...], at: tuple[int, ...]) -> tuple[Floats, int]:
+    """From each b and then c: b with a start for those that are `free`, and the `_spanned_powers`.
+
+    It is the same in every window of a backtest.
+    """
+    ages, rows = np.array(at), np.frombuffer(patterns).reshape(-1, len(at))
+    b = rows[:-1].T.copy()
+    fixed = np.delete(b, free, axis=1)
+    basis = orthonormal(fixed)
+    if basis.shape[1] < fixed.shape[1]:
+        raise Unidentified("at these ages one of its period terms is a combination of the others")
+    if free:
+        starts = orthonormal(np.hstack([basis, polynomials(ages, b.shape[1])]))
+        b[:, free] = starts[:, basis.shape[1] : b.shape[1]]
+    return b, _spanned_powers(basis, rows[-1], ages)
 
 
 def _spanned_powers(basis: Floats, c: Floats, ages: Ints) -> int:

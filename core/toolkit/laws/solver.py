@@ -57,7 +57,7 @@ def minimise(
     lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
     theta, rows = np.clip(start, lower, upper), np.arange(len(start))
     converged, damping = np.zeros(len(start), dtype=bool), np.full(len(start), 1e-9)
-    moving = (lower < upper).any(axis=0)
+    moving = np.asarray((lower < upper).any(axis=0))
     with np.errstate(all="ignore"):  # a trial may leave the formula's domain; it is then rejected
         value = loss.at(predictor(theta), rows)[0]
         rows = rows[np.isfinite(value)]
