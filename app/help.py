@@ -1,10 +1,15 @@
-"""A command's help, with its options under headings and the common ones first."""
+"""A command's options: its help, with the common ones first, and a warning for one that is given twice."""
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import fields
 from typing import Any
 
 from typer.core import TyperCommand
 
+from mortlab.core.base.notes import warning
+
+from . import output
 from .simulating import Simulating
 from .sources import DataOptions
 
@@ -26,6 +31,8 @@ _HEADINGS = {
     ),
 }
 _TYPES = {"<list[str]>": "TEXT", "<str>": "TEXT", "<int>": "N", "<float>": "NUMBER"}
+_BY_KEY = ("--set", "--column", "--code", "--unit", "--bands")
+"""The options that repeat, but take one value for each key."""
 
 
 def _place(option: Any) -> tuple[str, int]:
@@ -38,7 +45,31 @@ def _place(option: Any) -> tuple[str, int]:
     return _OWN, 0
 
 
+def _overruled(option: Any, texts: list[str]) -> Iterator[str]:
+    name = option.opts[0]
+    by_key: dict[str, list[str]] = {}
+    for text in texts if name in _BY_KEY or not option.multiple else ():
+        by_key.setdefault(text.partition("=")[0] * option.multiple, []).append(text)
+    cure = " To compare several, run this command for each, or give them all to `mortlab tournament`."
+    for *earlier, last in by_key.values():
+        if lost := ", ".join(dict.fromkeys(each for each in earlier if each != last)):
+            text = f"{name} is given more than once. {last} is used, and not {lost}."
+            yield warning(text + cure * (name in ("--model", "--basis")), "no-effect")
+
+
 class GroupedHelp(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The parser keeps an option's last value alone, so a copy in which all repeat reads them first."""
+        probe: Any = copy(self)
+        probe.params = list(map(copy, self.params))
+        valued = {each.name: each for each in self.params if not getattr(each, "is_flag", True)}
+        for each in probe.params:
+            each.multiple = each.name in valued
+        given = probe.make_parser(ctx).parse_args(list(args))[0]
+        lost = [note for name, each in valued.items() for note in _overruled(each, given.get(name, []))]
+        ctx.call_on_close(lambda: output.notes(lost))
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {key: [] for key in ("Arguments", "Options", *_HEADINGS)}
         parameters = self.get_params(ctx)

@@ -153,18 +153,17 @@ def table(frame: "pd.DataFrame", digits: Mapping[str, str] | None = None) -> Non
 
 def _aligned(names: list[str], columns: list[list[str]], numeric: list[bool]) -> None:
     widths = [max(map(len, (name, *cells))) for name, cells in zip(names, columns, strict=True)]
+    # A label is not broken, unless it is longer than half a line.
+    longest = [max(map(len, " ".join(cells).split()), default=0) for cells in columns]
+    least = [max(14, len(name), min(size, width() // 2)) for name, size in zip(names, longest, strict=True)]
     while sum(widths) + 2 * (len(widths) - 1) > width():
-        text = [
-            position
-            for position, size in enumerate(widths)
-            if not numeric[position] and size > max(14, len(names[position]))
-        ]
+        text = [each for each, size in enumerate(widths) if not numeric[each] and size > least[each]]
         if not text:
             break
         widths[max(text, key=widths.__getitem__)] -= 1
     for row in (names, ["-" * size for size in widths], *zip(*columns, strict=True)):
         parts = [
-            [cell] if len(cell) <= size else textwrap.wrap(cell, size)
+            [cell] if len(cell) <= size else textwrap.wrap(cell, size, break_on_hyphens=False)
             for cell, size in zip(row, widths, strict=True)
         ]
         for line in range(max(map(len, parts))):

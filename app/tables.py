@@ -1,12 +1,15 @@
 """The options that say where a table of rates comes from: a model, a production version, or the data."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mortlab.core.base.errors import InputError
+from mortlab.core.base.defaults import DEFAULTS
+from mortlab.core.base.errors import InputError, MortlabError
 from mortlab.core.base.notes import warning
 
 from . import output
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from mortlab.backtest.production.version import Version
     from mortlab.core.data.surface import Surface
     from mortlab.core.model.model import Model
+    from mortlab.core.registry.registry import Registry
 
 Out = Annotated[Path | None, option("FILE", "Write a .csv, .xlsx or .xml (XTbML) file.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
@@ -35,11 +39,30 @@ def check_out(out: Path | None, force: bool) -> None:
             raise InputError(f"{out} exists. Choose another name, or pass --force to replace it.")
 
 
+def _long_history(model: "Model", registry: "Registry") -> Iterator[str]:
+    """A warning if years that the default tournament leaves out move the forecast."""
+    data, tested = model.data_, registry.protocol(DEFAULTS["protocol"]).last_years
+    if not tested or len(data.years) <= 1.2 * tested:
+        return
+    recent, year = data.take(years=data.years > model.origin - tested), model.origin + 20
+    with suppress(MortlabError):  # the fit that was asked for stands, even if this one fails
+        own, other = (each.project(year, year) for each in (model, model.weighted().fit(recent)))
+        if (gap := abs(own.to_frame()["m"] / other.to_frame()["m"] - 1).mean()) > 0.01:
+            yield warning(
+                f"the model is fitted on {data.year_range}, but a tournament tests it on {recent.year_range} "
+                f"by default. Their rates for {year} differ by {gap:.0%} on average. Choose with "
+                f"--years {recent.year_range} or --years all.",
+                "years",
+            )
+
+
 def fitted(name: str, source: DataOptions, modelling: Modelling) -> "Model":
     """The model fitted to DATA. A stated basis needs none, but its populations and ages can be selected."""
     model = modelling.model(name)
     if model.fitter.fits_data:
-        return model.fit(source.read(modelling.registry))
+        model = model.fit(source.read(modelling.registry))
+        output.notes(() if source.years else _long_history(model, modelling.registry))
+        return model
     idle = {"DATA": source.data, "--years": source.years, "--exclude-years": modelling.exclude_years}
     idle |= {"--year-weights": modelling.year_weights}
     output.notes(

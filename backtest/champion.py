@@ -174,7 +174,7 @@ def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) 
         return []
     measure, valuer = list(_measures(run, rate, registry).items())[-1]
     try:
-        frame = level_risk(run.model(registry=registry).fit(run.plan.final), valuer)
+        frame = level_risk(model := run.model(registry=registry).fit(run.plan.final), valuer)
     except MortlabError as error:
         return [f"The uncertainty of the scheme's level cannot be valued: {reason(error)}"]
     more = ["Give --rate to see that for an annuity."] * (rate is None)
@@ -182,9 +182,12 @@ def scheme_level(run: Tournament, rate: float | str | None, registry: Registry) 
         more.insert(0, f"Of the {len(frame):,} populations, those are the most and the least certain.")
         widths = frame["level_high"] / frame["level_low"]
         frame = frame.loc[[widths.idxmin(), widths.idxmax()]]
+    shared = [fit.data.labels for fit in model.fits_ if fit.level_errors is not None]
+    whose = {x: f" in {len(pool)} populations together" for pool in shared if len(pool) > 1 for x in pool}
     return [
-        f"{row['population']}: {row['deaths']:,.0f} deaths fix the level to {row['level_low'] - 1:+.1%} / "
-        f"{row['level_high'] - 1:+.1%} (95%), which moves the {measure} at {row['age']}, "
+        f"{row['population']}: {row['deaths']:,.0f} deaths{whose.get(row['population'], '')} fix the level "
+        f"to {row['level_low'] - 1:+.1%} / {row['level_high'] - 1:+.1%} (95%), "
+        f"which moves the {measure} at {row['age']}, "
         f"{row['value']:.2f}, by {row['lower_pct']:+.1f}% / {row['upper_pct']:+.1f}%."
         for row in frame.to_dict("records")
     ] + more

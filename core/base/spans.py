@@ -26,6 +26,11 @@ def parse_span(value: Any) -> tuple[int, int]:
     return first, last
 
 
+def unless_all(span: Any) -> Any:
+    """A selection of ages or years, or None for `all`."""
+    return None if isinstance(span, str) and span == "all" else span
+
+
 def parse_years(value: Any) -> tuple[int, ...]:
     """The years in `"1983,1992-1998"`, or in a list of years and such ranges."""
     if isinstance(value, str):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mortlab.core.base.arrays import Bools, Floats, Ints, frozen, ratio
 from mortlab.core.base.errors import InputError, UnsupportedError, unknown
 from mortlab.core.base.notes import Note, as_notes
-from mortlab.core.base.spans import format_runs, parse_span, parse_years
+from mortlab.core.base.spans import format_runs, parse_span, parse_years, unless_all
 from mortlab.core.base.text import first_few
 
 from .population import Population, parse_sex
@@ -221,9 +221,9 @@ class Grid:
         for key, wanted in {"population": population, **keys}.items():
             if wanted is not None:
                 part = part.take(populations=part._find(key, [wanted] if isinstance(wanted, str) else wanted))
-        if ages is not None:
+        if unless_all(ages) is not None:
             part = part.take(ages=part._age_slice(*parse_span(ages)))
-        if years is not None:
+        if unless_all(years) is not None:
             part = part.take(years=part._year_slice(*parse_span(years)))
         if excluded := parse_years(exclude_years):
             kept = ~np.isin(part.years, excluded)

@@ -137,6 +137,5 @@ def _gap(table: Surface, who: str, population: int, row: int, year: int, at_once
     cause = f"the table has no rate at {cell}"
     if not np.isnan(table.m[..., population, row, np.searchsorted(table.years, year)]).any():
         cause = f"the open group at {cell} has too few deaths for the life ever to end"
-    return UnsupportedError(
-        f"{who}: {cause}. Fit a --model, or select younger --ages and name a --closer for the rest."
-    )
+    cure = "Fit a --model, or select younger --ages and name a --closer for the rest."
+    return UnsupportedError(f"{who}: {cause}. {'Give a table that has that rate.' if table.closed else cure}")

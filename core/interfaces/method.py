@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import wraps
@@ -41,7 +42,16 @@ def _checks(cls: type["Method"]) -> dict[str, TypeAdapter[Any]]:
 def explain(error: ValidationError) -> str:
     """Pydantic's complaints about one value, as a phrase."""
     messages = (each["msg"].removeprefix("Value error, ").rstrip(".") for each in error.errors())
-    return ", or ".join(dict.fromkeys(text.replace("Input should", "it should") for text in messages))
+    phrase = ", or ".join(dict.fromkeys(text.replace("Input should", "it should") for text in messages))
+    for each in error.errors():
+        given, most = each["input"], each.get("ctx", {}).get("le", each.get("ctx", {}).get("lt", 0))
+        if isinstance(given, str) and re.fullmatch(r"-?\d+,\d+ ?%?", given):
+            return f"{phrase}. Write a decimal point, and not a comma"
+        if isinstance(given, str) and given.endswith("%") and each["type"] == "float_parsing":
+            return "write a rate as a decimal, such as 0.015 for 1.5%"
+        if isinstance(given, int | float) and isinstance(most, int | float) and 0 < given / 100 <= most <= 1:
+            return f"{phrase}. If you mean {given:g}%, write {given / 100:g}"
+    return phrase
 
 
 def _own_attribute(cls: type, name: str) -> bool:
@@ -140,10 +150,8 @@ class Method(Estimator):
                 try:
                     setattr(method, name, check.validate_python(value))
                 except ValidationError as error:
-                    percent = isinstance(value, str) and value.endswith("%")
-                    cause = "write a rate as a decimal, such as 0.015 for 1.5%" if percent else explain(error)
                     raise InputError(
-                        f"{self.name}: {name} = {value!r} is not allowed: {cause}. "
+                        f"{self.name}: {name} = {value!r} is not allowed: {explain(error)}. "
                         f"See `mortlab list {self.name}`."
                     ) from None
         return method

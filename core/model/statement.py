@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from .model import Model
 
 _TREND_AGE = 70
-_LONG_TERM = 20, 40
-"""The years ahead over which the long-term improvement is stated."""
+_NEAR, _LONG_TERM = (1, 11), (20, 40)
+"""The years ahead over which the improvement is stated."""
 
 
 def statement(model: "Model", table: Surface) -> Iterator[Note]:
@@ -76,19 +76,16 @@ def with_young_end(model: "Model", table: Surface) -> Surface:
 
 
 def _pace(table: Surface, origin: int) -> Iterator[Note]:
-    """The improvement in the table itself: over its long term, or else over what it has of the future."""
-    first, last = (origin + each for each in _LONG_TERM)
-    if table.years[-1] < last:
-        first, last = origin + 1, int(table.years[-1])
-    if table.years[0] <= first < last:
-        row = np.abs(table.mid_ages - _TREND_AGE).argmin()
-        before, after = table.m[:, row, table.years.searchsorted([first, last])].T
-        falls = 1 - ratio(after, before) ** (1 / (last - first))
-        listed = first_few([f"{fall:.2%} ({label})" for fall, label in zip(falls, table.labels, strict=True)])
-        if np.isfinite(falls).all():
-            yield basis(
-                f"In {first}-{last} the rate at age {table.ages[row]} falls by {listed} a year.", "pace"
-            )
+    """The improvement in the table itself: in its first ten years, and over its long term if it has one."""
+    row, end = np.abs(table.mid_ages - _TREND_AGE).argmin(), int(table.years[-1])
+    for first, last in (origin + _NEAR[0], min(origin + _NEAR[1], end)), origin + np.array(_LONG_TERM):
+        if table.years[0] <= first < last <= end:
+            before, after = table.m[:, row, table.years.searchsorted([first, last])].T
+            falls = 1 - ratio(after, before) ** (1 / (last - first))
+            each = first_few([f"{x:.2%} ({label})" for x, label in zip(falls, table.labels, strict=True)])
+            if np.isfinite(falls).all():
+                text = f"In {first}-{last} the rate at age {table.ages[row]} falls by {each} a year."
+                yield basis(text, "pace")
 
 
 def fit_notes(model: "Model") -> tuple[Note, ...]:

@@ -36,7 +36,9 @@ def aged(table: Surface, older: bool, year: int) -> Surface:
     kept = moved[..., at] * ratio(q, q[..., at])
     moved = np.where(np.isfinite(kept) & (kept > 0) & (moved < 1), np.minimum(kept, 1.0), moved)
     plain = table._with(a=None)
-    rates = np.where(np.isnan(table.m), np.nan, plain.rules.m(moved))
+    # A table by generation has no rates after a cohort's last age, which a younger life outlives by a year.
+    ended = np.logical_or.accumulate(np.isfinite(q), axis=1) & (table.closed and not older)
+    rates = np.where(np.isnan(table.m), np.where(ended, CERTAIN, np.nan), plain.rules.m(moved))
     if table.open_ended:  # the open group has no neighbour of its own kind
         rates[:, -1] = table.m[:, -1]
         rates[:, -2] = table.m[:, -1] if older else rates[:, -2]

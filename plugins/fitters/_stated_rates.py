@@ -55,7 +55,7 @@ class Rates:
 
     def __init__(self, terms: Mapping[Population, Terms | None], closer: Closer | None) -> None:
         self.populations, self.terms = tuple(terms), {key: each for key, each in terms.items() if each}
-        self.said: dict[tuple[str, str], list[str]] = {}
+        self.said: dict[tuple[str, str], list[Population]] = {}
         self.tables = {each: self._closed(each, closer) for each in self.terms}
         spans = [
             (first_age(own.young_table or self.tables[each]), self.tables[each].last_age, own.age_shift)
@@ -70,7 +70,7 @@ class Rates:
         return later if population.get("status") in WAITING and later in self.terms else None
 
     def _say(self, population: Population, kind: str, text: str) -> None:
-        self.said.setdefault((kind, text), []).append(population.label)
+        self.said.setdefault((kind, text), []).append(population)
 
     def _closed(self, population: Population, closer: Closer | None) -> Surface:
         terms = self.terms[population]
@@ -104,10 +104,18 @@ class Rates:
             text = f"the table's own in {table.year_range}, and none outside those years"
         self._say(population, "improvement", text)
 
+    def _rest(self, group: list[Population]) -> list[str | None]:
+        """The sexes for which this group holds the lives that no part names, while other groups hold some."""
+        plain = [each.sex for each in group if not any(each.level(k) for k, _ in each.keys if k != "sex")]
+        return plain * any(each.sex in plain for each in self.terms.keys() - group)
+
     @property
     def notes(self) -> Iterator[Note]:
-        for (kind, text), labels in self.said.items():
-            who = first_few(labels, 3) if len(labels) < len(self.terms) else "all"
+        for (kind, text), group in sorted(self.said.items(), key=lambda item: bool(self._rest(item[1]))):
+            rest = self._rest(group)
+            others = [f"any other {rest[0]} life" if len(rest) == 1 and rest[0] else "any other life"]
+            labels = others * bool(rest) + [each.label for each in group if each.sex not in rest]
+            who = first_few(labels, 3) if len(group) < len(self.terms) else "all"
             yield Note(f"For {who}: {text}.", kind, "basis")
         for terms in self.terms.values():
             yield from terms.notes

@@ -39,13 +39,20 @@ def percent(rate: float) -> str:
     return f"{100 * rate:.6g}%"
 
 
+def too_high(**rates: float) -> list[Note]:
+    """A warning for each yearly rate that is more likely a percentage without its sign."""
+    text = "the {} is {} a year. If you mean {:g}%, write it with the percent sign."
+    high = {name: rate for name, rate in rates.items() if abs(rate) >= 0.2}
+    return [Note(text.format(name, percent(x), x), "interest", "warning") for name, x in high.items()]
+
+
 def interest(user: str, rate: float | None, curve: Spots | None) -> Curve:
     """The one basis that was given, with notes that state it. Interest has no default."""
     if curve is None:
         if rate is None:
             raise InputError(f"{user} discounts, and interest has no default. Give --rate or --curve.")
         said = Note(f"Interest: {percent(rate)} a year.", "interest", "basis")
-        return Curve(np.ones(1), np.array([rate]), notes=(said,))
+        return Curve(np.ones(1), np.array([rate]), notes=(said, *too_high(interest=rate)))
     if rate is not None:
         raise InputError(f"{user}: both a rate and a curve were given. Give one of the two.")
     if isinstance(curve, str):

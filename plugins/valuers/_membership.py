@@ -15,6 +15,8 @@ from ._stages import by_status, staged
 STATUSES = ("pensioner", "deferred", "active", "dependant", "dead", "gone", "not yet joined")
 _PENSIONER, _DEFERRED, _ACTIVE, _DEPENDANT, _DEAD, _GONE, _NOT_JOINED = range(len(STATUSES))
 
+_YOUNG, _FEW_YOUNG = 60, 0.1
+"""A file of pensioners seldom has more than this share below this age."""
 _PER_YEAR = {"year": 1, "quarter": 4, "month": 12, "week": 365.25 / 7}
 _HEADERS = {
     "retirement_age": ("nra", "normal_retirement_age", "pension_age", "age_retraite", "age_de_retraite"),
@@ -109,9 +111,14 @@ class Membership:
             rule = (
                 "in payment from the retirement age" if by_age else "in payment (set valuer.retirement_age)"
             )
-            self.notes.append(
-                f"{unsaid.sum():,} members are not marked pensioner or deferred: taken as {rule}."
-            )
+            text = f"{unsaid.sum():,} members are not marked pensioner or deferred: taken as {rule}."
+            young = (unsaid & (self.age < _YOUNG)).sum()
+            if doubt := not by_age and young > _FEW_YOUNG * len(self.age):
+                text += (
+                    f" But {young:,} of them are under {_YOUNG}, so the provision may be far too high. If "
+                    "their pensions start later, pass --set valuer.retirement_age=65, or give their status."
+                )
+            self.notes.append(Note(text, level="warning" if doubt else "note"))
         self._count(
             saving & (self.wait == 0), "are past the retirement age but not yet paid, and start at once"
         )

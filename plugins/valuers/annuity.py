@@ -7,7 +7,7 @@ from pydantic import Field
 from mortlab import InputError
 from mortlab.toolkit import Floats, Survival
 
-from ._interest import Discounting, Rate, Spots, check_settles, interest, percent
+from ._interest import Discounting, Rate, Spots, check_settles, interest, percent, too_high
 from ._lives import Ages, Ending, Frequency, LifeValuer, Lives, Share, Term, Year, spouse_place, spouse_rates
 
 
@@ -57,7 +57,7 @@ class Annuity(Discounting, LifeValuer):
 
     def of(self, lives: Lives) -> Floats:
         basis = interest(self.name, self.rate, self.curve)
-        lives.notes += basis.notes
+        lives.notes += (*basis.notes, *too_high(indexation=self.indexation))
         lives.say(self._terms())
         span = None
         if self.term is not None:  # survival is needed only up to the last payment

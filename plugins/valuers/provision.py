@@ -11,7 +11,7 @@ from mortlab import Surface
 from mortlab.toolkit import Bools, Floats, Ints, Members, Note, read_members
 
 from ._cash_flows import CashFlows, EarlyDeath, Pensions, Survivors
-from ._interest import Discounting, Rate, Spots, as_text, check_settles, interest, percent
+from ._interest import Discounting, Rate, Spots, as_text, check_settles, interest, percent, too_high
 from ._lives import Ending, Frequency, Share, basis, ended, spouse_place, spouse_rates
 from ._membership import Membership, years_between
 from ._provision_rows import Rows, by_members, by_year
@@ -138,6 +138,7 @@ class _Valuation:
         self.year = self.scheme.year + given.date.endswith("-12-31")  # that of the day after
         self.notes = [basis(table, self.year, given.period), *self.table.notes[len(table.notes) :]]
         self.notes += self.curve.notes
+        self.notes += too_high(indexation=given.indexation, revaluation=given.revaluation)
 
     def frame(self) -> pd.DataFrame:
         given, scheme, table = self.given, self.scheme, self.table

@@ -1,5 +1,7 @@
 import pytest
 
+from mortlab.app import output
+
 MEMBERS = (
     "ref,plan,DOB2,entry,exit,status\n1,A,01/02/1950,01/01/2010,01/01/2012,D\n2,B,,01/01/2010,01/01/2012,D\n"
 )
@@ -52,3 +54,18 @@ def test_a_curve_is_shown_as_it_is_read(cli, tmp_path):
 def test_bad_input_is_one_message_and_status_2(cli, arguments):
     outcome = cli("data", *arguments)
     assert (outcome.status, outcome.out, outcome.err.count("Error:")) == (2, "", 1)
+
+
+@pytest.mark.parametrize("names", ["overlijdens;blootstelling", "Verstorbene;Personenjahre", "een;twee"])
+def test_counts_are_known_by_their_headers_or_can_be_named(cli, tmp_path, names):
+    (tmp_path / "nl.csv").write_text(f"jaar;leeftijd;{names}\n2020;60;12;1000\n2020;61;15;900\n")
+    named = ["--column", "deaths=een", "--column", "exposure=twee"] * (names == "een;twee")
+    assert ("--column deaths=NAME --column exposure=NAME" in cli("data", "nl.csv").err) == bool(named)
+    assert ",2020,60,12.0,1000.0,0.012" in cli("data", "nl.csv", *named, "--format", "csv").out
+
+
+def test_a_narrow_terminal_does_not_break_a_label(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "50")
+    label = "no/6000-15000/female"
+    output.rows([{"group": label, "text": f"the rates of {label} are too low", "long_header": 1.0}], "table")
+    assert capsys.readouterr().out.count(label) == 2

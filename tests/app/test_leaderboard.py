@@ -126,6 +126,13 @@ def test_a_schemes_level_is_given_in_money(cli, data):
     assert len(mortlab.open_run("run").level_risk) == 2
 
 
+def test_a_level_that_rests_on_a_whole_pool_says_so(cli):
+    arguments = "--protocol scheme --model factors --origins 2011 --years 2008-2012 --ages 60-69 --no-report"
+    deaths = mortlab.read("denmark", ages="60-69", years="2008-2012").deaths.sum()
+    text = said(cli("tournament", "denmark", *arguments.split()))
+    assert f"female: {deaths:,.0f} deaths in 2 populations together fix the level" in text
+
+
 def test_closers_are_named_alone_and_not_offered_for_production(cli):
     text = said(cli("tournament", "--protocol", "old-ages", "--years", "2010-2012", "--no-report"))
     assert (

@@ -12,7 +12,7 @@ import pandas as pd
 
 from mortlab.core.base.errors import InputError
 from mortlab.core.base.notes import detail, warns
-from mortlab.core.base.spans import parse_span
+from mortlab.core.base.spans import parse_span, unless_all
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population
 from mortlab.core.interfaces.plugins import (
@@ -83,6 +83,7 @@ def read(
             raise InputError(
                 f"Cannot read a {type(each).__name__}. Give a path, a DataFrame or an Experience."
             )
+    ages, options["years"] = unless_all(ages), unless_all(options.get("years"))
     chosen = Options.of(**options | {"reader": as_file(options.get("reader"))})
     plugins = plugins if isinstance(plugins, Plugins) else Plugins(plugins or ())
     entries = [named.saved(each, registry) for each in given]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mortlab.core.base.errors import InputError
+from mortlab.core.base.spans import unless_all
 
 from .files.locate import BUILT_IN, split_options
 from .files.options import Options
@@ -75,5 +76,6 @@ def entry_for(name: str, sources: list[str], options: dict[str, Any], registry: 
             )
         kept = path in BUILT_IN or Path(path).is_absolute()
         paths.append((path if kept else Path(os.path.relpath(path, registry.parent)).as_posix()) + own)
+    options = options | {key: unless_all(options.get(key)) for key in ("ages", "years")}
     given = {key: value for key, value in options.items() if value is not None and key != "invalid_rows"}
     return {"path": paths[0] if len(paths) == 1 else paths, **given}

@@ -109,3 +109,31 @@ def test_an_option_of_another_valuer_is_refused_by_its_name(cli):
         "value --valuer provision --members sample-scheme --date 2012-12-31 --year 2015 --rate 0.02"
     )
     assert (refused.status, "takes no --year. Give the --date" in refused.err) == (2, True)
+
+
+def test_the_improvement_is_stated_for_the_first_years_too(cli, tmp_path):
+    rows = (f"{t},{x},{0.02 * 0.97 ** max(t - 2011, 0)}\n" for t in range(2000, 2041) for x in (70, 71))
+    (tmp_path / "late.csv").write_text("year,age,mx\n" + "".join(rows))
+    said = cli("value late.csv --valuer death-probability --age 70 --year 2001").err
+    assert re.findall(r"In (\S+) the rate at age 70 falls by (\S+)", said) == [
+        ("2001-2011", "0.00%"),
+        ("2020-2040", "3.00%"),
+    ]
+
+
+def test_many_young_members_without_a_status_get_a_warning(cli, tmp_path):
+    (tmp_path / "q.csv").write_text("age,qx\n" + "".join(f"{x},{(x + 1) / 100}\n" for x in range(100)))
+    line = "value q.csv --valuer provision --members m.csv --date 2020-12-31 --rate 2%"
+    for young, option, warned in (5, "", True), (1, "", False), (5, "--set valuer.retirement_age=65", False):
+        rows = (f"{i},{1980 if i < young else 1950}-01-15,100\n" for i in range(20))
+        (tmp_path / "m.csv").write_text("id,birth,pension\n" + "".join(rows))
+        found = cli(f"{line} {option}")
+        assert found.status == 0 and bool(re.search("Warning.* 5 of them are under 60", found.err)) == warned
+
+
+def test_a_basis_names_its_parts_before_the_other_lives(cli, tmp_path):
+    (tmp_path / "q.csv").write_text("age,qx\n65,0.1\n66,1\n")
+    part = '[[bases.b.parts]]\nwhere = { smoker = "yes", sex = "male" }\nmultiplier = 2'
+    (tmp_path / "registry.toml").write_text(f'[bases.b]\ntable = "q.csv"\n{part}')
+    said = cli(f"value --basis b {ANNUITY}").err
+    assert "For male/yes: 200% of q.csv. For any other life: 100%" in said

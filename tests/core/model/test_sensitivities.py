@@ -160,3 +160,11 @@ def test_a_version_of_the_first_format_keeps_its_base_and_varies_its_model(cli, 
     trend = frame.query("assumption == 'long-term rate'")["relative"].tolist()
     assert -0.02 < trend[0] < 0 < trend[1] < 0.02
     assert "another command" in cli("value", *terms, "--sensitivity", "--level", "0.95").err
+
+
+def test_a_year_younger_on_a_table_by_generation_that_has_no_rates_after_the_last_death():
+    ages, years = np.arange(50, 114), np.arange(2020, 2080)
+    m = np.append(TABLE.m.ravel()[:-1], [40, *[np.nan] * 3])[:, None] * np.ones(len(years))
+    table = Surface(ages=ages, years=years, m=m, closed=True)
+    found = changes(mortlab.sensitivities(table, mortlab.valuer("annuity", age=65, year=2020, rate=0.03)))
+    assert found["age: age -1"] == pytest.approx(due(Q[14:-1]))

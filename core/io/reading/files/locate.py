@@ -125,6 +125,11 @@ def locate(given: Given, options: Options) -> list[Source]:
             f"{error.filename}: cannot be opened ({error.strerror}). Check its permissions."
         ) from None
     sources = own or [source for sources in found.values() for source in sources]
+    if not sources and (folder / "run.json").exists():
+        raise InputError(
+            f"{given} is the run of a tournament, and not data. To use its winner, run `mortlab promote "
+            f"{given} --as NAME`, and then give --production NAME."
+        )
     if not sources:
         files = quoted([path.name for path in inside]) or "nothing"
         raise InputError(

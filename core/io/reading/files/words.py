@@ -42,10 +42,11 @@ ROLES = _index(
         "triangle": "triangle lexis lexistriangle",
         "deaths": "deaths dx dxt ndx numberdeaths numberofdeaths deathcount ndeaths actualdeaths "
         "observeddeaths nbdeces nombredeces morts gestorbene sterbefalle todesfalle overledenen "
-        "defunciones decessi obitos",
+        "overlijdens sterfgevallen aantaloverledenen verstorbene defunciones decessi obitos",
         "exposure": "exposure exposures expo exposition expositions ext etr exposed exposedtorisk "
         "exposuretorisk centralexposure centralexposedtorisk personyears lifeyears pyears risk "
-        "expositionrisque midyearpopulation populationmoyenne",
+        "expositionrisque midyearpopulation populationmoyenne blootstelling persoonsjaren risicojaren "
+        "personenjahre risikojahre gemiddeldebevolking mittlerebevolkerung",
         "initial_exposure": "initialexposure initialexposedtorisk expositioninitiale",
         "population": "population pop bevolkerung bevolking poblacion popolazione populacao",
         "headcount": "headcount headcounts effectif effectifs lives inforce members yearendheadcount "
@@ -68,7 +69,7 @@ ROLES = _index(
         "identifiant matricule numero numeroadherent numeropolice personid polnum polno",
         "sex": "sex gender sexe genre geschlecht geslacht sexo sesso kon",
         "birth": "birth dob born birthdate datebirth dateofbirth dobth birthday naissance datenaissance ddn "
-        "datenaiss ne nele neele",
+        "datenaiss ne nele neele geboortedatum geburtsdatum",
         "entry": "entry enter pensionstart pensionstartdate dateeffetpension dateliquidation entrydate "
         "dateentry dateofentry datein start startdate datestart joined datejoined joindate doe dodm "
         "commencement commencementdate issuedate entree dateentree debut datedebut dateeffet effet "
@@ -78,7 +79,8 @@ ROLES = _index(
         "trimestreeffetpension",
         "exit": "exit exitdate dateexit dateofexit dateout end enddate dateend left dateleft leavedate "
         "dateleaving dateofleaving dox termdate terminationdate sortie datesortie fin datefin dateradiation",
-        "death": "death deathdate datedeath dateofdeath dod dodth died deces datedeces",
+        "death": "death deathdate datedeath dateofdeath dod dodth died deces datedeces overlijdensdatum "
+        "sterbedatum todesdatum",
         "dead": "dead isdead deceased event deathflag deathindicator decede mort",
         "status": "status memberstatus exittype exitstatus outcome decrement causeofexit state exitreason "
         "reason reasonforexit exitcause statut etat situation motif motifsortie causesortie",

@@ -208,9 +208,11 @@ def _with_measures(table: Table, found: list[Figure], default: str | None, file:
         measure = "q"
         table.note("the select rates were taken for probabilities of death (--measure m says otherwise).")
     if measure is None or measure == "years_lived":
+        counts = not is_wide(table) and sum((each.column.values > 1).any() for each in found) > 1
+        say = "For counts, pass --column deaths=NAME --column exposure=NAME. Else say" if counts else "Say"
         raise NoFiguresError(
             f"{table.place}: no header says whether the figures are central rates m or probabilities of "
-            f"death q. {table.seen} Say which with --measure m or --measure q (or l, deaths, exposure), or "
+            f"death q. {table.seen} {say} which with --measure m or --measure q (or l, deaths, exposure), or "
             "add ::measure=q to the file's name."
         )
     return [replace(figure, role=figure.role or measure) for figure in found]
