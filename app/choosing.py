@@ -1,6 +1,6 @@
 """The options that set a tournament's folds, and those that score and show its result."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -34,11 +34,6 @@ class Folding:
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "protocol"}
         given |= {"ages": source.ages, "years": source.years}
         return {key: value for key, value in given.items() if value is not None}
-
-
-def read_for_folds(source: DataOptions, registry: "Registry") -> "Experience":
-    """`--years all` lifts the protocol's limit, and selects nothing."""
-    return replace(source, years=None if source.years == "all" else source.years).read_all_ages(registry)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -164,16 +164,13 @@ class DataOptions:
 
     def read_all_ages(self, registry: "Registry") -> "Experience":
         """The selected populations and years. A tournament keeps the other ages for `promote`."""
-        return self._read(registry, None)
+        return replace(self, ages=None).read(registry)
 
     def read(self, registry: "Registry") -> "Experience":
-        return self._read(registry, self.ages)
-
-    def _read(self, registry: "Registry", ages: str | None) -> "Experience":
         from mortlab.core.io.reading import read
 
         given = self.data or ["denmark"]
-        data = read(*given, plugins=registry.plugins, registry=registry.path, ages=ages, **self.options)
+        data = read(*given, plugins=registry.plugins, registry=registry.path, ages=self.ages, **self.options)
         if _has_members.get():  # an option that DATA has no use for may be meant for the member file
             shared = [f"idle-{name}" for name in (*_READ_MEMBERS, "units.amount")]
             data = data._with(notes=tuple(note for note in data.notes if note.kind not in shared))

@@ -7,7 +7,7 @@ import typer
 from mortlab.core.base.defaults import DEFAULTS
 
 from .. import output
-from ..choosing import Folding, read_for_folds
+from ..choosing import Folding
 from ..options import Catalogue, option
 from ..sources import DataOptions
 
@@ -36,7 +36,7 @@ def folds(
     changes = folding.changes(source) | {"exclude_years": exclude_years, "year_weights": year_weights}
     changes = {key: value for key, value in changes.items() if value is not None}
     _, plan, notes = planned(
-        read_for_folds(source, registry), registry.protocol(folding.protocol, **changes), changes
+        source.read_all_ages(registry), registry.protocol(folding.protocol, **changes), changes
     )
     write_folds(plan, out)
     output.notes([*notes, *(each for each in plan.notes() if getattr(each, "level", "") == "warning")])

@@ -11,7 +11,7 @@ import typer
 from mortlab.core.base.errors import InputError
 
 from .. import output
-from ..choosing import Folding, Ranking, Showing, read_for_folds, require_ranking
+from ..choosing import Folding, Ranking, Showing, require_ranking
 from ..guarding import import_deadline, stdout_to_stderr
 from ..options import MODEL_HELP, Modelling, option
 from ..sources import DataOptions
@@ -106,7 +106,7 @@ def tournament(
         with import_deadline(timeout):
             registry = modelling.registry
         base = None if extend is None else open_run(extend)
-        data = read_for_folds(source, registry) if base is None else base.data
+        data = source.read_all_ages(registry) if base is None else base.data
     showing.check(data)
     folder = out
     try:
