@@ -25,7 +25,7 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = np.na
     """
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
     if bottom.all():
-        return np.asarray(top / bottom)
+        return np.asarray(np.divide(top, bottom, order="C"))
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
