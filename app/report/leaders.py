@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortlab.core.analysis.diagnostics import index_band
-from mortlab.core.analysis.diagnostics.outlook import HORIZON
+from mortlab.core.analysis.diagnostics.outlook import HORIZON, index_band
 from mortlab.core.analysis.plots import fits
 from mortlab.core.analysis.plots.chart import Lines, Series, Style
 from mortlab.core.analysis.plots.rates import AGE, RATE, YEAR, age_name

@@ -112,3 +112,9 @@ def pools(populations: Sequence[Population], pool: Pool) -> list[list[int]]:
         others = tuple(key for key in population.keys if key[0].casefold() not in pooled)
         groups.setdefault(others, []).append(position)
     return list(groups.values())
+
+
+def couples(populations: Sequence[Population]) -> list[tuple[int, int]]:
+    """The positions of the men and of the women whose other keys agree."""
+    groups = [{populations[each].sex: each for each in pool} for pool in pools(populations, "sex")]
+    return [(each["male"], each["female"]) for each in groups if {"male", "female"} <= set(each)]

@@ -61,9 +61,8 @@ class _PositionedFit(Fit):
     @cached_property
     def m(self) -> Floats:
         assert isinstance(self.rate_map, Positioned)
-        return frozen(
-            self.rate_map.on(self.rate_map.reference.m(self.data.years.astype(float)), self.indices)
-        )
+        rates = self.rate_map.reference.m(self.data.years.astype(float))
+        return frozen(self.rate_map.on(rates, self.indices))
 
 
 class Referenced(Fitter):
@@ -189,13 +188,8 @@ class Referenced(Fitter):
         fields.setdefault("n_params", len(indices))
         fields["converged"] = fields.get("converged", True) and settled
         fields["notes"] = tuple(dict.fromkeys((*notes, *fields.get("notes", ()))))
-        return _PositionedFit(
-            data=data,
-            indices=indices,
-            rate_map=Positioned(reference, self.link_on(data)),
-            used=reference.covered,
-            **fields,
-        )
+        rate_map = Positioned(reference, self.link_on(data))
+        return _PositionedFit(data=data, indices=indices, rate_map=rate_map, used=reference.covered, **fields)
 
 
 class Positioning(Referenced):

@@ -218,27 +218,19 @@ def _modelled(
         fitted = model.weighted(year_weights=weights).fit(data)
     except MortlabError as error:
         raise type(error)(f"{user}, in the reference's model (see --reference-model): {error}") from None
-    notes = [
-        basis(f"The reference is {name}, fitted on its ages {data.age_range} in {data.year_range}.", "base")
-    ]
+    text = f"The reference is {name}, fitted on its ages {data.age_range} in {data.year_range}."
+    notes = [basis(text, "base")]
     if grid.dated and grid.years[-1] > data.years[-1]:
-        notes.append(
-            basis(f"After {data.years[-1]} the data is compared with the reference's forecast.", "base")
-        )
+        text = f"After {data.years[-1]} the data is compared with the reference's forecast."
+        notes.append(basis(text, "base"))
     if not data.grouped and (grid.open_ended or grid.last_age > data.last_age):
         fitted = fitted.closed(closer)
         notes.append(basis(f"Above age {data.last_age} the reference follows its closer.", "old-ages"))
     with suppress(UnsupportedError):  # a forecast has the notes of its projector too
         ahead = fitted.project(fitted.origin + 1, fitted.origin + 1).notes
         notes += [note.within("In the reference") for note in ahead if note.kind in ("improvement", "shocks")]
-    return fitted, (
-        *notes,
-        *(
-            note.within("In the reference")
-            for note in fitted.notes
-            if note.kind not in ("constraints", "source", "idle-years")
-        ),
-    )
+    own = [note for note in fitted.notes if note.kind not in ("constraints", "source", "idle-years")]
+    return fitted, (*notes, *(note.within("In the reference") for note in own))
 
 
 def _completed(
@@ -252,13 +244,11 @@ def _completed(
         raise UnsupportedError(f"{user}: the reference has a population without a rate. Check the file.")
     notes = ("Cells that the reference lacks take the rate of the nearest years.",) * (not table.m.min() > 0)
     table = table.with_rates(np.exp(logs))
-    if not (table.closed or table.grouped) and (
-        grid.open_ended or grid.last_age > table.last_age - table.open_ended
-    ):
+    too_young = grid.open_ended or grid.last_age > table.last_age - table.open_ended
+    if too_young and not (table.closed or table.grouped):
         closer = closer or default_closer(table)
-        notes += (
-            basis(f"The reference has ages {table.age_range}, and {closer.name} closes it.", "old-ages"),
-        )
+        text = f"The reference has ages {table.age_range}, and {closer.name} closes it."
+        notes += (basis(text, "old-ages"),)
         table = closer.close(table)
     return table, notes
 
@@ -271,10 +261,8 @@ def _dated(user: str, table: Surface, grid: Grid, scale: Tables | None) -> tuple
             "the reference names no year, so the scale cannot carry it to the data's years, and the ratio "
             "to it includes the improvement since. Write its year after its name: FILE::table_year=2012."
         )
-        return table, (
-            basis("The reference is a published table with no year.", "base"),
-            warning(text, "base"),
-        )
+        undated = basis("The reference is a published table with no year.", "base")
+        return table, (undated, warning(text, "base"))
     if not table.is_period or not (table.dated and grid.dated):
         return table, (basis(f"The reference is a published table ({table.year_range}).", "base"),)
     if scale is None:

@@ -100,9 +100,8 @@ class CurveCloser(Closer):
 
     def usual_ages(self, table: Surface) -> tuple[int, int]:
         """The ages to fit on, where `ages` does not say."""
-        return max(
-            int(table.ages[0]), table.last_age + 1 - (self.oldest or self.default_oldest)
-        ), table.last_age
+        count = self.oldest or self.default_oldest
+        return max(int(table.ages[0]), table.last_age + 1 - count), table.last_age
 
     def close(self, surface: Surface) -> Surface:
         if self.ages is not None and self.oldest is not None:

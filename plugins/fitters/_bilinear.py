@@ -9,6 +9,7 @@ from mortlab import Experience, Fit, Index, UnsupportedError, log_rates
 from mortlab.toolkit import Floats, ratio
 
 Estimation = Literal["svd", "sum"]
+Role = Literal["level", "mean-reverting", "other"]
 T = TypeVar("T")
 
 ALONE = "The pool has one population, so this is plain Lee-Carter. Pool several with --set pool=all."
@@ -18,14 +19,20 @@ def factor(centred: Floats, method: Estimation) -> tuple[Floats, Floats]:
     """b [..., row] and k [..., year] of centred log rates [..., row, year], with Σb = 1 and Σk = 0."""
     if method == "sum":
         k = centred.sum(-2)
-        return ratio(
-            (centred @ k[..., None])[..., 0], (k * k).sum(-1, keepdims=True), 1 / centred.shape[-2]
-        ), k
+        squares = (k * k).sum(-1, keepdims=True)
+        return ratio((centred @ k[..., None])[..., 0], squares, 1 / centred.shape[-2]), k
     u, s, vt = np.linalg.svd(centred, full_matrices=False)
     total = u[..., 0].sum(-1, keepdims=True)
     # Loadings that cancel cannot sum to 1. They keep unit length, which changes no rate.
     scale = np.where(np.abs(total) > 1e-6, total, 1.0)
     return u[..., 0] / scale, s[..., :1] * vt[..., 0, :] * scale
+
+
+def check_two_years(name: str, data: Experience) -> None:
+    if len(data.years) < 2:
+        raise UnsupportedError(
+            f"{name} needs two years or more, but the data has one ({data.year_range}). Select more years."
+        )
 
 
 def least_squares(
@@ -35,10 +42,7 @@ def least_squares(
 
     Such cells are given their fitted values and the fit is repeated until they settle.
     """
-    if len(data.years) < 2:
-        raise UnsupportedError(
-            f"{name} needs two years or more, but the data has one ({data.year_range}). Select more years."
-        )
+    check_two_years(name, data)
     logs, notes = log_rates(data)
     fitted, result = solve(logs)
     missing = ~data.present

@@ -46,9 +46,8 @@ def graduate(
         notes += (f"{name} smooths over age at {ages[0]}-{ages[1]}, and at other ages over the years alone.",)
     terms = [(np.eye(len(data.ages)), Index("ln m", data.years, np.log(m[0]), population=0))]
     params = {"penalty": np.array([penalties])}
-    return Fit.linear(
-        data, 0.0, terms, n_params=_freedom(weights, by_age, by_year), params=params, notes=notes
-    )
+    size = _freedom(weights, by_age, by_year)
+    return Fit.linear(data, 0.0, terms, n_params=size, params=params, notes=notes)
 
 
 def _solve(values: Floats, weights: Floats, down: Floats, across: Floats) -> Floats:
@@ -69,8 +68,6 @@ def _freedom(weights: Floats, by_age: Floats, by_year: Floats) -> float:
     """Nearly the trace of the hat matrix: it is exact where an age has the same weight in every year."""
     scale = weights.mean(1) ** -0.5
     roughness = np.maximum(np.linalg.eigvalsh(by_year), 0)
-    hats = (
-        np.linalg.eigvalsh((by_age + each * np.eye(len(scale))) * np.outer(scale, scale))
-        for each in roughness
-    )
+    unit, scales = np.eye(len(scale)), np.outer(scale, scale)
+    hats = (np.linalg.eigvalsh((by_age + each * unit) * scales) for each in roughness)
     return float(sum((1 / (1 + np.maximum(each, 0))).sum() for each in hats))

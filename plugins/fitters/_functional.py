@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from mortlab import Experience, log_rates
+from mortlab import Experience, Index, log_rates
 from mortlab.toolkit import Floats, Smoother
+
+from ._bilinear import Role
 
 
 class OverAge(Smoother):
@@ -29,3 +31,14 @@ def components(centred: Floats, count: int) -> tuple[Floats, Floats]:
     count = min(count, len(centred), centred.shape[1] - 1)
     sign = np.where(u[:, :count].sum(axis=0) < 0, -1, 1)
     return u[:, :count] * sign, (s[:count] * sign)[:, None] * vt[:count]
+
+
+def numbered(
+    name: str, data: Experience, k: Floats, population: int | None, revert: bool = False
+) -> list[Index]:
+    """The components' indices as `k1`, `k2`, … Unless they `revert`, the first is the level."""
+    indices = []
+    for j, each in enumerate(k):
+        role: Role = "mean-reverting" if revert else "other" if j else "level"
+        indices.append(Index(f"{name}{j + 1}", data.years, each, population=population, role=role))
+    return indices

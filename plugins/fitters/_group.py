@@ -17,26 +17,21 @@ def groups(
     """Each group's total in the cells of `data`, each population's group, and notes."""
     sexes, notes = [each.sex for each in data.populations], []
     tables = [data] if reference is None else reference if isinstance(reference, Sequence) else [reference]
-    if not all(isinstance(each, Experience) and each.has_counts for each in tables):
+    counted = [each for each in tables if isinstance(each, Experience) and each.has_counts]
+    if len(counted) < len(tables):
         raise UnsupportedError(
             f"{name} sums its group's deaths and exposure, but the reference has rates alone. "
             "Supply the counts."
         )
-    members = [
-        table.take([position])
-        for table in tables
-        if isinstance(table, Experience)
-        for position in range(len(table.populations))
-    ]
+    members = [table.take([position]) for table in counted for position in range(len(table.populations))]
     by_sex = reference is not None or min(Counter(sexes).values()) > 1
     if not by_sex:
         sexes = [None] * len(sexes)
         cure = "To follow other countries, give their deaths and exposure with --reference."
         what = "the two sexes share one trend" if len(members) > 1 else "it is plain Lee-Carter"
         if len(members) <= 2:
-            notes.append(
-                Note(f"{name} has no group of countries, so {what}. {cure}", "improvement", "warning")
-            )
+            text = f"{name} has no group of countries, so {what}. {cure}"
+            notes.append(Note(text, "improvement", "warning"))
     kinds, totals = list(dict.fromkeys(sexes)), []
     for sex in kinds:
         own = _of_sex(name, members, sex) if by_sex else members
@@ -44,13 +39,10 @@ def groups(
         if reference is not None:  # the data has had its year weights, and a reference has not
             total = Model(None, year_weights=dict(data.year_weights)).training.prepare(total)
         totals.append(total)
-        labels = (
-            " + ".join(each.labels[0] for each in own) if len(own) <= _NAMED else f"{len(own)} populations"
-        )
+        labels = " + ".join(each.labels[0] for each in own)
+        named = labels if len(own) <= _NAMED else f"{len(own)} populations"
         whose = "the data's" if reference is None else "the reference's"
-        notes.append(
-            Note(f"The group{f' for {sex} lives' * bool(sex)} is {whose} {labels}.", "base", "basis")
-        )
+        notes.append(Note(f"The group{f' for {sex} lives' * bool(sex)} is {whose} {named}.", "base", "basis"))
     return totals, np.array([kinds.index(sex) for sex in sexes]), notes
 
 

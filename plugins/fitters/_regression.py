@@ -61,8 +61,7 @@ class Regression:
         return int(self.places[-1].stop)
 
     def without(self, dropped: int) -> "Regression":
-        terms = [term for position, term in enumerate(self.terms) if position != dropped]
-        return Regression(self.deaths, self.offset, self.dispersion, terms)
+        return replace(self, terms=[term for position, term in enumerate(self.terms) if position != dropped])
 
     def levels(self, beta: Floats) -> Floats:
         """What each term gives each population, before its profile: [population, term]."""
@@ -79,12 +78,11 @@ class Regression:
 
     def information(self, weights: Floats) -> Floats:
         """XᵀWX."""
-        return np.block(
-            [
-                [a.columns.T @ (b.columns * (weights @ (a.profile * b.profile))[:, None]) for b in self.terms]
-                for a in self.terms
-            ]
-        )
+
+        def block(a: Term, b: Term) -> Floats:
+            return a.columns.T @ (b.columns * (weights @ (a.profile * b.profile))[:, None])
+
+        return np.block([[block(a, b) for b in self.terms] for a in self.terms])
 
     def rank(self) -> int:
         """The number of coefficients that the cells with exposure can tell apart."""

@@ -39,6 +39,7 @@ class APCI(AgePeriodCohort):
     """
 
     name = "apci"
+    default_projector = "convergence"  # a time series would carry each age's own slope on for ever
 
     s_alpha: Smoothing = 7
     s_beta: Smoothing = 9
@@ -48,19 +49,9 @@ class APCI(AgePeriodCohort):
     window: Window | None = 41
     negative_binomial: bool = False
 
-    @property
-    def default_projector(self) -> str:
-        """A time series would carry each age's own slope on for ever."""
-        return "convergence"
-
     def terms(self, x: Floats) -> Terms:
-        given = [
-            ("a", 3, self.s_alpha),
-            ("beta", 3, self.s_beta),
-            ("k", 2, self.s_kappa),
-            ("gamma", 3, self.s_gamma),
-        ]
-        penalties = {name: (order, 10.0**s) for name, order, s in given if s is not None}
+        given = {"a": self.s_alpha, "beta": self.s_beta, "k": self.s_kappa, "gamma": self.s_gamma}
+        penalties = {name: (2 if name == "k" else 3, 10.0**s) for name, s in given.items() if s is not None}
         return Terms(static=True, trend=True, period=[1], cohort=1, penalties=penalties, weights=self.weights)
 
     def fit_one(self, data: Experience) -> Fit:
@@ -77,7 +68,5 @@ class APCI(AgePeriodCohort):
 
 def _renamed(fit: Fit) -> Fit:
     """The parameters under the CMI's names, and without the loadings that are always 1."""
-    return replace(
-        fit,
-        params={_NAMES.get(key, key): value for key, value in fit.params.items() if key not in ("b", "b0")},
-    )
+    params = {_NAMES.get(key, key): value for key, value in fit.params.items() if key not in ("b", "b0")}
+    return replace(fit, params=params)

@@ -73,11 +73,5 @@ class Brass(Positioning):
                 f"brass: the deaths of {data.labels[0]} do not follow the reference's pattern by age "
                 f"(b = {values[1]:.2g}). Widen the ages or years, or use smr."
             )
-        notes.append(
-            Note(
-                f"{data.labels[0]} has a = {values[0]:.3f} and b = {values[1]:.3f} on the reference.",
-                "base",
-                "basis",
-            )
-        )
-        return values.astype(float), bool(converged), tuple(notes)
+        text = f"{data.labels[0]} has a = {values[0]:.3f} and b = {values[1]:.3f} on the reference."
+        return values.astype(float), bool(converged), (*notes, Note(text, "base", "basis"))

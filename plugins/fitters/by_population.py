@@ -41,6 +41,7 @@ class Members(Fit):
         return table.take(years=np.isin(table.years, self.data.years))
 
 
+@dataclass(eq=False, repr=False)
 class ByPopulation(Fitter):
     """A model of its own for each population, such as Gompertz for men and Kannisto for women.
 
@@ -58,19 +59,11 @@ class ByPopulation(Fitter):
     """
 
     name = "by-population"
+    default_projector = "own-models"
     nested: ClassVar = {"models": "model"}
 
-    def __init__(
-        self,
-        models: Any = ("gompertz", "kannisto"),
-        populations: Sequence[str | Sequence[str]] = ("male", "*"),
-    ) -> None:
-        self.models = models
-        self.populations = populations
-
-    @property
-    def default_projector(self) -> str:
-        return "own-models"
+    models: Any = ("gompertz", "kannisto")
+    populations: Sequence[str | Sequence[str]] = ("male", "*")
 
     def fit(self, data: Experience) -> Fit:
         if not isinstance(self.models, list | tuple) or len(self.models) != len(self.populations):

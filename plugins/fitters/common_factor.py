@@ -1,13 +1,9 @@
-from typing import Literal
-
 import numpy as np
 
 from mortlab import Experience, Fit, Fitter, Index
 from mortlab.toolkit import Floats, Note
 
-from ._bilinear import ALONE, Estimation, factor, least_squares
-
-Role = Literal["level", "mean-reverting", "other"]
+from ._bilinear import ALONE, Estimation, Role, factor, least_squares
 
 
 class CommonFactor(Fitter):

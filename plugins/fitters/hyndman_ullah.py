@@ -1,15 +1,18 @@
 """The functional data model."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from mortlab import Experience, Fit, Index, SeparateFitter, UnsupportedError
+from mortlab import Experience, Fit, SeparateFitter
 
-from ._functional import OverAge, components, curves
+from ._bilinear import check_two_years
+from ._functional import OverAge, components, curves, numbered
 
 
+@dataclass(eq=False, repr=False)
 class HyndmanUllah(SeparateFitter):
     """Each year as a smooth curve over age, and the curves' principal components as the indices.
 
@@ -30,32 +33,22 @@ class HyndmanUllah(SeparateFitter):
     name = "hyndman-ullah"
     default_projector = "arima"
 
-    def __init__(
-        self, factors: PositiveInt = 6, smooth: bool = True, decay: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    ) -> None:
-        self.factors = factors
-        self.smooth = smooth
-        self.decay = decay
+    factors: PositiveInt = 6
+    smooth: bool = True
+    decay: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
     def fit_one(self, data: Experience) -> Fit:
         _, ages, years = data.shape
-        if years < 2:
-            raise UnsupportedError(
-                f"{self.name} needs 2 years or more, but the data has 1. Select more years."
-            )
+        check_two_years(self.name, data)
         (logs,), notes, converged = curves(data, OverAge() if self.smooth else None)
         weights = (1 - self.decay) ** (data.years[-1] - data.years)
         a = np.average(logs, axis=1, weights=weights)
         b, _ = components((logs - a[:, None]) * weights, self.factors)
         k = b.T @ (logs - a[:, None])
-        terms = [
-            (b[:, j], Index(f"k{j + 1}", data.years, k[j], population=0, role="other" if j else "level"))
-            for j in range(len(k))
-        ]
         return Fit.linear(
             data,
             a,
-            terms,
+            list(zip(b.T, numbered("k", data, k, 0), strict=True)),
             n_params=min(ages + len(k) * (ages + years - 1 - len(k)), int(data.present.sum())),
             converged=converged,
             params={"a": a[None], "b": b.T[None], "k": k[None]},

@@ -10,7 +10,7 @@ from mortlab import Experience, Fit, Index, SeparateFitter
 from mortlab.toolkit import Floats, Ints
 
 from ._bilinear import least_squares
-from ._functional import components
+from ._functional import components, numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,7 @@ class Oeppen(SeparateFitter):
             k = components((rows - a[:, None])[: len(deaths)], self.factors)[1]
             k[0] *= -1 if k[0] @ logs[0].mean(0) < k[0].sum() * logs.mean() else 1  # k falls with mortality
             rates = _Composition(a, (rows - a[:, None]) @ np.linalg.pinv(k), widths)
-            indices = [
-                Index(f"k{j + 1}", data.years, each, population=0, role="other" if j else "level")
-                for j, each in enumerate(k)
-            ]
+            indices = numbered("k", data, k, 0)
             return np.log(rates(indices)), (rates, indices)
 
         (rates, indices), notes = least_squares(self.name, data, solve)

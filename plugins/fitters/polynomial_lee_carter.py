@@ -1,6 +1,7 @@
 """Wendja's smoothed Lee-Carter."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
@@ -11,6 +12,7 @@ from mortlab.toolkit import Floats, ratio
 from .poisson_lee_carter import PoissonLeeCarter
 
 
+@dataclass(eq=False, repr=False)
 class PolynomialLeeCarter(SeparateFitter):
     """Poisson Lee-Carter with its parameters replaced by polynomials, for a small population.
 
@@ -28,17 +30,11 @@ class PolynomialLeeCarter(SeparateFitter):
     """
 
     name = "polynomial-lee-carter"
+    default_projector = "linear-trend"
 
-    def __init__(
-        self, a_degree: NonNegativeInt = 3, b_degree: NonNegativeInt = 3, k_degree: PositiveInt = 1
-    ) -> None:
-        self.a_degree = a_degree
-        self.b_degree = b_degree
-        self.k_degree = k_degree
-
-    @property
-    def default_projector(self) -> str:
-        return "linear-trend"
+    a_degree: NonNegativeInt = 3
+    b_degree: NonNegativeInt = 3
+    k_degree: PositiveInt = 1
 
     def fit_one(self, data: Experience) -> Fit:
         return self._smoothed(data, None)
@@ -54,11 +50,8 @@ class PolynomialLeeCarter(SeparateFitter):
         degrees = {"a": checked.a_degree, "b": checked.b_degree, "k": checked.k_degree}
         # An age or a year without data has only bridged estimates, which must not pull the polynomials.
         ages, years = data.present[0].any(axis=1), data.present[0].any(axis=0)
-        points = {
-            "a": (data.mid_ages, ages),
-            "b": (data.mid_ages, ages),
-            "k": (data.years.astype(float), years),
-        }
+        by_age = data.mid_ages, ages
+        points = {"a": by_age, "b": by_age, "k": (data.years.astype(float), years)}
         for name, (_, known) in points.items():
             if degrees[name] >= known.sum():
                 axis = "years" if name == "k" else "ages"
@@ -71,9 +64,8 @@ class PolynomialLeeCarter(SeparateFitter):
         for name, (x, known) in points.items():
             raw = poisson.params[name][0]
             first, last = x[known][[0, -1]]
-            basis = np.polynomial.chebyshev.chebvander(
-                (2 * x - first - last) / max(last - first, 1), degrees[name]
-            )
+            scaled = (2 * x - first - last) / max(last - first, 1)
+            basis = np.polynomial.chebyshev.chebvander(scaled, degrees[name])
             smooth = basis @ np.linalg.lstsq(basis[known], raw[known])[0]
             unexplained = ratio(np.var((raw - smooth)[known]), np.var(raw[known]), 0.0)
             params |= {name: smooth[None], f"{name}_r2": 1 - unexplained}

@@ -1,19 +1,19 @@
 """The product-ratio method."""
 
-from typing import Literal
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from mortlab import Experience, Fit, Fitter, Index, UnsupportedError
-from mortlab.toolkit import Floats, Note
+from mortlab import Experience, Fit, Fitter
+from mortlab.toolkit import Note
 
-from ._functional import components, curves
+from ._bilinear import check_two_years
+from ._functional import components, curves, numbered
 from .whittaker_henderson import WhittakerHenderson
 
-Role = Literal["level", "mean-reverting", "other"]
 
-
+@dataclass(eq=False, repr=False)
 class ProductRatio(Fitter):
     """Product-ratio: the pool's geometric mean, and each population's ratio to it.
 
@@ -34,20 +34,14 @@ class ProductRatio(Fitter):
 
     name = "product-ratio"
 
-    def __init__(
-        self, factors: PositiveInt = 6, ratio_factors: NonNegativeInt = 6, smooth: bool = True
-    ) -> None:
-        self.factors = factors
-        self.ratio_factors = ratio_factors
-        self.smooth = smooth
+    factors: PositiveInt = 6
+    ratio_factors: NonNegativeInt = 6
+    smooth: bool = True
 
     def fit(self, data: Experience) -> Fit:
         checked = self.validated()
         populations, ages, years = data.shape
-        if years < 2:
-            raise UnsupportedError(
-                f"{self.name} needs at least 2 years, but the data has 1. Widen the years."
-            )
+        check_two_years(self.name, data)
         logs, notes, converged = curves(data, WhittakerHenderson() if checked.smooth else None)
         a = logs.mean(axis=-1)
         centred = logs - a[..., None]
@@ -55,9 +49,7 @@ class ProductRatio(Fitter):
 
         B, K = components(product, checked.factors)
         params = {"a": a, "B": B.T[None], "K": K[None]}
-        terms = [
-            (B[:, j], _index(f"K{j + 1}", data, K[j], None, "other" if j else "level")) for j in range(len(K))
-        ]
+        terms = list(zip(B.T, numbered("K", data, K, None), strict=True))
         n_params = a.size + len(K) * (ages + years - 1 - len(K))
         if populations == 1:
             notes += ("A population fitted alone has no ratio. Set `pool` to keep several together.",)
@@ -65,16 +57,10 @@ class ProductRatio(Fitter):
             ratios = [components(each - product, checked.ratio_factors) for each in centred]
             params |= {"b": np.stack([b.T for b, _ in ratios]), "k": np.stack([k for _, k in ratios])}
             for i, (b, k) in enumerate(ratios):
-                terms += [
-                    (b[:, j], _index(f"k{j + 1}", data, k[j], i, "mean-reverting")) for j in range(len(k))
-                ]
+                terms += zip(b.T, numbered("k", data, k, i, revert=True), strict=True)
             # The log ratios sum to zero, so of two populations the second only mirrors the first.
             n_params += (1 if populations == 2 else populations) * len(k) * (ages + years - 1 - len(k))
-        constraints = Note(
-            "Constraints, which change no rate: each index sums to 0, and the loadings are orthonormal.",
-            "constraints",
-            "detail",
-        )
+        text = "Constraints, which change no rate: each index sums to 0, and the loadings are orthonormal."
         return Fit.linear(
             data,
             a,
@@ -82,9 +68,5 @@ class ProductRatio(Fitter):
             n_params=min(n_params, int(data.present.sum())),
             converged=converged,
             params=params,
-            notes=(constraints, *notes),
+            notes=(Note(text, "constraints", "detail"), *notes),
         )
-
-
-def _index(name: str, data: Experience, values: Floats, population: int | None, role: Role) -> Index:
-    return Index(name, data.years, values, population=population, role=role)

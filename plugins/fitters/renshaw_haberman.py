@@ -1,5 +1,6 @@
 """Lee-Carter with a cohort effect."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import NonNegativeInt
@@ -7,9 +8,8 @@ from pydantic import NonNegativeInt
 from mortlab import FREE, AgePeriodCohort, Terms
 from mortlab.toolkit import Floats
 
-Link = Literal["log", "logit"]
 
-
+@dataclass(eq=False, repr=False)
 class RenshawHaberman(AgePeriodCohort):
     """Renshaw-Haberman: Lee-Carter with a cohort effect.
 
@@ -33,17 +33,11 @@ class RenshawHaberman(AgePeriodCohort):
 
     name = "renshaw-haberman"
 
-    def __init__(
-        self,
-        link: Link = "log",
-        clip: NonNegativeInt = 0,
-        cohort_trend: Literal["auto", "free", "none"] = "auto",
-        cohort_by_age: bool = False,
-        negative_binomial: bool = False,
-    ) -> None:
-        super().__init__(link, clip, negative_binomial)
-        self.cohort_trend = cohort_trend
-        self.cohort_by_age = cohort_by_age
+    link: Literal["log", "logit"] = "log"
+    clip: NonNegativeInt = 0
+    cohort_trend: Literal["auto", "free", "none"] = "auto"
+    cohort_by_age: bool = False
+    negative_binomial: bool = False
 
     def terms(self, x: Floats) -> Terms:
         return Terms(static=True, period=[FREE], cohort=FREE if self.cohort_by_age else 1)

@@ -40,6 +40,14 @@ class Regressors(NamedTuple):
         return 1 + self.level + self.lag
 
 
+MODELS = {
+    "random-walk": Regressors(level=False, lag=False),
+    "ar1": Regressors(level=True, lag=False),
+    "arima-110": Regressors(level=False, lag=True),
+    "arima-110-ar1": Regressors(level=True, lag=True),
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """`d` [3, series], the residuals [series, step] (zero off the `steps` used), and who was explosive."""
@@ -125,6 +133,7 @@ class Regression:
         return central + self.centre, Errors(shocks, self.shared(shocks) / np.sqrt(count), response[:, :-1])
 
 
+@dataclass(eq=False, repr=False)
 class Autoregression(IndexProjector):
     """The parameters and the notes that Flici's models share.
 
@@ -137,17 +146,11 @@ class Autoregression(IndexProjector):
 
     terms: ClassVar[Regressors]
 
-    def __init__(
-        self,
-        pooled: bool = False,
-        explosive: Explosive = "hold",
-        exclude_years: Years = (),
-        window: Window | None = None,
-        jump_off: JumpOff = "fitted",
-    ) -> None:
-        super().__init__(exclude_years, window, jump_off)
-        self.pooled = pooled
-        self.explosive = explosive
+    pooled: bool = False
+    explosive: Explosive = "hold"
+    exclude_years: Years = ()
+    window: Window | None = None
+    jump_off: JumpOff = "fitted"
 
     def printed(self, d: Floats) -> tuple[float, ...]:
         """One series' coefficients as the method's formula numbers them."""
@@ -167,18 +170,16 @@ class Autoregression(IndexProjector):
             for name, each in zip(history.names, d.T, strict=True):
                 values = ", ".join(f"d{i} = {value:.4g}" for i, value in enumerate(self.printed(each), 1))
                 notes.append(f"{self.name}, {name}: {values}.")
-        return Trend(
-            *regression.extend(estimate, horizon), (*notes, *self.warnings(regression, estimate.explosive))
-        )
+        notes += self.warnings(regression, estimate.explosive)
+        return Trend(*regression.extend(estimate, horizon), tuple(notes))
 
     def warnings(self, regression: Regression, explosive: Bools) -> tuple[str, ...]:
         notes = []
         if self.pooled and regression.members.max() == 1:
             notes.append(f"{self.name}: no other population shares the coefficients. Set pool=all.")
         if explosive.any():
-            found = (
-                f"{self.name}: the least-squares model of {regression.history.naming(explosive)} is explosive"
-            )
+            series = regression.history.naming(explosive)
+            found = f"{self.name}: the least-squares model of {series} is explosive"
             if self.explosive == "refuse":
                 raise UnsupportedError(f"{found}. Set projector.explosive=hold, or use random-walk.")
             notes.append(

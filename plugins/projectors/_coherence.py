@@ -8,6 +8,7 @@ import numpy as np
 from mortlab import Fit, UnsupportedError
 from mortlab.toolkit import Floats, History, IndexProjector, Note
 
+from ._autoregression import MODELS
 from .ar1 import AR1
 from .arima_110 import Arima110
 from .arima_110_ar1 import Arima110AR1
@@ -19,8 +20,7 @@ HORIZON = 50
 def _couples(fit: Fit) -> tuple[list[int], list[int]]:
     """The positions of the men, and of the women whose other keys are the same."""
     where = {
-        (each.sex, *(key for key in each.keys if key[0] != "sex")): position
-        for position, each in enumerate(fit.data.populations)
+        (each.sex, *each.without("sex").keys): position for position, each in enumerate(fit.data.populations)
     }
     men = [key for key in where if key[0] == "male" and ("female", *key[1:]) in where]
     if not men:
@@ -46,20 +46,12 @@ def most_coherent(history: History, given: Mapping[str, Any]) -> tuple[IndexProj
     """
     common = {key: given[key] for key in ("exclude_years", "window")}
     models: dict[str, IndexProjector] = {"random-walk": RandomWalk(**common)}
-    for cls, pooled in (
-        (AR1, False),
-        (Arima110, False),
-        (Arima110AR1, False),
-        (AR1, True),
-        (Arima110AR1, True),
-    ):
-        models[f"{'pooled ' * pooled}{cls.name}"] = cls(pooled, given["explosive"], **common)
+    for pooled, classes in ((False, (AR1, Arima110, Arima110AR1)), (True, (AR1, Arima110AR1))):
+        for cls in classes:
+            models[f"{'pooled ' * pooled}{cls.name}"] = cls(pooled, given["explosive"], **common)
     steps, ranked, said = AR1().regression(history).steps(Arima110AR1.terms), [], []
     for name, model in models.items():
-        pooled, terms = (
-            getattr(model, "pooled", False),
-            getattr(model, "terms", AR1.terms._replace(level=False)),
-        )
+        pooled, terms = getattr(model, "pooled", False), MODELS[model.name]
         regression, growth = AR1(pooled).regression(history), _growth(model, history.fit)
         mse = (regression.estimate(terms, steps).residuals ** 2).sum(-1) / steps.sum()
         size, n = terms.size * np.broadcast_to(1 / regression.members, len(mse)).sum(), steps.sum() * len(mse)
@@ -69,10 +61,9 @@ def most_coherent(history: History, given: Mapping[str, Any]) -> tuple[IndexProj
         said.append(f"{name} {mse.mean():.4g}" + " (not coherent)" * (excess > 0))
     excess, _, best = min(ranked)
     errors = f"Mean squared errors: {', '.join(said)}."
+    label = history.fit.label
     if excess:
-        text = (
-            f"no index model keeps the sexes of {history.fit.label} coherent. {best} comes nearest. {errors}"
-        )
+        text = f"no index model keeps the sexes of {label} coherent. {best} comes nearest. {errors}"
         return models[best], Note(text, "improvement", "warning")
-    text = f"{history.fit.label} follows {best}: the best by BIC that keeps the sexes coherent. {errors}"
+    text = f"{label} follows {best}: the best by BIC that keeps the sexes coherent. {errors}"
     return models[best], Note(text, "improvement", "basis")

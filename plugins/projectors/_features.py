@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mortlab import Experience, log_rates
+from mortlab import Experience, UnsupportedError, log_rates
 from mortlab.toolkit import Floats, Ints, ratio
 
-LEAST_YEARS = 5
+_LEAST_YEARS = 5
 _FIRST_ORIGIN = 2
 _LEVEL_YEARS, _RECENT_YEARS, _LONG_YEARS = 5, 10, 30
 FORECAST_SD = 0.05
@@ -26,6 +26,14 @@ def _over_age(ages: Floats, width: float) -> Floats:
     kernel = np.exp(-0.25 * ((stretched - stretched[:, None]) / width) ** 2)
     design = np.stack([kernel, kernel * (ages - ages[:, None])], axis=-1)
     return np.asarray(np.linalg.pinv(design, rcond=1e-8)[:, 0] * kernel)
+
+
+def check_learnable(name: str, data: Experience) -> None:
+    if len(data.years) < _LEAST_YEARS:
+        raise UnsupportedError(
+            f"{name} needs {_LEAST_YEARS} years to learn from, but the data has {data.year_range}. "
+            "Select more years, or use the projector blended-trend."
+        )
 
 
 def sex_codes(data: Experience) -> Ints:
@@ -82,9 +90,8 @@ class Features:
         chance = (precision(data)[..., targets] * steps).ravel()
         count = min(most, 4 * chance.size)
         total = np.cumsum(chance)
-        drawn = np.searchsorted(
-            total, (np.arange(count) + np.random.default_rng(0).random(count)) / count * total[-1]
-        )
+        shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+        drawn = np.searchsorted(total, shares * total[-1])
         population, age, pair = np.unravel_index(drawn, (*data.shape[:2], len(steps)))
         change = self.logs[population, age, targets[pair]] - self.level[population, age, origins[pair]]
         return self._rows(population, age, origins[pair], steps[pair]), 100 * change / steps[pair]

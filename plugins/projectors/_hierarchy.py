@@ -23,9 +23,8 @@ def tree(populations: tuple[Population, ...], levels: tuple[str, ...] | None) ->
     for depth in reversed(range(len(order))):
         parents = list(dict.fromkeys(member[:depth] for member in members))
         if len(parents) < len(members):
-            matrices.append(
-                np.array([[each[:depth] == parent for each in members] for parent in parents], float)
-            )
+            belongs = [[each[:depth] == parent for each in members] for parent in parents]
+            matrices.append(np.array(belongs, float))
         members = parents
     return tuple(matrices)
 
@@ -52,9 +51,8 @@ def estimator(
 ) -> CredibilityEstimator:
     """From each age's mean and weight [population, age], and the variance `within` an age."""
     if means.shape[1] == 1:
-        return CredibilityEstimator(
-            0 * weights, weights / weights, _upwards(means[:, 0], weights[:, 0], within, levels)
-        )
+        between = _upwards(means[:, 0], weights[:, 0], within, levels)
+        return CredibilityEstimator(0 * weights, weights / weights, between)
     variance, factor = _level(means, weights, within)
     if variance == 0:  # 0/0 = 0: the factors above are zero too, and all take the overall mean
         totals = weights.sum(-1)

@@ -15,16 +15,15 @@ Trials = Sequence[tuple[Experience, Floats]]
 """Pairs of what happened, and the forecasts [model, …] of it."""
 
 
+def _exposure(data: Experience) -> Floats:
+    return np.full(data.shape, np.inf) if data.exposure is None else data.exposure
+
+
 def _cells(trials: Trials) -> tuple[Floats, Floats, Floats]:
     """Log forecasts [model, cell] and observed rates, both over the median forecast, and weights."""
     logs = np.concatenate([np.log(forecasts[:, seen.present]) for seen, forecasts in trials], axis=1)
     observed = np.concatenate([seen.m[seen.present] for seen, _ in trials])
-    exposure = np.concatenate(
-        [
-            (np.full(seen.shape, np.inf) if seen.exposure is None else seen.exposure)[seen.present]
-            for seen, _ in trials
-        ]
-    )
+    exposure = np.concatenate([_exposure(seen)[seen.present] for seen, _ in trials])
     # The median, so that one wild member cannot set the scale.
     middle = np.median(logs, axis=0)
     weight = 1 / (1 / (exposure * np.exp(middle)) + _FORECAST_SD**2)

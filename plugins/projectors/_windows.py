@@ -34,9 +34,8 @@ class Windows:
         window = logs[population[:, None, None], near[..., None], before]
         means = window.mean(-1, keepdims=True)
         shape = ((window - means) / _UNIT).reshape(len(age), -1)
-        return np.column_stack([shape, self.age[age], self.sex[population]]), means[
-            :, _NEIGHBOURS == 0
-        ].ravel()
+        level = means[:, _NEIGHBOURS == 0].ravel()
+        return np.column_stack([shape, self.age[age], self.sex[population]]), level
 
     def examples(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Inputs and targets, of observed cells alone."""

@@ -1,6 +1,6 @@
 from mortlab.toolkit import Floats
 
-from ._autoregression import Autoregression, Regressors
+from ._autoregression import MODELS, Autoregression
 
 
 class AR1(Autoregression):
@@ -12,7 +12,7 @@ class AR1(Autoregression):
     """
 
     name = "ar1"
-    terms = Regressors(level=True, lag=False)
+    terms = MODELS[name]
 
     def printed(self, d: Floats) -> tuple[float, ...]:
         return d[0], 1 + d[1]

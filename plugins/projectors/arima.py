@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -25,6 +26,7 @@ Lags = Annotated[int, Field(ge=0, le=12)]
 Differences = Annotated[int, Field(ge=0, le=3)]
 
 
+@dataclass(eq=False, repr=False)
 class Arima(IndexProjector):
     """ARIMA(p, d, q) for each period index, of a given order or chosen by AICc (Box and Jenkins, 1970).
 
@@ -44,23 +46,14 @@ class Arima(IndexProjector):
     name = "arima"
     in_format: ClassVar = {1: {"restarts": False}}
 
-    def __init__(
-        self,
-        order: tuple[Lags, Differences, Lags] | None = None,
-        d: Differences = 1,
-        max_terms: Lags = 2,
-        constant: bool | None = None,
-        exclude_years: Years = (),
-        window: Window | None = None,
-        jump_off: JumpOff = "fitted",
-        restarts: bool = True,
-    ) -> None:
-        super().__init__(exclude_years, window, jump_off)
-        self.order = order
-        self.d = d
-        self.max_terms = max_terms
-        self.constant = constant
-        self.restarts = restarts
+    order: tuple[Lags, Differences, Lags] | None = None
+    d: Differences = 1
+    max_terms: Lags = 2
+    constant: bool | None = None
+    exclude_years: Years = ()
+    window: Window | None = None
+    jump_off: JumpOff = "fitted"
+    restarts: bool = True
 
     def trend(self, history: History, horizon: int) -> Trend:
         d = self.d if self.order is None else self.order[1]
@@ -71,10 +64,8 @@ class Arima(IndexProjector):
         sizes = np.array([p + q + constant + 1 for p, q in orders])
         penalties = 2 * sizes * series.n / np.maximum(series.n - sizes - 1, 1)
         aicc = np.column_stack([np.where(each.converged, each.misfit, np.inf) for each in fits]) + penalties
-        if np.isinf(aicc.min(-1)).any():
-            raise NoResultError(
-                f"arima did not converge on {history.naming(np.isinf(aicc.min(-1)))}. Choose a lower order."
-            )
+        if (stuck := np.isinf(aicc.min(-1))).any():
+            raise NoResultError(f"arima did not converge on {history.naming(stuck)}. Choose a lower order.")
         best = aicc.argmin(-1)
 
         central, response, drift_response = np.empty((3, len(best), horizon))
@@ -83,9 +74,8 @@ class Arima(IndexProjector):
             won, arma = best == number, fits[number]
             central[won], response[won], drift_response[won] = series.forecast(arma, won, horizon)
             residuals, _, _, precision = series.whitened(arma.free[won], arma.p, series.z[won])
-            shocks[won] = _by_step(
-                residuals * series.scale[won], series.n - sizes[number] + 1, shocks.shape[1]
-            )
+            freedom = series.n - sizes[number] + 1
+            shocks[won] = _by_step(residuals * series.scale[won], freedom, shocks.shape[1])
             drift[won] = shocks[won] * ratio(1.0, np.sqrt(precision), 0.0)[:, None]
         notes = self._notes(history, [f"ARIMA({orders[each][0]},{d},{orders[each][1]})" for each in best])
         if d + constant > 2:

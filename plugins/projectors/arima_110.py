@@ -1,6 +1,6 @@
 from mortlab.toolkit import Floats
 
-from ._autoregression import Autoregression, Regressors
+from ._autoregression import MODELS, Autoregression
 
 
 class Arima110(Autoregression):
@@ -11,7 +11,7 @@ class Arima110(Autoregression):
     """
 
     name = "arima-110"
-    terms = Regressors(level=False, lag=True)
+    terms = MODELS[name]
 
     def printed(self, d: Floats) -> tuple[float, ...]:
         return d[0], d[2]

@@ -1,4 +1,4 @@
-from ._autoregression import Autoregression, Regressors
+from ._autoregression import MODELS, Autoregression
 
 
 class Arima110AR1(Autoregression):
@@ -9,4 +9,4 @@ class Arima110AR1(Autoregression):
     """
 
     name = "arima-110-ar1"
-    terms = Regressors(level=True, lag=True)
+    terms = MODELS[name]

@@ -1,9 +1,8 @@
-import numpy as np
-
 from mortlab import Fit, Projector, Surface, UnsupportedError
 from mortlab.toolkit import Close, Ints, Sampler
 
 from ..fitters.stated import Stated
+from ._fixed_trend import still
 
 
 class AsStated(Projector):
@@ -23,11 +22,7 @@ class AsStated(Projector):
     def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
         if fit.data.has_counts:  # in a tournament, its intervals are those of chance deaths alone
             table = self.project(fit, years, close).noted("A stated basis is the same on every path.")
-            return Sampler(
-                lambda n, _: table.with_rates(np.broadcast_to(table.m, (n, *table.shape))),
-                covers_fit=True,
-                random_trend=False,
-            )
+            return still(table, covers_fit=True)
         raise UnsupportedError(
             "A stated basis has no simulated paths, so it has no interval, and no capital but the shock. "
             "See what its assumptions are worth with `mortlab value --sensitivity`."

@@ -1,21 +1,15 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from mortlab.toolkit import Errors, Floats, History, Ints, JumpOff, Trend, Window, Years, walk
+from mortlab.toolkit import Errors, Floats, History, Ints, Trend, walk
 
-from ._autoregression import LISTED, Autoregression, Regressors
+from ._autoregression import LISTED, MODELS, Autoregression
 from ._coherence import most_coherent
 
-_MODELS = {
-    "random-walk": Regressors(level=False, lag=False),
-    "ar1": Regressors(level=True, lag=False),
-    "arima-110": Regressors(level=False, lag=True),
-    "arima-110-ar1": Regressors(level=True, lag=True),
-}
 
-
+@dataclass(eq=False, repr=False)
 class BestIndexModel(Autoregression):
     """For each period index, the best by BIC of Flici's (2016) four models.
 
@@ -30,17 +24,7 @@ class BestIndexModel(Autoregression):
 
     name = "best-index-model"
 
-    def __init__(
-        self,
-        pooled: bool = False,
-        explosive: Literal["hold", "keep", "refuse"] = "hold",
-        exclude_years: Years = (),
-        window: Window | None = None,
-        jump_off: JumpOff = "fitted",
-        criterion: Literal["bic", "coherence"] = "bic",
-    ) -> None:
-        super().__init__(pooled, explosive, exclude_years, window, jump_off)
-        self.criterion = criterion
+    criterion: Literal["bic", "coherence"] = "bic"
 
     def trend(self, history: History, horizon: int) -> Trend:
         if self.criterion == "bic":
@@ -51,18 +35,18 @@ class BestIndexModel(Autoregression):
 
     def _by_bic(self, history: History, horizon: int) -> Trend:
         regression = self.regression(history)
-        steps = regression.steps(_MODELS["arima-110-ar1"])
-        squares = [(regression.estimate(terms, steps).residuals ** 2).sum(-1) for terms in _MODELS.values()]
+        steps = regression.steps(MODELS["arima-110-ar1"])
+        squares = [(regression.estimate(terms, steps).residuals ** 2).sum(-1) for terms in MODELS.values()]
         mse, n = regression.shared(np.column_stack(squares)) / steps.sum(), steps.sum() * regression.members
         rounding = 1e-24 * regression.shared((history.values**2).mean(-1)) + np.finfo(float).tiny
-        sizes = np.array([terms.size for terms in _MODELS.values()])
+        sizes = np.array([terms.size for terms in MODELS.values()])
         best = (n[:, None] * np.log(mse + rounding[:, None]) + sizes * np.log(n)[:, None]).argmin(-1)
 
         first = walk(history, horizon, regression.shared(history.drift))
         assert first.errors is not None
         central, shocks, drift = first.central, first.errors.shocks, regression.shared(first.errors.drift)
         response, explosive = np.ones((len(best), horizon)), np.zeros(len(best), bool)
-        for number, terms in enumerate(_MODELS.values()):
+        for number, terms in enumerate(MODELS.values()):
             if number and (won := best == number).any():
                 estimate = regression.estimate(terms)
                 forecast, errors = regression.extend(estimate, horizon)
@@ -73,7 +57,7 @@ class BestIndexModel(Autoregression):
         return Trend(central, Errors(shocks, drift, response), notes)
 
     def _choices(self, history: History, mse: Floats, best: Ints) -> list[str]:
-        names = list(_MODELS)
+        names = list(MODELS)
 
         def listed(errors: Floats) -> str:
             return ", ".join(f"{name} {error:.4g}" for name, error in zip(names, errors, strict=True))

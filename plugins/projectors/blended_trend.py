@@ -168,9 +168,8 @@ class BlendedTrend(Projector):
             )
         notes: list[str] = []
         if self.robust and self.shock_rule == "shared" and (pandemic := undecided(data)).any():
-            note = (
-                f"{self.name} leaves out {format_runs(data.years[pandemic])}, as no choice was made for them."
-            )
+            years = format_runs(data.years[pandemic])
+            note = f"{self.name} leaves out {years}, as no choice was made for them."
             data, notes = data.take(years=~pandemic), [Note(note, "shocks", "basis")]
         first = data.years.searchsorted(min(data.years[-1] - WINDOW + 1, data.years[-2]))
         data = data.take(years=slice(first, None))

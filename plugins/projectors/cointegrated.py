@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from mortlab.toolkit import (
 )
 
 
+@dataclass(eq=False, repr=False)
 class Cointegrated(IndexProjector):
     """Each population's drift follows a base population's (Li and Hardy, 2011; Tsai and Wu, 2018).
 
@@ -33,15 +34,10 @@ class Cointegrated(IndexProjector):
 
     name = "cointegrated"
 
-    def __init__(
-        self,
-        base: str | None = None,
-        exclude_years: Years = (),
-        window: Window | None = None,
-        jump_off: JumpOff = "fitted",
-    ) -> None:
-        super().__init__(exclude_years, window, jump_off)
-        self.base = base
+    base: str | None = None
+    exclude_years: Years = ()
+    window: Window | None = None
+    jump_off: JumpOff = "fitted"
 
     def trend(self, history: History, horizon: int) -> Trend:
         base, note = self._base(history.fit.data)

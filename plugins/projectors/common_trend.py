@@ -62,36 +62,28 @@ class CommonTrend(IndexProjector):
             rows = np.array([each == country for each in countries])
             a[rows], joint = _coefficients(before[rows], after[rows], (after - before)[~own])
             if not joint:
-                notes.append(
-                    Note(f"{self.name} has too few years for a joint estimate, and uses least squares.")
-                )
+                text = f"{self.name} has too few years for a joint estimate, and uses least squares."
+                notes.append(Note(text))
         changes = (values[:, 1:] - a[:, None] * values[:, :-1])[own]
         c = (after - a[:, None] * before)[own].mean(-1, keepdims=True)
         response = a[:, None] ** np.arange(horizon + 1)
         mean = c / (1 - a[own, None])
-        central, shocks, drift = (
-            np.array(each) for each in (trend.central, trend.errors.shocks, trend.errors.drift)
-        )
+        central, shocks, drift = trend.central, trend.errors.shocks, trend.errors.drift
         central[own] = mean + (values[own, -1:] - mean) * response[own]
         shocks[own] = standardised((changes - c) * adjacent, float(adjacent.sum() - 2))
         drift[own] = shocks[own] / np.sqrt(adjacent.sum())
         listed = [f"{a[row]:.6f} for {history.names[row]}" for row in np.flatnonzero(own)]
-        notes.append(
-            Note(
-                f"The AR(1) coefficient is {', '.join(listed)}.",
-                level="note" if len(listed) < 5 else "detail",
-            )
-        )
+        text = f"The AR(1) coefficient is {', '.join(listed)}."
+        notes.append(Note(text, level="note" if len(listed) < 5 else "detail"))
         if (held := own & (np.abs(a) == _MOST)).any():
-            notes.append(
-                Note(f"The data shows no reversion in {history.naming(held)}: a is held at {_MOST}.")
-            )
+            text = f"The data shows no reversion in {history.naming(held)}: a is held at {_MOST}."
+            notes.append(Note(text))
         return Trend(central, Errors(shocks, drift, response[:, :-1]), tuple(notes))
 
 
 def _countries(history: History) -> list[str | None]:
     """For each series that reverts, its population's keys but for the sex."""
-    keys = [str([key for key in each.keys if key[0] != "sex"]) for each in history.fit.data.populations]
+    keys = [str(each.without("sex").keys) for each in history.fit.data.populations]
     return [
         None if index.role != "mean-reverting" else "" if index.population is None else keys[index.population]
         for index in history.indices
@@ -116,9 +108,8 @@ def _coefficients(before: Floats, after: Floats, steps: Floats) -> tuple[Floats,
         precision = np.linalg.pinv(residuals @ residuals.T)
         products, targets = precision * (x @ x.T), (precision * (x @ y.T)).sum(-1)
         for row in range(len(a)):  # one at a time, so that a bound on one leaves the others at their best
-            a[row] = np.clip(
-                a[row] + ratio(targets[row] - products[row] @ a, products[row, row], 0.0), -_MOST, _MOST
-            )
+            step = ratio(targets[row] - products[row] @ a, products[row, row], 0.0)
+            a[row] = np.clip(a[row] + step, -_MOST, _MOST)
         if np.abs(a - previous).max() < 1e-10:
             break
     return a, bool(joint)
@@ -130,9 +121,8 @@ def _long_term(name: str, history: History, own: Bools) -> Note:
         id(index): index.moved(index.at, index.values + drift[rows, None]) for index, rows in history.rows
     }
     row = np.abs(fit.data.mid_ages - 70).argmin()
-    falls = (
-        1 - fit.rates([moved.get(id(index), index) for index in fit.indices])[:, row, -1] / fit.m[:, row, -1]
-    )
+    later = fit.rates([moved.get(id(index), index) for index in fit.indices])
+    falls = 1 - later[:, row, -1] / fit.m[:, row, -1]
     by_rate = {
         f"{fall:.2%}": each.sex or each.label for fall, each in zip(falls, fit.data.populations, strict=True)
     }

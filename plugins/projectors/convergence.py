@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from mortlab import Fit, Projector, Surface
-from mortlab.toolkit import Age, Close, Floats, Ints, Note, Sampler, Span
+from mortlab import Fit, Surface
+from mortlab.toolkit import Age, Close, Floats, Ints, Note, Span
 
 from ._by_age import RateByAge, by_age, rates_in_words
-from ._fixed_trend import FEW_YEARS, fixed_trend
+from ._fixed_trend import FixedTrend
 from ._initial import Initial
 
 Periods = NonNegativeFloat | Annotated[dict[Age, NonNegativeFloat], Field(min_length=1)] | None
@@ -27,7 +27,7 @@ def _converge(initial: Floats, long_term: Floats | float, steps: Ints, period: F
 
 
 @dataclass(eq=False, repr=False)
-class Convergence(Projector):
+class Convergence(FixedTrend):
     """Any fit's latest improvement converges to a long-term rate, by age and along cohorts.
 
         improvement after s years = L + (I − L)(1 − 3u² + 2u³),   u = min(s / T, 1)
@@ -100,11 +100,6 @@ class Convergence(Projector):
         return Surface.join(
             [past, self.project(fit, past.years[-1] + 1 + np.arange(self.step_back), close)], "year"
         )
-
-    def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
-        if len(fit.data.years) < FEW_YEARS:
-            return fixed_trend(self.name, self.project(fit, years, close))
-        return super().sampler(fit, years, close)
 
     def long_term_moved(self, change: float) -> dict[str, Any]:
         table = _table(self.long_term)  # a taper to nil at the last age stays

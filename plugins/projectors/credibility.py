@@ -3,7 +3,7 @@ from typing import Literal
 
 import numpy as np
 
-from mortlab import Fit, Projector, Surface, UnsupportedError
+from mortlab import Fit, Population, Projector, Surface, UnsupportedError
 from mortlab.toolkit import Close, Floats, Ints, JumpOff, Window, Years, jump_off_ratio, trend_years, unknown
 
 from ._hierarchy import CredibilityEstimator, estimator, tree
@@ -79,8 +79,8 @@ class Credibility(Projector):
         populations = fit.data.populations
         if self.levels is None:
             return tree(populations, None)
-        keys = {key for each in populations for key, _ in each.keys}
-        for key in set(self.levels) - keys:
+        keys = Population.key_names(populations)
+        for key in set(self.levels).difference(keys):
             raise unknown("key in credibility's levels", key, keys)
         return tree(populations, tuple(self.levels))
 

@@ -184,9 +184,8 @@ class Ensemble(Projector):
         trials = []
         for size, end in zip(sizes, ends, strict=True):
             known, later = data.take(years=np.arange(size)), data.take(years=slice(size, end))
-            trials.append(
-                (later, np.array([self._forecast(self._fit(each, known), later).m for each in members]))
-            )
+            forecasts = [self._forecast(self._fit(each, known), later).m for each in members]
+            trials.append((later, np.array(forecasts)))
         return trials
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, cast
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from mortlab import Fit, Index, Model, Population, Projector, Surface, UnsupportedError
+from mortlab import Fit, Index, Model, Population, Surface, UnsupportedError
 from mortlab.toolkit import (
     Age,
     Close,
@@ -21,7 +21,7 @@ from mortlab.toolkit import (
     held_indices,
 )
 
-from ._fixed_trend import FEW_YEARS, fixed_trend
+from ._fixed_trend import FEW_YEARS, FixedTrend
 from ._target_path import Paces, through
 
 _PACES = (0.002, 0.01, 0.03, 0.06, 0.1)
@@ -35,7 +35,7 @@ Pace = float | Paces
 
 
 @dataclass(eq=False, repr=False)
-class ExpertTarget(Projector):
+class ExpertTarget(FixedTrend):
     """The level of mortality moves at the pace that gives a stated life expectancy (Planchet and Kamega).
 
         level(t) = level(0) exp(a t), or level(0) (1 + a t)
@@ -78,7 +78,7 @@ class ExpertTarget(Projector):
             return super().sampler(fit, years, close)
         paces = self.paces(fit, close)
         central = self._forecast(fit, years, paces)
-        fixed = fixed_trend(self.name, central)
+        fixed = self._without_trend(central)
         if not (self.noise_.fit and fit.data.has_counts):
             return fixed
         # The resamples keep the pace. Solved again, it would undo their errors to meet the target.
@@ -97,10 +97,9 @@ class ExpertTarget(Projector):
 
     def variations(self, model: Model) -> Iterable[tuple[str, str, dict[str, Any]]]:
         if self._has_path(model):
+            given = {each.label: self._target(each, 0.0) for each in model.data_.populations}
             for years in (-1, 1):
-                moved = {
-                    each.label: _plus(self._target(each, 0.0), years) for each in model.data_.populations
-                }
+                moved = {label: _plus(target, years) for label, target in given.items()}
                 yield "expert's target", f"{years:+d} year", {"expectancy": moved}
             return
         target, flat = self._reached(model, self.age), model.varied("projector", expectancy=None, gain=0.0)
@@ -124,8 +123,11 @@ class ExpertTarget(Projector):
         table = model.project(max(year + last_age - age, model.origin + 1))
         if not table.ages[0] <= age < last_age:
             raise UnsupportedError(f"The table has the ages {table.age_range}, and not {age}.")
+        return self._expectancy(table, age, year).ravel()
+
+    def _expectancy(self, table: Surface, age: int, year: int) -> Floats:
         lives = follow(table, age, year, period=self.period)
-        return np.asarray((lives.lived if self.complete else lives.alive[..., 1:]).sum(-1).ravel())
+        return np.asarray((lives.lived if self.complete else lives.alive[..., 1:]).sum(-1))
 
     def _forecast(self, fit: Fit, years: Ints, paces: list[tuple[Pace, str]]) -> Surface:
         tables = []
@@ -175,8 +177,7 @@ class ExpertTarget(Projector):
 
         def expectancies(pace: Pace) -> Floats:
             table = Surface.join([past, closed(trend(pace))], "year")
-            lives = (follow(table, self.age, each, period=self.period) for each in at)
-            return np.array([(each.lived if self.complete else each.alive[..., 1:]).sum() for each in lives])
+            return np.array([self._expectancy(table, self.age, each).sum() for each in at])
 
         def expectancy(pace: float) -> float:
             return float(expectancies(pace)[0])
@@ -186,9 +187,8 @@ class ExpertTarget(Projector):
             paces = through(path, expectancies, _PACES[-1], population.label)
             aims = ", ".join(f"{target:.2f} in {each}" for each, target in path.items())
             note = f"expert-target: the level of {population.label} changes by {paces} ({self.shape}), for a "
-            return paces, Note(
-                f"{note}{kind} life expectancy at {self.age} of {aims}.", "improvement", "basis"
-            )
+            note += f"{kind} life expectancy at {self.age} of {aims}."
+            return paces, Note(note, "improvement", "basis")
         target = self._target(population, flat := expectancy(0.0))
         assert not isinstance(target, dict)
         aim = f"a {kind} life expectancy of {target:.2f} at {self.age} in {year} ({flat:.2f} without a trend)"
@@ -198,11 +198,8 @@ class ExpertTarget(Projector):
             if (target - flat) * ((reached := expectancy(sign * far)) - target) >= 0:
                 pace = float(brentq(lambda a: expectancy(a) - target, sign * near, sign * far, xtol=1e-12))
                 moves = f"{'rises' if pace > 0 else 'falls'} by {abs(pace):.4%} a year ({self.shape})"
-                return pace, Note(
-                    f"expert-target: the level of {population.label} {moves}, for {aim}.",
-                    "improvement",
-                    "basis",
-                )
+                note = f"expert-target: the level of {population.label} {moves}, for {aim}."
+                return pace, Note(note, "improvement", "basis")
             near = far
         raise UnsupportedError(
             f"expert-target: no trend gives {population.label} {aim}. At {near:.0%} a year it reaches "

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mortlab import Experience, Fit, Projector, Surface, UnsupportedError, log_rates
+from mortlab import Experience, Fit, Surface, UnsupportedError, log_rates
 from mortlab.toolkit import (
     Close,
     Floats,
@@ -13,7 +13,6 @@ from mortlab.toolkit import (
     Note,
     Omega,
     Positioned,
-    Sampler,
     Span,
     Tables,
     Window,
@@ -23,13 +22,13 @@ from mortlab.toolkit import (
     to_q,
 )
 
-from ._fixed_trend import FEW_YEARS, base, fixed_trend
+from ._fixed_trend import FEW_YEARS, FixedTrend, base
 
 _NO_IMPROVEMENT = 105
 
 
 @dataclass(eq=False, repr=False)
-class ImprovementScale(Projector):
+class ImprovementScale(FixedTrend):
     """Each age's q falls by a fixed ratio a year (Flici, Senouci and Hannani, 2017).
 
         q(x, T + s) = q(x, T) r(x)^s, with r(x) = (q(x, t2) / q(x, t1))^(1 / (t2 − t1))
@@ -90,18 +89,12 @@ class ImprovementScale(Projector):
         notes.append(Note(f"improvement-scale starts from the table of {date:g}.", "improvement", "basis"))
         return Surface.like(table, scaled, years).noted(*table.notes, *notes)
 
-    def sampler(self, fit: Fit, years: Ints, close: Close) -> Sampler:
-        if len(fit.data.years) < FEW_YEARS:
-            return fixed_trend(self.name, self.project(fit, years, close))
-        return super().sampler(fit, years, close)
-
     def _estimated(self, source: Grid, x: Floats, data: Experience) -> tuple[Floats, tuple[str, ...]]:
         """ln r at the ages x, from one population's rates in two years."""
         first, last = self._years(source, data)
         ends = source.take(years=np.isin(source.years, (first, last)))
-        known = ends.ages_within(self.ages or data.own_ages or (int(data.ages[0]), data.last_age)) & (
-            ends.mid_ages < self.omega
-        )
+        wanted = self.ages or data.own_ages or (int(data.ages[0]), data.last_age)
+        known = ends.ages_within(wanted) & (ends.mid_ages < self.omega)
         known &= (ends.m[0] >= 0).all(-1) & (ends.m[0] > 0).any(-1) & (ends.q[0] < 1).all(-1)
         if known.sum() < 2:
             raise UnsupportedError(
@@ -111,12 +104,10 @@ class ImprovementScale(Projector):
         rates = ends.m
         notes: tuple[str, ...] = ()
         if not ends.m[0, known].all():
-            crude = (
-                ends
-                if isinstance(ends, Experience)
-                else Experience(ages=ends.ages, years=ends.years, m=ends.m)
-            )
-            logs, notes = log_rates(crude)
+            if not isinstance(ends, Experience):
+                logs, notes = log_rates(Experience(ages=ends.ages, years=ends.years, m=ends.m))
+            else:
+                logs, notes = log_rates(ends)
             rates = np.exp(logs)
         q, ages = to_q(rates[0, known], source.conversion), ends.mid_ages[known]
         logs = np.log(q[:, 1] / q[:, 0]) / (last - first)
@@ -125,9 +116,8 @@ class ImprovementScale(Projector):
         fading = np.clip(1 - (x - last_age) / max(_NO_IMPROVEMENT - last_age, 5), 0, 1)
         x = np.clip(x, ages[0], last_age)
         if self.smooth:
-            logs = extrapolate(
-                logs, *((self.omega - each)[:, None] ** np.array([1, 2]) for each in (ages, x))
-            )
+            terms = ((self.omega - each)[:, None] ** np.array([1, 2]) for each in (ages, x))
+            logs = extrapolate(logs, *terms)
         else:
             logs = np.interp(x, np.append(ages, self.omega), np.append(logs, 0.0))
         whose = "the data's" if self.reference is None else "the reference's"

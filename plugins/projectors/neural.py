@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from mortlab import Fit, Hindsight, Projector, Surface, UnsupportedError
+from mortlab import Fit, Hindsight, Projector, Surface
 from mortlab.toolkit import Close, Floats, Ints, Note, Window, once_per_fit
 
-from ._features import LEAST_YEARS
+from ._features import check_learnable
 from ._windows import Windows
 from .regressor import Examples
 
@@ -54,11 +54,7 @@ class Neural(Projector):
     @once_per_fit
     def _learnt(self, fit: Fit) -> tuple[Windows, Floats]:
         """The networks' mean ln m in each year up to the horizon."""
-        if len(fit.data.years) < LEAST_YEARS:
-            raise UnsupportedError(
-                f"{self.name} needs {LEAST_YEARS} years to learn from, but has {fit.data.year_range}. "
-                "Select more years, or use the projector blended-trend."
-            )
+        check_learnable(self.name, fit.data)
         windows = Windows(fit.data, self.lookback)
         paths = [
             windows.forecast(self._train(windows, seed).predict, self.horizon) for seed in range(self.seeds)
@@ -74,9 +70,8 @@ class Neural(Projector):
         network.set_params(
             alpha=0.1, learning_rate_init=0.003, max_iter=_EPOCHS, batch_size=min(256, len(targets))
         )
-        with warnings.catch_warnings(
-            action="ignore", category=ConvergenceWarning
-        ):  # it stops early by design
+        # It stops early by design.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             return network.fit(inputs, targets)
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from mortlab import UnsupportedError
 from mortlab.toolkit import History, IndexProjector, JumpOff, Trend, Window, Years, unknown, walk
 
 
+@dataclass(eq=False, repr=False)
 class RandomWalk(IndexProjector):
     """A random walk with drift, jointly over all period indices (Lee and Carter, 1992).
 
@@ -22,15 +23,10 @@ class RandomWalk(IndexProjector):
 
     name = "random-walk"
 
-    def __init__(
-        self,
-        drift: float | dict[str, float] | None = None,
-        exclude_years: Years = (),
-        window: Window | None = None,
-        jump_off: JumpOff = "fitted",
-    ) -> None:
-        super().__init__(exclude_years, window, jump_off)
-        self.drift = drift
+    drift: float | dict[str, float] | None = None
+    exclude_years: Years = ()
+    window: Window | None = None
+    jump_off: JumpOff = "fitted"
 
     def trend(self, history: History, horizon: int) -> Trend:
         if self.drift is None:

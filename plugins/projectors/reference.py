@@ -1,6 +1,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -25,17 +25,15 @@ _USUAL = "poisson-lee-carter+random-walk"
 
 
 def _prints(tables: Tables | None) -> list[str]:
-    return [
-        each.fingerprint()
-        for each in (tables if isinstance(tables, Sequence) else [tables])
-        if each is not None
-    ]
+    listed = tables if isinstance(tables, Sequence) else [tables]
+    return [each.fingerprint() for each in listed if each is not None]
 
 
 def _name(model: Model | str | None) -> str | None:
     return f"{model.fitter.name}+{model.projector.name}" if isinstance(model, Model) else model
 
 
+@dataclass(eq=False, repr=False)
 class FollowReference(Projector):
     """Follow a reference's future, since a small scheme's own trend is noise (Planchet and Kamega).
 
@@ -57,19 +55,12 @@ class FollowReference(Projector):
         "reference_closer": "closer",
     }
     in_format: ClassVar = Positioning.in_format
-    _revised: Reference | None = None
 
-    def __init__(
-        self,
-        reference: Tables | None = None,
-        reference_model: Model | str = _USUAL,
-        same_years: bool = True,
-        reference_closer: Closer | None = None,
-    ) -> None:
-        self.reference = reference
-        self.reference_model = reference_model
-        self.same_years = same_years
-        self.reference_closer = reference_closer
+    reference: Tables | None = None
+    reference_model: Model | str = _USUAL
+    same_years: bool = True
+    reference_closer: Closer | None = None
+    _revised: Reference | None = field(default=None, init=False)
 
     def project(self, fit: Fit, years: Ints, close: Close) -> Surface:
         reference, follow = self._tie(fit, years)
@@ -105,10 +96,8 @@ class FollowReference(Projector):
     @once_per_fit
     def _idle(self, fit: Fit) -> list[Note]:
         """After a positioned fit, a warning where its own reference or model is not the fitter's."""
-        found = []
-        if self.reference is not None and _prints(self.reference) != _prints(
-            getattr(fit.fitter, "reference", None)
-        ):
+        found, theirs = [], getattr(fit.fitter, "reference", None)
+        if self.reference is not None and _prints(self.reference) != _prints(theirs):
             found.append("reference")
         if _name(self.reference_model) not in (_USUAL, _name(getattr(fit.fitter, "reference_model", None))):
             found.append("reference_model")
@@ -126,8 +115,7 @@ class FollowReference(Projector):
 
         def follow(rates: Floats) -> Surface:
             rates = position.on(rates, fit.indices) if position else multiple * rates
-            return Surface.like(fit.data, rates, years).noted(
-                *reference.notes, *reference.limits(int(years[-1])), *idle
-            )
+            notes = *reference.notes, *reference.limits(int(years[-1])), *idle
+            return Surface.like(fit.data, rates, years).noted(*notes)
 
         return reference, follow

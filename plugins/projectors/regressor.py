@@ -4,10 +4,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from mortlab import Fit, InputError, Projector, Surface, UnsupportedError
+from mortlab import Fit, InputError, Projector, Surface
 from mortlab.toolkit import Close, Floats, Ints, once_per_fit, reason, unknown
 
-from ._features import LEAST_YEARS, Features, lasting_pace
+from ._features import Features, check_learnable, lasting_pace
 
 Examples = Annotated[int, Field(ge=100)]
 
@@ -60,11 +60,7 @@ class Regressor(Projector):
     def _learnt(self, fit: Fit) -> tuple[Features, Floats]:
         """The features, and the pace [population, age, horizon] that the regressor gives from the latest."""
         data = fit.data
-        if len(data.years) < LEAST_YEARS:
-            raise UnsupportedError(
-                f"{self.name} needs {LEAST_YEARS} years to learn from, but the data has {data.year_range}. "
-                "Select more years, or use the projector blended-trend."
-            )
+        check_learnable(self.name, data)
         features = Features(data, self.horizon)
         pace = self._predict(*features.examples(self.examples), features.latest())
         return features, pace.reshape(*data.shape[:2], -1)
@@ -73,9 +69,8 @@ class Regressor(Projector):
         data, (features, pace) = fit.data, self._learnt(fit)
         steps, last = years - data.years[-1], features.horizon
         learnt = np.minimum(steps, last)
-        change = (
-            learnt * pace[..., learnt - 1] + (steps - learnt) * lasting_pace(data, pace[..., -1])[:, None]
-        )
+        lasting = lasting_pace(data, pace[..., -1])[:, None]
+        change = learnt * pace[..., learnt - 1] + (steps - learnt) * lasting
         logs = features.level[..., -1:] + change / 100
         return Surface.like(data, np.exp(logs), years).noted(*features.notes)
 

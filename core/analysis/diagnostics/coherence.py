@@ -6,7 +6,7 @@ import pandas as pd
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.data.experience import Experience
-from mortlab.core.data.population import Population
+from mortlab.core.data.population import Population, couples
 from mortlab.core.data.surface import Surface
 from mortlab.core.model.closing import default_closer
 from mortlab.core.model.model import Model
@@ -17,15 +17,8 @@ from .outlook import age_row, chosen_age, closed_table
 
 def _couples(model: Model) -> list[tuple[str, int, int]]:
     """The label that a male and a female population share, and their positions."""
-    groups: dict[Population, dict[str | None, int]] = {}
-    for position, each in enumerate(model.data_.populations):
-        rest = Population(tuple(key for key in each.keys if key[0] != "sex"))
-        groups.setdefault(rest, {})[each.sex] = position
-    found = [
-        (rest.label, at["male"], at["female"])
-        for rest, at in groups.items()
-        if {"male", "female"} <= at.keys()
-    ]
+    populations = model.data_.populations
+    found = [(populations[male].without("sex").label, male, female) for male, female in couples(populations)]
     if not found:
         raise UnsupportedError("Comparing the sexes needs a male and a female population.")
     return found
@@ -36,10 +29,10 @@ def sex_ratio(model: Model, to: int | None = None) -> pd.DataFrame:
 
     Columns: population, year, age, ratio, below_one.
     """
-    couples, table = _couples(model), closed_table(model, to)
+    pairs, table = _couples(model), closed_table(model, to)
     year, age = (each.ravel() for each in np.meshgrid(table.years, table.ages[:-1], indexing="ij"))
     frames = []
-    for label, male, female in couples:
+    for label, male, female in pairs:
         values = ratio(table.m[male, :-1], table.m[female, :-1]).T.ravel()
         columns = {"population": label, "year": year, "age": age, "ratio": values}
         frames.append(pd.DataFrame(columns | {"below_one": values < 1 - 1e-9}))
@@ -48,13 +41,13 @@ def sex_ratio(model: Model, to: int | None = None) -> pd.DataFrame:
 
 def sex_gap(model: Model, age: int | None = None, to: int | None = None) -> pd.DataFrame:
     """Complete period life expectancy. Columns: population, age, year, female, male, gap."""
-    couples, table, age = _couples(model), closed_table(model, to), chosen_age(model, age)
+    pairs, table, age = _couples(model), closed_table(model, to), chosen_age(model, age)
     e = table.expectancy[:, age_row(table, age)]
     frames = [
         pd.DataFrame(
             {"population": label, "age": age, "year": table.years, "female": e[female], "male": e[male]}
         )
-        for label, male, female in couples
+        for label, male, female in pairs
     ]
     frame = pd.concat(frames, ignore_index=True)
     return with_notes(frame.assign(gap=frame["female"] - frame["male"]), table.notes)
@@ -83,41 +76,21 @@ def national_comparison(model: Model, national: Experience | Surface) -> pd.Data
             notes.append(f"The tables share no year: {year} is compared with the national {their_year}.")
         ours = model.closed().project(year, year).take(populations=[position])
         theirs = _ended(theirs.take(years=theirs.years == their_year))
-        notes += [
-            *ours.notes,
-            *(note.within("The national table") for note in theirs.notes if note not in other.notes),
-        ]
-        frame = (
-            _by_age(ours, "").merge(_by_age(theirs, "national_"), on=["age", "width"]).drop(columns="width")
-        )
+        notes += ours.notes
+        notes += [note.within("The national table") for note in theirs.notes if note not in other.notes]
+        frame = _by_age(ours, "").merge(_by_age(theirs, "national_"), on=["age", "width"])
         if frame.empty:
             raise InputError(
                 f"The national table ({other.age_range}) shares no age or age group with the model "
                 f"({ours.age_range}). Give another, or split its groups."
             )
-        frame = frame.assign(
-            population=population.label,
-            national=theirs.labels[0],
-            year=year or None,
-            national_year=their_year or None,
-        )
-        frames.append(
-            frame.assign(ratio=ratio(frame["q"], frame["national_q"]), gap=frame["e"] - frame["national_e"])
-        )
-    order = [
-        "population",
-        "national",
-        "year",
-        "national_year",
-        "age",
-        "q",
-        "national_q",
-        "ratio",
-        "e",
-        "national_e",
-        "gap",
-    ]
-    return with_notes(pd.concat(frames, ignore_index=True)[order], notes)
+        frame["population"], frame["national"] = population.label, theirs.labels[0]
+        frame["year"], frame["national_year"] = year or None, their_year or None
+        frames.append(frame)
+    both = pd.concat(frames, ignore_index=True)
+    both["ratio"], both["gap"] = ratio(both["q"], both["national_q"]), both["e"] - both["national_e"]
+    order = ["population", "national", "year", "national_year", "age"]
+    return with_notes(both[[*order, "q", "national_q", "ratio", "e", "national_e", "gap"]], notes)
 
 
 def _counterpart(population: Population, table: Surface) -> int:

@@ -32,19 +32,14 @@ def actual_expected(model: Model, band: int = 10, level: float = 0.95) -> pd.Dat
 def _bands(cells: Cells, band: int, level: float) -> Iterator[tuple[Any, ...]]:
     data = cells.data
     rows, columns = np.nonzero(cells.used)
-    if not rows.size:
-        return
     age, year = data.ages[rows], data.years[columns]
 
     def figures(part: Any) -> tuple[float, ...]:
         chosen = np.zeros_like(cells.used)
         chosen[rows[part], columns[part]] = True
         totals = cells.actual[chosen].sum(), cells.expected[chosen].sum()
-        return (
-            *totals,
-            *data.ratio_interval(cells.rates[None], chosen[None], level),
-            data.real_deaths[0, chosen].sum(),
-        )
+        interval = data.ratio_interval(cells.rates[None], chosen[None], level)
+        return *totals, *interval, data.real_deaths[0, chosen].sum()
 
     yield "all", "all", *figures(slice(None))
     axes: dict[str, tuple[Ints, Ints, int]] = {"age": (age, age + data.widths[rows] - 1, band)}
@@ -69,24 +64,12 @@ def crude_rates(model: Model, level: float = 0.95) -> pd.DataFrame:
     """
     frames = []
     for fit in model.fits_:
-        data, cells = fit.data, np.nonzero(fit.cells.swapaxes(1, 2))
-        position, year, age = cells
+        data, (position, year, age) = fit.data, np.nonzero(fit.cells.swapaxes(1, 2))
         tables = *data.counts("An interval"), tested_rates(model, fit), data.dispersion
         deaths, exposure, fitted, unit = (each[position, age, year] for each in tables)
         lower, upper = (unit * end / exposure for end in poisson_interval(deaths / unit, level))
-        columns = {
-            "population": np.array(data.labels)[position],
-            "year": data.years[year],
-            "age": data.ages[age],
-        }
-        columns |= {
-            "deaths": deaths,
-            "exposure": exposure,
-            "m": deaths / exposure,
-            "lower": lower,
-            "upper": upper,
-        }
-        frames.append(
-            pd.DataFrame(columns | {"fitted": fitted, "outside": (fitted < lower) | (fitted > upper)})
-        )
+        labels = np.array(data.labels)[position]
+        frame = pd.DataFrame({"population": labels, "year": data.years[year], "age": data.ages[age]})
+        frame = frame.assign(deaths=deaths, exposure=exposure, m=deaths / exposure, lower=lower, upper=upper)
+        frames.append(frame.assign(fitted=fitted, outside=(fitted < lower) | (fitted > upper)))
     return pd.concat(frames, ignore_index=True)

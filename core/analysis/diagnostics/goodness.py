@@ -29,16 +29,8 @@ def chi_square(model: Model, band: int = 10) -> pd.DataFrame:
             actual, expected = merged(actual * scale, expected * scale)
             chi2 = float(((actual - expected) ** 2 / expected).sum()) if len(actual) else np.nan
             df = _degrees(cells, len(actual))
-            rows.append(
-                (
-                    cells.label,
-                    years,
-                    len(actual),
-                    chi2,
-                    df,
-                    scipy.special.chdtrc(df, chi2) if df >= _FEWEST_DEGREES else np.nan,
-                )
-            )
+            p_value = scipy.special.chdtrc(df, chi2) if df >= _FEWEST_DEGREES else np.nan
+            rows.append((cells.label, years, len(actual), chi2, df, p_value))
     frame = pd.DataFrame(rows, columns=["population", "years", "bands", "chi2", "df", "p_value"])
     note = (
         f"Chi-square has no p-value where the bands that expect {LEAST_EXPECTED} deaths are too few for the "
@@ -51,10 +43,9 @@ def _periods(cells: Cells) -> list[tuple[str, list[Floats]]]:
     """Actual and expected deaths and their variance by age, in each period that the fit describes alone."""
     data = cells.fit.data
     tables = cells.actual, cells.expected, cells.expected * data.dispersion[cells.position]
-    if cells.fit.pooled_years:
-        years = data.take(years=np.flatnonzero(cells.used.any(0))).year_range
-        return [(years, [each.sum(1) for each in tables])]
     kept = np.flatnonzero(cells.used.any(0))
+    if cells.fit.pooled_years:
+        return [(data.take(years=kept).year_range, [each.sum(1) for each in tables])]
     return [(str(data.years[t]), [each[:, t] for each in tables]) for t in kept]
 
 
@@ -82,20 +73,10 @@ def signs_and_runs(model: Model) -> pd.DataFrame:
             above = (actual > expected)[~np.isclose(actual, expected, rtol=1e-8)]
             n, positive = len(above), int(above.sum())
             runs = int(np.count_nonzero(above[1:] != above[:-1])) + (n > 0)
-            rows.append(
-                (
-                    cells.label,
-                    years,
-                    n,
-                    positive,
-                    signs_p(positive, n),
-                    runs,
-                    runs_p(runs, positive, n - positive),
-                )
-            )
-    return pd.DataFrame(
-        rows, columns=["population", "years", "groups", "positive", "p_signs", "runs", "p_runs"]
-    )
+            p_signs, p_runs = signs_p(positive, n), runs_p(runs, positive, n - positive)
+            rows.append((cells.label, years, n, positive, p_signs, runs, p_runs))
+    columns = ["population", "years", "groups", "positive", "p_signs", "runs", "p_runs"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def signs_p(positive: int, n: int) -> float:

@@ -101,22 +101,13 @@ def expectancy_band(
     low, high = np.full((2, *central.shape), np.nan)
     if ahead.any():
         try:
-            paths = []
-            for block in (
-                model.closed()
-                .simulation(n, seed, Noise(fit=False))
-                .blocks(int(table.years[-1]), model.origin + 1)
-            ):
+            paths, simulation = [], model.closed().simulation(n, seed, Noise(fit=False))
+            for block in simulation.blocks(int(table.years[-1]), model.origin + 1):
                 paths.append(block.expectancy[:, :, row])
                 notes += block.notes
             low[:, ahead], high[:, ahead] = np.quantile(np.concatenate(paths), [tail, 1 - tail], axis=0)
         except UnsupportedError as refusal:
             notes.append(f"Life expectancy has no band. {refusal}")
-    columns = {
-        "population": np.repeat(table.labels, len(table.years)),
-        "age": age,
-        "year": np.tile(table.years, len(central)),
-    }
-    return with_notes(
-        pd.DataFrame(columns | {"low": low.ravel(), "central": central.ravel(), "high": high.ravel()}), notes
-    )
+    labels, years = np.repeat(table.labels, len(table.years)), np.tile(table.years, len(central))
+    frame = pd.DataFrame({"population": labels, "age": age, "year": years})
+    return with_notes(frame.assign(low=low.ravel(), central=central.ravel(), high=high.ravel()), notes)

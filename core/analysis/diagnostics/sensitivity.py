@@ -48,14 +48,9 @@ def sensitivity(model: Model, valuer: Valuer) -> pd.DataFrame:
 
 def _reaching(model: Model) -> Model:
     """The model, with a fitter that was read up to the closing age now read up to the new one."""
-    omega, fitter = model.closer_ and model.closer_.omega, model.fitter_
-    if not (
-        omega and fitter.to_age and omega > fitter.to_age and model.closer_ and not model.closer_.adds_rates
-    ):
+    fitter, closer = model.fitter_, model.closer_
+    if not (closer and closer.omega and fitter.to_age and closer.omega > fitter.to_age) or closer.adds_rates:
         return model
-    parts = {
-        "fitter": copy.copy(fitter).set_params(to_age=omega),
-        "projector": model.projector_,
-        "closer": model.closer_,
-    }
-    return model.weighted().set_params(**parts).fit(model.data_)
+    parts = {"projector": model.projector_, "closer": closer}
+    fitter = copy.copy(fitter).set_params(to_age=closer.omega)
+    return model.weighted().set_params(fitter=fitter, **parts).fit(model.data_)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortlab.core.data.grid import Grid
 
-from .rates import MOST_POPULATIONS
+from .rates import MOST_POPULATIONS, spaced
 
 
 def card(title: str, frame: pd.DataFrame, notes: Iterable[str] = (), digits: str = "{:.6g}") -> str:
@@ -19,7 +19,7 @@ def card(title: str, frame: pd.DataFrame, notes: Iterable[str] = (), digits: str
 
 def grid_card(grid: Grid) -> str:
     """A few rates of each population, at evenly spaced ages and years."""
-    rows, columns = (np.unique(np.linspace(0, n - 1, 5).round().astype(int)) for n in grid.shape[1:])
+    rows, columns = (spaced(n, 5) for n in grid.shape[1:])
     part = grid.take(populations=slice(MOST_POPULATIONS))
     m, what = part.m[..., rows, :][..., columns], "Central rates m"
     if m.ndim == 4:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,10 @@ class Series:
     upper: ArrayLike | None = None
     tag: str = ""
 
+    def to_frame(self) -> pd.DataFrame:
+        ends = {} if self.lower is None else {"lower": self.lower, "upper": self.upper}
+        return pd.DataFrame({"series": f"{self.label} {self.tag}".strip(), "x": self.x, "y": self.y, **ends})
+
 
 @dataclass(frozen=True, eq=False)
 class Lines:
@@ -62,12 +66,7 @@ class Lines:
         return Axis.whole(_joined([each.x for each in self.series])), Axis.around(y, self.log)
 
     def to_frame(self) -> pd.DataFrame:
-        frames = [
-            pd.DataFrame(
-                {"series": f"{each.label} {each.tag}".strip(), "x": each.x, "y": each.y} | _bounds(each)
-            )
-            for each in self.series
-        ]
+        frames = [each.to_frame() for each in self.series]
         frame = pd.concat(frames, ignore_index=True).dropna(subset="y")
         return _titled(frame, self.title).assign(**{"x is": self.x_label, "y is": self.y_label})
 
@@ -92,10 +91,8 @@ class Heat:
     rule: float | None = None
 
     def axes(self) -> tuple[Axis, Axis]:
-        return (
-            Axis.whole(np.append(self.x - 0.5, self.x + 0.5)),
-            Axis.whole(np.append(self.y - 0.5, self.y + self.height - 0.5)),
-        )
+        x, y = _joined([self.x, self.x + 1]), _joined([self.y, self.y + self.height])
+        return Axis.whole(x - 0.5), Axis.whole(y - 0.5)
 
     @property
     def shades(self) -> Ints:
@@ -140,10 +137,6 @@ Chart = Lines | Heat | Dots
 
 def _joined(parts: Sequence[ArrayLike]) -> Floats:
     return np.concatenate([np.empty(0), *(np.ravel(np.asarray(part, float)) for part in parts)])
-
-
-def _bounds(series: Series) -> dict[str, Any]:
-    return {} if series.lower is None else {"lower": series.lower, "upper": series.upper}
 
 
 def _titled(frame: pd.DataFrame, title: str) -> pd.DataFrame:

@@ -74,14 +74,8 @@ def _heat(axes: Axes, chart: Heat) -> None:
     size = np.column_stack([np.ones(len(chart.x)), chart.height])
     boxes = np.column_stack([chart.x, chart.y])[:, None] - 0.5 + corners * size[:, None]
     norm = BoundaryNorm(chart.breaks, len(chart.colours), extend="both")
-    cells = PolyCollection(
-        list(boxes),
-        array=chart.values,
-        cmap=ListedColormap(chart.colours),
-        norm=norm,
-        antialiased=False,
-        linewidth=0,
-    )
+    cells = PolyCollection(list(boxes), antialiased=False, linewidth=0, norm=norm)
+    cells.set(array=chart.values, cmap=ListedColormap(chart.colours))
     axes.add_collection(cells)
     axes.figure.colorbar(cells, ax=axes, label=chart.label, format="%g", ticks=chart.breaks)
     if chart.rule is not None:

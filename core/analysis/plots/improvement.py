@@ -5,22 +5,11 @@ import numpy as np
 from mortlab.core.base.errors import UnsupportedError
 from mortlab.core.data.grid import Grid
 
-from .chart import Heat
+from .chart import SHADES, Heat
 from .rates import AGE, MOST_POPULATIONS, YEAR, left_out
 
 _BREAKS = (-2, -1, -0.25, 0.25, 0.75, 1.25, 1.75, 2.5, 3.5)
-_SHADES = (
-    "#b2182b",
-    "#ef8a62",
-    "#fddbc7",
-    "#f4f4f2",
-    "#deebf7",
-    "#c6dbef",
-    "#9ecae1",
-    "#6baed6",
-    "#3182bd",
-    "#08519c",
-)
+_SHADES = (*SHADES[:2:-1], "#deebf7", "#c6dbef", "#9ecae1", "#6baed6", "#3182bd", "#08519c")
 """ColorBrewer's reds for a rise in mortality, and its blues for a fall. The same on every map, to compare."""
 
 

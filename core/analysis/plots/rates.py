@@ -15,18 +15,16 @@ AGE, YEAR = "Age (years)", "Calendar year"
 MOST_POPULATIONS = 6
 
 
-def _spaced(count: int, most: int) -> Ints:
+def spaced(count: int, most: int) -> Ints:
     return np.unique(np.linspace(0, count - 1, most).round().astype(np.int64))
 
 
 def some_ages(ages: Ints) -> Ints:
     """Three ages to follow through time: 65, 75 and 85 where all are there."""
     usual = np.array([65, 75, 85])
-    return (
-        usual
-        if np.isin(usual, ages).all()
-        else ages[_spaced(len(ages), 7)[1::2] if len(ages) > 6 else _spaced(len(ages), 3)]
-    )
+    if np.isin(usual, ages).all():
+        return usual
+    return ages[spaced(len(ages), 7)[1::2] if len(ages) > 6 else spaced(len(ages), 3)]
 
 
 def age_name(grid: Grid, age: int) -> str:
@@ -59,7 +57,7 @@ def grid_charts(grid: Grid) -> list[Lines]:
     rows = slice(-1) if getattr(grid, "closed", False) and len(grid.ages) > 1 else slice(None)
     for position, label in enumerate(grid.labels[:MOST_POPULATIONS]):
         m, series = grid.m[..., position, :, :], []
-        for colour, column in zip(PALETTE, _spaced(len(grid.years), 3), strict=False):
+        for colour, column in zip(PALETTE, spaced(len(grid.years), 3), strict=False):
             y, lower, upper = _central(m[..., rows, column])
             name = str(grid.years[column]) if grid.dated else ""
             series.append(Series(name, grid.mid_ages[rows], y, colour, "line", lower, upper))

@@ -64,11 +64,8 @@ def jump_off_ratio(fit: Fit, column: int, start: Floats) -> tuple[Floats, tuple[
     >>> toolkit.jump_off_ratio(fit, -1, fit.m[..., -1])[1]
     ('The forecast starts from the rates observed in 2012.',)
     """
-    data = fit.data
-    observed = data.m[..., column]
-    notes: list[str] = [
-        basis(f"The forecast starts from the rates observed in {data.years[column]}.", "base")
-    ]
+    observed, year = fit.data.m[..., column], fit.data.years[column]
+    notes: list[str] = [basis(f"The forecast starts from the rates observed in {year}.", "base")]
     if not observed.min() > 0:
         # A rate of zero would stay zero for ever.
         observed = np.where(observed > 0, observed, start)

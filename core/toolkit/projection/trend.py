@@ -116,12 +116,11 @@ class Shocks:
         responses = [
             np.ones((len(part.shocks), horizon)) if part.response is None else part.response for part in parts
         ]
-        self.drift_response = np.concatenate(
-            [
-                response.cumsum(-1) if part.drift_response is None else part.drift_response
-                for part, response in zip(parts, responses, strict=True)
-            ]
-        )
+        drifts = [
+            response.cumsum(-1) if part.drift_response is None else part.drift_response
+            for part, response in zip(parts, responses, strict=True)
+        ]
+        self.drift_response = np.concatenate(drifts)
         self.filter = None
         if any(part.response is not None for part in parts):
             lag = np.arange(horizon) - np.arange(horizon)[:, None]

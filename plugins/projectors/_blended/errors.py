@@ -39,9 +39,8 @@ class PathErrors:
         starts = np.stack([rng.standard_normal((n, len(root))) @ root for root in self.jump_off], axis=1)
         steps = self.constants.drift_sd * self.noise.drift * rng.standard_normal((*size, 1))
         # Years are drawn last and outermost, so that a longer projection extends the same paths.
-        steps = steps + self.constants.walk_sd * self.noise.process * np.moveaxis(
-            rng.standard_normal((horizon, *size)), 0, -1
-        )
+        yearly = np.moveaxis(rng.standard_normal((horizon, *size)), 0, -1)
+        steps = steps + self.constants.walk_sd * self.noise.process * yearly
         walks = np.cumsum(steps, axis=-1)
         own = OWN_SHARE / (1 + (np.arange(horizon) / OWN_YEARS) ** 2)
         errors = self.shapes.T @ (np.sqrt(1 - own) * walks[:, :1] + np.sqrt(own) * walks[:, 1:])

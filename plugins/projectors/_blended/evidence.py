@@ -69,9 +69,7 @@ def implied_counts(data: Experience) -> tuple[Floats, Floats]:
     rough, scale = np.diff(np.sqrt(data.m), axis=-1), 2.0
     if len(data.ages) > 1:
         rough, scale = np.diff(rough, axis=-2), 4.0
-    near = matern(
-        np.arange(len(data.ages), dtype=float), 3, np.arange(rough.shape[1], dtype=np.float64) + 0.5
-    )
+    near = matern(np.arange(float(len(data.ages))), 3, np.arange(0.5, rough.shape[1]))
     variance = ratio(np.nansum(rough**2, -1) @ near.T, np.isfinite(rough).sum(-1) @ near.T, 0.0) / scale
     m = np.nan_to_num(data.m)
     typical = ratio(m.sum(-1), data.present.sum(-1), 0.0)
@@ -83,9 +81,8 @@ def implied_counts(data: Experience) -> tuple[Floats, Floats]:
 def _level(ages: Ages, deaths: Floats, exposure: Floats) -> Floats:
     """A smooth ln m [population, age] by penalised Poisson likelihood."""
     covariance, shape = ages.shape_covariance, usual_logs(ages.x)
-    level = shape + smooth(
-        covariance, np.log(np.where(deaths > 0, ratio(deaths, exposure), 1)) - shape, deaths
-    )
+    crude = np.log(np.where(deaths > 0, ratio(deaths, exposure), 1))
+    level = shape + smooth(covariance, crude - shape, deaths)
     moving = np.ones((*level.shape[:-2], 1, 1), bool)
     for _ in range(20):
         expected = exposure * np.exp(level)

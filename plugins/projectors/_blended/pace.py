@@ -52,7 +52,7 @@ def countries_of(tables: Sequence[Experience], year: int) -> list[Country]:
         for position, population in enumerate(table.populations):
             known = table.present[position].any(0) & (table.years <= year) & ~np.isin(table.years, CRISES)
             if known.sum() >= LEAST_YEARS:
-                keys = tuple(key for key in population.keys if key[0] != "sex")
+                keys = population.without("sex").keys
                 found.setdefault(keys or number, []).append(table.take(populations=[position], years=known))
     return [tuple(each) for each in found.values()]
 

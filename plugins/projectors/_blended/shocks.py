@@ -87,16 +87,15 @@ def shock_variance(evidence: Evidence, last: int | None = None) -> Floats:
 
 def same_but_sex(data: Experience) -> Bools:
     """For each pair of populations, whether they differ by their sex alone."""
-    others = [[key for key in each.keys if key[0] != "sex"] for each in data.populations]
+    others = [each.without("sex") for each in data.populations]
     return np.array([[each == own for each in others] for own in others])
 
 
 def shared(variance: Floats, data: Experience) -> Floats:
     """The same discount for both sexes, and none from the pandemic on or where the user gave a weight."""
     alike = np.stack([variance[..., row, :].max(-2) for row in same_but_sex(data)], -2)
-    return np.asarray(
-        alike * ((data.years < PANDEMIC[0]) & ~np.isin(data.years, list(dict(data.year_weights))))
-    )
+    weighted = np.isin(data.years, list(dict(data.year_weights)))
+    return np.asarray(alike * ((data.years < PANDEMIC[0]) & ~weighted))
 
 
 def undecided(data: Experience) -> Bools:

@@ -74,11 +74,8 @@ class Filter:
         )
         self.noise = c.year_sd**2 + c.cell_sd**2 * np.eye(len(x))
         self.shock = 1 + matern(ages.stretched, 15)
-        self.level, self.cohort, self.trend = (
-            slice(len(x)),
-            slice(len(x), 2 * len(x)),
-            slice(2 * len(x), None),
-        )
+        n = len(x)
+        self.level, self.cohort, self.trend = slice(n), slice(n, 2 * n), slice(2 * n, None)
 
     @staticmethod
     def of(ages: Ages, drift: Floats, c: Constants, cohorts: bool) -> "Filter":

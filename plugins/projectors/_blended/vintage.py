@@ -110,6 +110,5 @@ def known_in(year: int, latest: int | Literal["fixed"], reference: Tables | None
     falls = pace_of(panel).falls
     source = f"the pace of the reference's {len(panel)} countries"
     source += f" (at ages that they lack, {vintage.source})" * bool(np.isnan(falls).any())
-    return Vintage(
-        Pace(np.where(np.isnan(falls), vintage.pace.falls, falls)), vintage.constants, source, True
-    )
+    pace = Pace(np.where(np.isnan(falls), vintage.pace.falls, falls))
+    return Vintage(pace, vintage.constants, source, True)

@@ -5,14 +5,9 @@ import pytest
 from scipy import stats
 
 from mortlab import Experience, Fit, Fitter, Index, Model
-from mortlab.core.analysis.diagnostics import (
-    actual_expected,
-    chi_square,
-    crude_rates,
-    diagnose,
-    signs_and_runs,
-)
-from mortlab.core.analysis.diagnostics.goodness import runs_p, signs_p
+from mortlab.core.analysis.diagnostics import diagnose
+from mortlab.core.analysis.diagnostics.deaths import actual_expected, crude_rates
+from mortlab.core.analysis.diagnostics.goodness import chi_square, runs_p, signs_and_runs, signs_p
 from mortlab.core.base.levels import poisson_interval
 
 

@@ -2,14 +2,9 @@ import numpy as np
 import pytest
 
 from mortlab import Experience, InputError, Population
-from mortlab.core.analysis.diagnostics import (
-    expectancy_band,
-    index_band,
-    national_comparison,
-    sensitivity,
-    sex_gap,
-    sex_ratio,
-)
+from mortlab.core.analysis.diagnostics.coherence import national_comparison, sex_gap, sex_ratio
+from mortlab.core.analysis.diagnostics.outlook import expectancy_band, index_band
+from mortlab.core.analysis.diagnostics.sensitivity import sensitivity
 
 SEXES = [Population.of(sex="female"), Population.of(sex="male")]
 

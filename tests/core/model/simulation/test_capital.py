@@ -10,7 +10,8 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation import longevity_shock, one_year_values
+from mortlab.core.model.simulation.capital import longevity_shock
+from mortlab.core.model.simulation.one_year import one_year_values
 from mortlab.core.model.simulation.screening import screened
 
 pytestmark = pytest.mark.usefixtures("option_wording")
