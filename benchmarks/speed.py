@@ -125,20 +125,20 @@ def catalogue() -> None:
 
 
 def rolling() -> None:
-    countries = [need_data() / "hmd" / name for name in ("NLD", "USA", "JPN")]
+    """The populations of a fold share their set-up, so the gain depends on how many there are."""
+    hmd = need_data() / "hmd"
 
-    def play(version: Version, name: str) -> list[float]:
-        printed = subprocess.check_output(
-            [version.python, "-c", ROLLING, name, *countries], cwd=version.folder
-        )
+    def play(version: Version, *given: str | Path) -> list[float]:
+        printed = subprocess.check_output([version.python, "-c", ROLLING, *given], cwd=version.folder)
         return [float(each) for each in printed.split()]
 
-    for name in ("poisson-lee-carter", "apc", "m7", "plat"):
-        runs = [(play(OLD, name), play(NEW, name)) for _ in range(5)]
-        (old, count, theirs), (new, _, own) = map(min, zip(*runs, strict=True))
-        agree(name, np.array(own), np.array(theirs))
-        old, new = 1000 * old / count, 1000 * new / count
-        report(f"A rolling fit of {name}: {old:.2g} ms, now {new:.2g} ms", old / new, "×", least=3)
+    for size, data in ((6, [hmd / name for name in ("NLD", "USA", "JPN")]), (24, [hmd])):
+        for name in ("poisson-lee-carter", "apc", "m7", "plat"):
+            runs = [(play(OLD, name, *data), play(NEW, name, *data)) for _ in range(3)]
+            (old, count, theirs), (new, _, own) = map(min, zip(*runs, strict=True))
+            agree(name, np.array(own), np.array(theirs))
+            times = f"{1000 * old / count:.2g} ms, now {1000 * new / count:.2g} ms"
+            report(f"A fit of {name}, {size} populations: {times}", old / new, "×", least=3)
 
 
 def capital() -> None:

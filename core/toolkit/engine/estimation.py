@@ -115,9 +115,7 @@ class Problem:
         )
         p, done = estimate.parameters.repeated(n), np.zeros(n, dtype=bool)
         if exact and not estimate.prior_cells:
-            p, done = maximise_together(
-                predictor, replicates, p, lambda _, slopes: information.solve(slopes), _ERROR_IN_RESAMPLE
-            )
+            p, done = maximise_together(predictor, replicates, p, information, _ERROR_IN_RESAMPLE)
         # Only `solve` knows what to do about a maximum at infinity, or a cohort trend that has run off.
         done &= (replicates.firm == self.seen).all(axis=(1, 2))
         return [
@@ -241,18 +239,14 @@ def _quickly(predictor: Predictor, zeros: Parameters, tables: Counts) -> tuple[P
     With a death in every cell, least squares on the crude η comes so near that its matrix serves to the end.
     """
     crude, weight = tables.crude()
-    p, residual = zeros.repeated(n := len(crude)), None
+    p, residual = zeros.repeated(len(crude)), None
     if predictor.free:
         _sweep(predictor, p, crude, weight, _SWEEPS + 1)
         _, _, residual, weight = tables.at(predictor.eta(p))
     information = Information(predictor, p, weight, residual)
-    right = np.zeros((n, len(predictor.order)))
     if predictor.linear:
         p = predictor.moved(p, information.solve(predictor.slope(p, weight * crude)))
-
-    def solve(which: Ints, slopes: Floats) -> Floats:
-        right[...], right[which] = 0.0, slopes
-        return information.solve(right)[which]
-
-    p, done = maximise_together(predictor, tables, p, solve, _ERROR)
+    # A projection magnifies the error of a short window's trend.
+    error = _ERROR if len(predictor.years) >= 20 else _ERROR / 10
+    p, done = maximise_together(predictor, tables, p, information, error)
     return p, done & information.sound()

@@ -91,9 +91,8 @@ class Frame:
         if isinstance(data, Experience):
             deaths, exposure = (table[0] for table in data.counts(self.name))
         else:
-            deaths, exposure = map(
-                np.concatenate, zip(*(each.counts(self.name) for each in data), strict=True)
-            )
+            parts = [each.counts(self.name) for each in data]
+            deaths, exposure = map(np.concatenate, zip(*parts, strict=True))
         if self.clip or self.weights is not None:
             weight = self.used * self.weights if weighted and self.weights is not None else self.used
             deaths, exposure = deaths * weight, exposure * weight

@@ -9,6 +9,9 @@ until the end: every step keeps them.
 
 from __future__ import annotations
 
+from copy import copy
+from itertools import compress
+
 import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpbtrf, dpotrf, dpotrs, dtbtrs, dtrtrs
@@ -81,6 +84,17 @@ class Information:
             self.pivots[i] = 0.0 if failed else factor.diagonal()
         if self.held.size:
             self.held = orthonormal(dtrtrs(self.factors[0], self.held, 1)[0])
+
+    def __getitem__(self, tables: Bools) -> Information:
+        """To solve for some of the tables."""
+        if self.count == 1:
+            return self
+        part = copy(self)
+        band = self.band.T.reshape(self.count, -1, len(self.band))[tables]
+        part.count, part.band = len(band), band.reshape(-1, len(self.band)).T
+        if self.size:
+            part.factors, part.carried = list(compress(self.factors, tables)), self.carried[tables]
+        return part
 
     def _whitened(self, cross: Floats) -> Floats:
         """The band's half of a solve. LAPACK takes a column at a time, so separate years are inverted."""

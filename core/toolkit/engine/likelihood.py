@@ -73,6 +73,8 @@ class Counts:
 
     def crude(self) -> tuple[Floats, Floats]:
         """Each cell's own estimate of η and its precision, kept finite where nobody died."""
+        if not self.logit and self.dispersion is None and self.deaths.all():
+            return np.log(self.deaths / self.exposure), self.deaths
         seen = self.exposure > 0
         deaths = np.where(self.deaths > 0, self.deaths, 0.5)
         if not self.logit:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortlab.core.base.arrays import Bools, Floats, Ints
+from mortlab.core.base.arrays import Bools, Floats
 
 from .information import Indefinite, Information
 from .likelihood import Counts, Point
@@ -120,11 +120,11 @@ def _search(
 
 @np.errstate(all="ignore")  # a table that runs wild is only left out
 def maximise_together(
-    predictor: Predictor, counts: Counts, p: Parameters, solve: Callable[[Ints, Floats], Floats], error: float
+    predictor: Predictor, counts: Counts, p: Parameters, information: Information, error: float
 ) -> tuple[Parameters, Bools]:
     """Climb on many tables [table, age, year] at once from near their maxima, and say which converged.
 
-    `solve` gives the steps of some tables from their slopes, by matrices that are never factorised again.
+    `information` has a matrix for each table or one for all, and is never factorised again.
     A table has converged when its next step, at the present pace, would move η by less than `error`.
     One whose decrement does not keep shrinking is left for `maximise`. No table's steps depend on another's.
     """
@@ -134,7 +134,7 @@ def maximise_together(
     enough = error**2 / predictor.seen.size * counts.deaths.reshape(n, -1).sum(axis=1)
     while True:
         slope = predictor.slope(p, counts.at(predictor.eta(p)).residual)
-        step = solve(active, slope)
+        step = information.solve(slope)
         p, decrement = predictor.moved(p, step), np.vecdot(step, slope)
         pace = decrement / previous
         done = (decrement < _DECREMENT) & (decrement * pace < enough[active])
@@ -144,4 +144,5 @@ def maximise_together(
             if not going.any():
                 return result, converged
             active, p, counts, decrement = active[going], p[going], counts[going], decrement[going]
+            information = information[going]
         previous = decrement
