@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import mortlab
 from mortlab.backtest.job import Job
+from mortlab.core.toolkit.engine.penalised import Penalised
 from mortlab.core.toolkit.laws.formula import Formula
 
 ORIGINS = [2006, 2007, 2008]
@@ -43,6 +44,27 @@ def test_a_law_solves_each_year_once(data, registry, monkeypatch):
     monkeypatch.setattr(Formula, "solve", lambda *given: rows.append(len(given[2].m)) or solve(*given))
     forecasts(data, "makeham", registry)
     assert rows == [len(data.years)] * 2
+
+
+@pytest.mark.parametrize("name", ["p-spline", "whittaker-henderson"])
+@pytest.mark.parametrize("criterion", ["reml", "bic"])
+def test_a_shortened_scan_finds_the_penalty_of_the_whole_one(england, monkeypatch, name, criterion):
+    data = england.select(ages=(50, 89), years=(2002, 2011))
+    fitter, shorten, kept = mortlab.fitter(name, criterion=criterion), Penalised._in_the_running, []
+    monkeypatch.setattr(Penalised, "_in_the_running", lambda *given: kept.append(shorten(*given)) or kept[-1])
+    short = fitter.fit(data)
+    monkeypatch.setattr(Penalised, "_in_the_running", lambda self, scan, name: scan)
+    assert len(kept[0]) < 9
+    assert_allclose(short.m, fitter.fit(data).m, rtol=1e-9)
+
+
+def test_entrants_share_a_smooth_only_where_it_is_the_same(data, monkeypatch):
+    searches, search = [], Penalised._search
+    monkeypatch.setattr(Penalised, "_search", lambda *given: searches.append(given[1]) or search(*given))
+    models = {name: name for name in ("whittaker-henderson", "product-ratio", "p-spline")}
+    models["bic"] = mortlab.Model(mortlab.fitter("whittaker-henderson", criterion="bic"))
+    mortlab.tournament(data.take([0]), models, origins=[2008], horizon=2, min_years=5, jobs=1, gates={})
+    assert sorted(searches) == ["bic"] * 2 + ["reml"] * 4  # on the fold, and on all the years
 
 
 def test_scores_do_not_depend_on_the_batches_or_the_other_entrants(data, monkeypatch):

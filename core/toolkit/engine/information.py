@@ -71,12 +71,10 @@ class Information:
         if not size:
             return
         self.carried = self._whitened(cross)
-        self.factors = []
-        for i, (matrix, carried, pins) in enumerate(
-            zip(matrices.mT, self.carried.mT, self._pins(p), strict=True)
-        ):
-            lower = dsyrk(-1.0, carried, 1.0, matrix, lower=1, overwrite_c=1)
-            lower = dsyrk(1.0, pins, 1.0, lower, lower=1, overwrite_c=1)
+        self.factors, pins = [], self._pins(p)
+        for i, matrix in enumerate(matrices.mT):
+            lower = dsyrk(-1.0, self.carried[i].T, 1.0, matrix, lower=1, overwrite_c=1)
+            lower = dsyrk(1.0, pins[i].T, 1.0, lower, lower=1, overwrite_c=1)
             factor, failed = dpotrf(lower, lower=1, clean=0, overwrite_a=1)
             if failed and one:
                 raise Indefinite
@@ -109,7 +107,7 @@ class Information:
         return np.asarray(inverse @ cross.reshape(*inverse.shape[:3], -1)).reshape(cross.shape)
 
     def _pins(self, p: Parameters) -> Floats:
-        """A column for each direction that is held, or changes no rate, to make the matrix regular.
+        """A row for each direction that is held, or changes no rate, to make the matrix regular.
 
         The step has no part along these directions, so it is Newton's own.
         """
@@ -118,9 +116,10 @@ class Information:
         if self.held.size:
             pins = np.concatenate([pins, self.held.T[None]], axis=1)
         pins /= np.sqrt(np.vecdot(pins, pins / scale))[..., None]
-        return pins.mT
+        return pins
 
     def _along_band(self, rows: Floats, turned: str) -> Floats:
+        """Solve with the band's factor ("N"), or with its transpose ("T")."""
         solved: Floats = dtbtrs(self.band, rows.reshape(-1, self.band.shape[1]).T, "L", turned)[0]
         return solved.T.reshape(rows.shape)
 
@@ -131,6 +130,7 @@ class Information:
         return rest - k @ self.carried if self.size else rest, k
 
     def _halfway(self, rest: Floats) -> Floats:
+        """Their half of a solve. Here, as in k's, a plain projection keeps the step off what is held."""
         return _without(self.held, dtrtrs(self.factors[0], rest[0].T, 1)[0].T)
 
     def solve(self, right: Floats) -> Floats:
@@ -199,7 +199,7 @@ def _blocks(
     rows = flat.reshape(n, size + years * terms, size)
     if count:
         turned = slopes.transpose(0, 2, 3, 1)
-        if predictor.free_c:
+        if predictor.free_c:  # its slope differs by age
             flat[:, predictor.within_ages] = weighted.swapaxes(1, 2) @ turned
         else:
             flat[:, predictor.within_ages.swapaxes(0, 1)] = weighted @ turned
@@ -216,7 +216,7 @@ def _blocks(
         if residual is not None and predictor.free_c:
             cells[:, count - 1] -= residual
         for matrix, values in zip(flat, cells.reshape(n, -1), strict=True):
-            np.add.at(matrix, predictor.with_cohorts, values)
+            np.add.at(matrix, predictor.with_cohorts, values)  # cells without weight share their place
     pairs = np.zeros((n, terms, predictor.band_width, ages))
     for gap in range(terms):
         np.multiply(b[:, gap:], b[:, : terms - gap], out=pairs[:, : terms - gap, gap])
