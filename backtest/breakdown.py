@@ -212,7 +212,7 @@ def _about(run: "Tournament", members: list[int], origin: int, start: int) -> li
         flags = [
             flag
             for flag in flags_of(record, plan)
-            if origins & set(flag["origins"]) and set(labels) & set(flag["populations"])
+            if origins & set(flag["origins"] or origins) and set(labels) & set(flag["populations"])
         ]
         row |= {"folds": len(folds) * scored, "status": record["status"], "reason": record["reason"]}
         rows.append(row | {"flag": flag_text(flags, plan), "gates": ",".join(record.get("gates", ()))})

@@ -1,6 +1,7 @@
 """Which folds of a tournament score what an entrant knew in advance."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -19,7 +20,10 @@ from .plan import Plan
 
 
 class Flag(TypedDict):
-    """A doubt about an entrant's scores from these origins, in the populations with these labels."""
+    """A doubt about an entrant's scores from these origins, in the populations with these labels.
+
+    Without origins it is only a caution.
+    """
 
     text: str
     origins: list[int]
@@ -44,7 +48,7 @@ def _of_references(method: Method) -> Iterator[tuple[str, Hindsight]]:
     for inner in walk(own) if populations else ():
         for each in declared(inner) if isinstance(inner, Method) else ():
             if isinstance(each, Hindsight) and any(map(each.covers, populations)):
-                yield f"has a reference's model that {each}", Hindsight(each.last_year)
+                yield f"has a reference's model that {each}", replace(each, populations=())
 
 
 def _knowledge(model: Any) -> Iterator[tuple[str, Hindsight]]:
@@ -71,9 +75,8 @@ def find_flags(model: Any, plan: Plan) -> list[Flag]:
             named = [name for name in known.populations if any(map(Hindsight(None, name).names, covered))]
             doubt = f", including {', '.join(named)}" * (named[0] not in text) if named else ""
             doubt += ", of which this data may be one" * (not any(map(known.names, covered)))
-            flags.append(
-                Flag(text=text + doubt, origins=origins, populations=[each.label for each in covered])
-            )
+            unfair, labels = [] if known.form_only else origins, [each.label for each in covered]
+            flags.append(Flag(text=text + doubt, origins=unfair, populations=labels))
     return flags
 
 
@@ -82,7 +85,7 @@ def flag_text(flags: Sequence[Flag], plan: Plan) -> str:
     texts = []
     for flag in flags:
         origins, labels, where = flag["origins"], flag["populations"], []
-        if len(origins) < len(plan.origins):
+        if 0 < len(origins) < len(plan.origins):
             where.append(f"origin{'s' * (len(origins) > 1)} {format_runs(origins)}")
         if len(labels) < len(plan.data.labels):
             where.append(", ".join(labels) if len(labels) <= 4 else f"{len(labels)} of the populations")

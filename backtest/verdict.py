@@ -41,6 +41,10 @@ def cautions(run: Tournament, name: str) -> list[str]:
     return [f"{record['flag']}. That may flatter its score."] * bool(record["flag"]) + [best] * (count > 1)
 
 
+def has_hindsight(run: Tournament, name: str) -> bool:
+    return any(flag["origins"] for flag in flags_of(run.record(name), run.plan))
+
+
 def rests_on_hindsight(run: Tournament, name: str) -> bool:
     """Whether an entrant that is alone in the confidence set is no longer so without its flagged folds."""
     fair = ~flagged(flags_of(run.record(name), run.plan), run.plan)
@@ -140,8 +144,8 @@ def verdict(run: Tournament, name: str, label: str) -> Verdict:
     if how := _beaten(run, own, other):
         return Verdict("switch", challenger, f"Switch: {lead}, and {label} {how}.", gap, se)
     cure = _design(run, gap, se)
-    if run.entrants[other]["flag"]:
-        honest = next((each for each in rivals if not run.record(each)["flag"]), None)
+    if has_hindsight(run, challenger):
+        honest = next((each for each in rivals if not has_hindsight(run, each)), None)
         if honest and (how := _beaten(run, own, run.position(honest))):
             text = (
                 f"Switch: {lead}. That may be hindsight, but {label} {how} against {honest}, which has none."

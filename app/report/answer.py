@@ -12,7 +12,7 @@ from mortlab.backtest.gates import leaking
 from mortlab.backtest.old_ages import old_age_notes
 from mortlab.backtest.plots import margins
 from mortlab.backtest.result import Tournament
-from mortlab.backtest.verdict import cautions, rests_on_hindsight
+from mortlab.backtest.verdict import cautions, has_hindsight, rests_on_hindsight
 from mortlab.core.analysis.diagnostics.outlook import HORIZON
 from mortlab.core.base.errors import NoResultError, reason
 from mortlab.core.data.shocks import pandemic_note
@@ -91,7 +91,7 @@ def _how_sure(study: Study) -> str:
             "advance. So the run does not show that it forecasts better."
         )
     if len(inside) == 1:
-        without = ", also without the years that it knew in advance" * bool(run.record(name)["flag"])
+        without = ", also without the years that it knew in advance" * has_hindsight(run, name)
         return f"{level} the lead is real: it is better than every other model{without}."
     others, worse = [f"“{each}”" for each in inside if each != name], len(board) - len(inside)
     rivals = listed(others) if len(others) < 3 else f"{len(others)} other models"

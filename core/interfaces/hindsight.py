@@ -20,6 +20,8 @@ class Hindsight:
         populations: labels such as `SWE/male`, or values of a key such as `SWE`, in any case. Without any,
             it is about all. Data that names only its sex could be any of them, and so is flagged too.
         what: the start of the flag, such as `has constants chosen on`. The years and populations follow.
+        form_only: the data guided the method's form, but gave it no figure. The flag is then only a
+            caution, and those folds still count in a verdict.
 
     >>> str(mortlab.Hindsight(2019, ["SWE", "NLD"]))
     'knows the years to 2019 in SWE, NLD'
@@ -28,6 +30,7 @@ class Hindsight:
     last_year: int | None
     populations: Sequence[str] = ()
     what: str = "knows"
+    form_only: bool = False
 
     def __post_init__(self) -> None:
         if self.last_year is not None:

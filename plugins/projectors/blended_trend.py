@@ -88,7 +88,7 @@ class BlendedTrend(Projector):
             return [Hindsight(2019, tuned, "has constants chosen on")]
         # Vintages keep later years out of the constants, but not out of the model's form.
         return [
-            Hindsight(2019, tuned, "was designed on"),
+            Hindsight(2019, tuned, "was designed on", form_only=True),
             Hindsight(FIRST, what="has a first vintage that knows"),
         ]
 

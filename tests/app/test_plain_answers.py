@@ -48,6 +48,19 @@ def test_recommended_says_where_it_was_designed(cli, small, country, flagged):
     assert bool(re.search("designed on .* including ESP", said(cli("leaderboard", "run")))) == flagged
 
 
+@pytest.mark.parametrize(("vintage", "decision"), [(2023, "switch"), ("fixed", "cannot tell")])
+def test_hindsight_in_a_models_figures_blocks_a_switch_but_not_that_in_its_form(denmark, vintage, decision):
+    from mortlab.backtest.verdict import verdict
+
+    models = {
+        "new": mortlab.model("recommended").set_params(projector__vintage=vintage),
+        "old": "cbd+constant",
+    }
+    run = mortlab.tournament(denmark.select(ages=(60, 70)), models, gates={})
+    assert run.record("new")["flag"]
+    assert verdict(run, "old", "book@1").decision == decision
+
+
 def test_a_run_without_gates_claims_none_and_can_be_verified_and_repeated(cli, small):
     mortlab.tournament(small, ["cbd"], origins=[2002], gates={}, out="run")
     text = said(cli("promote", "run", "--as", "book"))
