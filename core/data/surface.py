@@ -55,10 +55,16 @@ class Surface(Grid):
         return surface
 
     @classmethod
+    def stack(cls, parts: Sequence["Surface"]) -> "Surface":
+        """The surfaces as paths of one, even if there is only one."""
+        joined = cls.join(parts, "path")
+        return joined if joined.n_paths else joined._with(m=joined.m[None])
+
+    @classmethod
     def join(cls, parts: Sequence["Surface"], axis: str) -> "Surface":
         """Surfaces end to end along `population`, `year` or `path`. One without paths is shared by all."""
         first = parts[0]
-        if len(parts) == 1 and axis != "path":
+        if len(parts) == 1:
             return first
         if any(not np.array_equal(part.ages, first.ages) for part in parts):
             ranges = ", ".join(dict.fromkeys(part.age_range for part in parts))

@@ -62,7 +62,7 @@ class Projector(Method, ABC):
         One-year capital asks for a hundred at a time. Override it where they can be made together. It is
         not used for a subclass that changes `project` alone.
         """
-        return Surface.join([self.project(fit, years, close) for fit in fits], "path")
+        return Surface.stack([self.project(fit, years, close) for fit in fits])
 
     @property
     def _together(self) -> bool:

@@ -56,7 +56,7 @@ class Steps:
     def forecasts(self, fits: Sequence[Fit], to: int) -> Surface:
         """`forecast` of each refit of one pool, as paths: in one call, if the projector has a way."""
         if not self.projector._together or self.overlay is not None:
-            return Surface.join([self.forecast(fit, to) for fit in fits], "path")
+            return Surface.stack([self.forecast(fit, to) for fit in fits])
         years = future_years(fits[0], to)
         with np.errstate(over="ignore"):
             paths = self.checked(self.projector.project_many(fits, years, self.close), years)

@@ -119,12 +119,11 @@ class _NextYear:
         for pool in made:
             own = [pool[path] for path in kept]
             # Closing is much of the cost, so all the paths are closed in one call.
-            past = Surface.join([steps.unclosed_past(fit) for steps, fit in own], "path")
-            parts = [self.steps.close(past)]
+            parts = [self.steps.close(Surface.stack([steps.unclosed_past(fit) for steps, fit in own]))]
             if to > parts[0].years[-1]:
                 alike = groupby(own, key=itemgetter(0))  # under leaders, each path has steps of its own
-                future = Surface.join(
-                    [steps.forecasts([fit for _, fit in each], to) for steps, each in alike], "path"
+                future = Surface.stack(
+                    [steps.forecasts([fit for _, fit in each], to) for steps, each in alike]
                 )
                 self.shocks |= dict.fromkeys(_shocks(future))
                 parts.append(self.steps.finish(future))
