@@ -107,11 +107,8 @@ class _Layout:
         plan = self.plan
         times = self.years if self.years is not None else plan.horizons if self.timed else [0]
         axes: dict[str, Any] = {"start": self.starts, "origin": plan.origins if self.by_origin else [0]}
-        axes |= {
-            "who": range(len(self.groups)),
-            "age": plan.scored_ages if self.aged else [0],
-            "horizon": times,
-        }
+        ages = plan.scored_ages if self.aged else [0]
+        axes |= {"who": range(len(self.groups)), "age": ages, "horizon": times}
         frame = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
         frame["year"] = frame["horizon"] + frame["origin"]
         for key, values in zip(self.keys, zip(*self.groups, strict=True), strict=True):
@@ -123,10 +120,8 @@ def _from_totals(run: "Tournament", layout: _Layout) -> Callable[[int], Floats]:
     totals, ages = run.totals, len(run.plan.scored_ages)
 
     def sums(entrant: int) -> Floats:
-        both, found = (
-            np.array([totals.loss[entrant], totals.weight[entrant]]),
-            layout.empty(len(totals.scores)),
-        )
+        both = np.array([totals.loss[entrant], totals.weight[entrant]])
+        found = layout.empty(len(totals.scores))
         both = both[..., :ages, None] if layout.aged else both[..., None, ages:]
         both = both if layout.aged or layout.timed else both.sum(-1, keepdims=True)
         for position, fold in enumerate(run.plan.longest):
@@ -151,17 +146,15 @@ def _from_forecasts(
 
     def sums(entrant: int) -> Floats:
         found = layout.empty(len(scores))
-        rows = [
-            each for each in range(len(plan.data.labels)) if each not in run.totals.failed.get(entrant, ())
-        ]
+        failed = run.totals.failed.get(entrant, ())
+        rows = [each for each in range(len(plan.data.labels)) if each not in failed]
         for fold in plan.folds if rows else ():
             with np.errstate(all="ignore"):
                 cells = judge.losses(kept.of(entrant, fold)[rows], None, tuple(rows), fold)
             counted, weight = ~np.isnan(cells), weights[fold.origin]
             both = np.array([np.where(counted, cells, 0.0), counted])
-            both = (both if layout.aged else both.sum(-2, keepdims=True)) @ (
-                weight if layout.timed else weight.sum(1)[:, None]
-            )
+            both = both if layout.aged else both.sum(-2, keepdims=True)
+            both = both @ (weight if layout.timed else weight.sum(1)[:, None])
             found[:, :, layout.start_of(fold.start), plan.origins.index(fold.origin)][:, :, rows] += both
         return found
 
@@ -254,12 +247,8 @@ def leaderboard(run: "Tournament", axes: Sequence[str], registry: "Registry | No
     board["in_set"] = pd.array([run.entrants[each].get("in_set") for each in entrant], dtype="boolean")
     board = board.assign(**places, p_value=records["p_value"].to_numpy(float))
 
-    distance = pd.Series(run.totals.distance(run.rank_by, board[run.rank_by].to_numpy())).where(
-        board["status"] == "ok"
-    )
-    number = np.repeat(np.arange(len(groups)), count)
+    ok, number = board["status"] == "ok", np.repeat(np.arange(len(groups)), count)
+    distance = pd.Series(run.totals.distance(run.rank_by, board[run.rank_by].to_numpy())).where(ok)
     board.insert(0, "rank", distance.groupby(number).rank(method="first").astype("Int64"))
-    places_in_order = np.lexsort(
-        (board["status"] != "ok", board["rank"].to_numpy(float, na_value=np.inf), number)
-    )
-    return board.take(places_in_order).reset_index(drop=True)
+    ranks = board["rank"].to_numpy(float, na_value=np.inf)
+    return board.take(np.lexsort((~ok, ranks, number))).reset_index(drop=True)

@@ -68,19 +68,17 @@ class Champion:
         registry: Registry,
     ) -> "Champion":
         """The entrant that is this model, as `promote` would find it, or else a new one."""
+        stored = fixed_specifications(base) if base else {}
         if registry.is_basis(label) and label not in registry.own.production:
             basis = registry.basis(label)
-            entered = label in [
-                *(each.name for each in entrants),
-                *(fixed_specifications(base) if base else ()),
-            ]
+            entered = label in stored or any(each.name == label for each in entrants)
             model = basis.weighted(rules.exclude_years, rules.year_weights)
             table = Completed.of(model, basis.data_, (0, 0)).whole_table()
             return cls(label, table, label, [] if entered else [Entrant(label, model)], True)
         version = production(label, registry)
         stated = bool(version.record.get("stated"))
         fixed = {each.name: None if each.tuner else describe(each.model) for each in entrants}
-        if name := entrant_of(version, (fixed_specifications(base) if base else {}) | fixed):
+        if name := entrant_of(version, stored | fixed):
             return cls(version.label, version.table, name, (), stated)
         if "forecasts" in version.record["specification"]:
             raise InputError(
@@ -95,13 +93,8 @@ class Champion:
         decision, challenger, text, gap, se = verdict(run, self.name, self.label)
         found: dict[str, Any] = {"label": self.label, "model": self.name, "challenger": challenger}
         found |= {key: None if np.isnan(x) else x for key, x in {"gap": gap, "gap_se": se}.items()}
-        found |= {
-            "decision": decision,
-            "better": decision == "switch",
-            "verdict": text,
-            "values": [],
-            "notes": [],
-        }
+        found |= {"decision": decision, "better": decision == "switch", "verdict": text}
+        found |= {"values": [], "notes": []}
         if challenger is None:
             return found
         try:
@@ -140,12 +133,8 @@ class Champion:
         for measure, valuer in valuers.items():
             frames = {key: valuer.value(table).set_index("population") for key, table in tables.items()}
             for label, who in frames["challenger"].iterrows():
-                row = {
-                    "measure": measure,
-                    "population": label,
-                    "age": int(who["age"]),
-                    "year": int(who["year"]),
-                }
+                age, year = int(who["age"]), int(who["year"])
+                row = {"measure": measure, "population": label, "age": age, "year": year}
                 for key in ("production", "refitted", "challenger"):
                     row[key] = frames[key]["value"].to_dict().get(label) if key in frames else None
                 old: Any = row["production"]

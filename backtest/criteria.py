@@ -44,10 +44,8 @@ def pool_fits(
         weighed[:, ages[:, None], years] = fit.cells[:, rows[:, None], columns]
         # Least squares on logarithms give no weight to a cell without a death, and have still seen it.
         informative = cells & (own.m > 0)
-        if (
-            np.isfinite(fitted[cells]).all()
-            and weighed[informative].sum() >= _LEAST_FITTED * informative.sum()
-        ):
+        enough = weighed[informative].sum() >= _LEAST_FITTED * informative.sum()
+        if enough and np.isfinite(fitted[cells]).all():
             misfit, count = losses.misfit(own, np.where(cells, fitted, 1.0), cells)
             found.append(
                 PoolFit(populations=own.labels, misfit=misfit, n_params=float(fit.n_params), cells=count)

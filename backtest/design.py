@@ -12,12 +12,11 @@ from mortlab.core.data.frames import as_experience
 from mortlab.core.interfaces.score import Score
 from mortlab.core.io import storage
 from mortlab.core.registry.protocol import Protocol
-from mortlab.core.registry.registry import Registry
 
 from .plan import Plan, grouped_as_asked, idle_rules, limits, make_plan, with_shock_choice
 from .rescoring import scored_again
 from .result import Tournament
-from .scores import SETTINGS, choose_scores
+from .scores import SETTINGS, Request, choose_scores
 
 _OPEN = ("scores", "rank_by", "confidence")
 """The keys of a protocol that can change after its models are fitted."""
@@ -57,10 +56,8 @@ def _of_shocks(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: x for key, x in settings.items() if key.partition(".")[0] in ("overlay", "keep_shock_years")}
 
 
-def _split(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings of scores, and those of models."""
-    of_scores = {key: value for key, value in settings.items() if key.startswith(SETTINGS)}
-    return of_scores, {key: value for key, value in settings.items() if key not in of_scores}
+def _of_models(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if not key.startswith(SETTINGS)}
 
 
 def planned(
@@ -73,19 +70,11 @@ def planned(
     return data.take(years=data.years.searchsorted(plan.data.years)), plan, notes
 
 
-def new_design(
-    data: Any,
-    protocol: str | Protocol,
-    changes: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    rate: float | str | None,
-    registry: Registry,
-    objects: Mapping[str, Any],
-) -> Design:
-    given, (of_scores, of_models) = as_experience(data), _split(settings)
-    rules = with_shock_choice(registry.protocol(protocol, **changes), settings)
-    data, plan, notes = planned(given, rules, changes)
-    scoring = choose_scores(rules, plan, of_scores, rate, registry, objects)
+def new_design(data: Any, protocol: str | Protocol, asked: Request) -> Design:
+    given = as_experience(data)
+    rules = with_shock_choice(asked.registry.protocol(protocol, **asked.changes), asked.settings)
+    data, plan, notes = planned(given, rules, asked.changes)
+    scoring = choose_scores(rules, plan, asked.for_scores())
     return Design(
         name=protocol if isinstance(protocol, str) else "custom",
         rules=rules,
@@ -93,51 +82,39 @@ def new_design(
         plan=plan,
         scores=scoring.scores,
         rank_by=scoring.rank_by,
-        settings=of_models,
+        settings=_of_models(asked.settings),
         discounts=scoring.discounts,
         spans={len(given.years), len(data.years)},
         notes=[*notes, *plan.notes(), *scoring.notes],
     )
 
 
-def extended_design(
-    base: Tournament,
-    data: Any,
-    protocol: str | Protocol,
-    changes: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    rate: float | str | None,
-    registry: Registry,
-    objects: Mapping[str, Any],
-) -> Design:
+def extended_design(base: Tournament, data: Any, protocol: str | Protocol, asked: Request) -> Design:
     if "score_specifications" not in base.provenance:
         raise InputError(
             "An earlier release made this run, so it cannot be extended. Run all the models again."
         )
-    (of_scores, of_models), shocks = _split(settings), base.provenance["shock_settings"]
-    fixed = [key for key in changes if key not in _OPEN] + ["data"] * (data is not None)
+    shocks = base.provenance["shock_settings"]
+    fixed = [key for key in asked.changes if key not in _OPEN] + ["data"] * (data is not None)
     fixed += ["protocol"] * (protocol not in (DEFAULTS["protocol"], base.protocol_name))
-    fixed += [key for key, value in _of_shocks(settings).items() if shocks.get(key) != value]
+    fixed += [key for key, value in _of_shocks(asked.settings).items() if shocks.get(key) != value]
     if fixed:
         name = "DATA" if fixed[0] == "data" else f"--{fixed[0].replace('_', '-')}"
         raise InputError(
             f"An extended run keeps its data and its protocol, which {name} would change. Leave it out."
         )
-    base = scored_again(base, changes, of_scores, rate, registry, objects)
-    moved = [
-        f"{name} {now}"
-        for name, now in storage.versions().items()
-        if base.provenance["versions"].get(name) != now
-    ]
+    base = scored_again(base, asked.for_scores())
+    before = base.provenance["versions"]
+    moved = [f"{name} {now}" for name, now in storage.versions().items() if before.get(name) != now]
     text = f"the further entrants ran on other versions than the first ones: {', '.join(moved)}."
     return Design(
         name=base.protocol_name,
         rules=base.protocol,
         data=base.data,
         plan=base.plan,
-        scores=base.score_methods(registry),
+        scores=base.score_methods(asked.registry),
         rank_by=base.rank_by,
-        settings=of_models | shocks,
+        settings=_of_models(asked.settings) | shocks,
         discounts=True,  # the run has said so already, if it does not
         spans=set(base.provenance["spans"]),
         notes=[warning(text, "versions")] * bool(moved),

@@ -53,11 +53,8 @@ def _choices(entrant: Entrant, position: int, tally: Tally) -> Iterator[dict[str
     for fold, chosen in tally.chosen.get(position, {}).items():
         yield {"origin": fold.origin, "start": fold.start, "values": describe(values[chosen])}
     if values and position in tally.whole:
-        yield {
-            "origin": None,
-            "start": None,
-            "values": describe(values[tally.whole[position].facts["chosen"]]),
-        }
+        chosen = tally.whole[position].facts["chosen"]
+        yield {"origin": None, "start": None, "values": describe(values[chosen])}
 
 
 def entrant_record(
@@ -95,6 +92,11 @@ def entrant_record(
     if leaks.cut:
         record["cut"] = leaks.cut
     return record | {"flag": flag_text(flags, plan), "flags": flags}
+
+
+def failure(why: str) -> dict[str, Any]:
+    """What changes in the record of an entrant that fails after it was fitted."""
+    return {"status": "failed", "reason": why, "aic": None, "bic": None}
 
 
 def cut_notes(records: Collection[dict[str, Any]]) -> list[str]:

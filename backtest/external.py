@@ -15,7 +15,7 @@ from mortlab.core.base.notes import Note, as_notes, basis, warning
 from mortlab.core.base.spans import format_runs
 from mortlab.core.base.text import first_few
 from mortlab.core.base.variants import variant_name
-from mortlab.core.data.population import parse_sex
+from mortlab.core.data.population import Population, parse_sex
 from mortlab.core.data.rates import CERTAIN, AgeRules
 from mortlab.core.data.surface import Surface
 from mortlab.core.io.reading import Options, Source
@@ -81,14 +81,10 @@ def _read(given: str | Path | pd.DataFrame, keys: set[str]) -> tuple[pd.DataFram
     columns: list[tuple[str, Any]]
     if isinstance(given, pd.DataFrame):
         place, lines, notes = "the frame of forecasts", np.arange(1, len(given) + 1), []
-        columns = [(str(name).strip().lower(), each) for name, each in given.items()]
         columns = [
-            (
-                name,
-                pd.to_numeric(each, errors="coerce") if name in numeric else each.astype("string").fillna(""),
-            )
-            for name, each in columns
-            if name in wanted
+            (name, pd.to_numeric(x, errors="coerce") if name in numeric else x.astype("string").fillna(""))
+            for title, x in given.items()
+            if (name := str(title).strip().lower()) in wanted
         ]
     else:
         source = Source(given, Options.of())
@@ -103,9 +99,8 @@ def _read(given: str | Path | pd.DataFrame, keys: set[str]) -> tuple[pd.DataFram
     if len(frame.columns) < len(columns):
         raise InputError(f"{place}: two columns have the same name. Remove one.")
     filled = [name for name in _RATES if name in frame and frame[name].notna().any()]
-    if lacking := [name for name in ("origin", "year", "age") if name not in frame] + ["mx or qx"] * (
-        not filled
-    ):
+    lacking = [name for name in ("origin", "year", "age") if name not in frame] + ["mx or qx"] * (not filled)
+    if lacking:
         raise InputError(f"{place}: the column {lacking[0]} is missing or empty. {_TEMPLATE}")
     notes += [f"{place}: {filled[0]} is scored, and {', '.join(filled[1:])} is not read."] * (len(filled) > 1)
     frame = frame.drop(columns=[name for name in _RATES if name in frame and name != filled[0]])
@@ -129,11 +124,8 @@ def _refuse(frame: pd.DataFrame, wrong: Any, place: str, cause: str) -> None:
 def _labels(frame: pd.DataFrame, plan: Plan, place: str) -> Any:
     """Each row's population: the label of one of the plan's, or else as the row has it."""
     populations = plan.data.populations
-    keys = [
-        key
-        for key in dict.fromkeys(key.lower() for each in populations for key, _ in each.keys)
-        if key in frame
-    ]
+    names = Population.key_names(populations)
+    keys = [key for key in dict.fromkeys(map(str.lower, names)) if key in frame]
     keys = ["population"] if "population" in frame and "population" not in keys else keys
 
     def folded(key: str, value: str) -> str:
@@ -144,10 +136,8 @@ def _labels(frame: pd.DataFrame, plan: Plan, place: str) -> Any:
         own = {"population": each.label} | {key.lower(): value for key, value in each.keys}
         known[tuple(folded(key, own.get(key, "")) for key in keys)] = each.label
     if len(known) < len(populations):
-        names = " and ".join(dict.fromkeys(key for each in populations for key, _ in each.keys))
-        raise InputError(
-            f"{place}: its rows do not say their population. Add the columns {names}, or population."
-        )
+        cure = f"Add the columns {' and '.join(names)}, or population."
+        raise InputError(f"{place}: its rows do not say their population. {cure}")
     if not keys:
         return plan.data.labels[0]
     rows, found = pd.MultiIndex.from_frame(frame[keys]).factorize()
@@ -163,8 +153,7 @@ def _named(cells: pd.DataFrame) -> str:
     one += f", path {first['path']}" if first.get("path") else ""
     if len(cells) == 1:
         return f"1 cell ({one})"
-    labels = list(dict.fromkeys(cells["population"]))
-    who = first_few(labels)
+    who = first_few(list(dict.fromkeys(cells["population"])))
     extent = "; ".join(f"{name}s {format_runs(cells[name].unique())}" for name in ("origin", "age", "year"))
     return f"{len(cells):,} cells, within {who}; {extent} (the first is {one})"
 
@@ -225,6 +214,7 @@ def _table(rows: pd.DataFrame, plan: Plan, place: str) -> Surface | None:
     cells = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
     rates = _matched(rows, cells, place, "A table for production needs every single age in every year.")[0]
     rates = rates.reshape(-1, len(ages), len(years))
+    note = f"The table was made elsewhere, and is taken as given from {place}. It ends at age {last}."
     return Surface(
         populations=plan.data.populations,
         ages=ages,
@@ -233,12 +223,7 @@ def _table(rows: pd.DataFrame, plan: Plan, place: str) -> Surface | None:
         conversion=plan.data.conversion,
         closed=True,
         origin=origin,
-        notes=[
-            basis(
-                f"The table was made elsewhere, and is taken as given from {place}. It ends at age {last}.",
-                "base",
-            )
-        ],
+        notes=[basis(note, "base")],
     )
 
 
@@ -251,12 +236,8 @@ def _unit(central: Forecasts, plan: Plan, place: str) -> list[Note]:
 
 def _entrant(rows: pd.DataFrame, plan: Plan, place: str, notes: list[str]) -> External:
     simulated, last = rows["path"] != "", plan.data.years[-1]
-    future = (
-        ~simulated
-        & (rows["origin"] == last)
-        & (rows["year"] > last)
-        & rows["population"].isin(plan.data.labels)
-    )
+    later = (rows["origin"] == last) & (rows["year"] > last)
+    future = later & ~simulated & rows["population"].isin(plan.data.labels)
     table = _table(rows[future], plan, place)
     rows, simulated = (rows, simulated) if table is None else (rows[~future], simulated[~future])
     paths, extra = _held_out(rows[simulated], plan, place) if simulated.any() else (None, rows[:0])
@@ -275,9 +256,7 @@ def read_forecasts(given: Any, plan: Plan, name: str | None = None) -> Iterator[
     """The entrants in a file or a frame, by its column `model`, or else by `name` or the file's stem."""
     if not isinstance(given, str | Path | pd.DataFrame):
         raise InputError(f"forecasts: a {type(given).__name__} is not a table. Give a file or a frame.")
-    frame, place, notes = _read(
-        given, {key.lower() for each in plan.data.populations for key, _ in each.keys}
-    )
+    frame, place, notes = _read(given, {key.lower() for key in Population.key_names(plan.data.populations)})
     if "start" not in frame and len(plan.folds) > len(plan.origins):
         raise InputError(f"{place}: each origin has several folds, so it needs the column start. {_TEMPLATE}")
     frame = frame.assign(population=_labels(frame, plan, place), path=frame.get("path", ""))

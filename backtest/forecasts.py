@@ -125,15 +125,9 @@ class Forecasts:
 
 def held_out_cells(plan: Plan, folds: Sequence[Fold] = ()) -> pd.DataFrame:
     """The `origin`, `start`, `population`, `age` and `year` of each cell, as in `Forecasts.rates`."""
-    parts = []
+    parts, populations = [], range(len(plan.data.labels))
     for fold in folds or plan.folds:
-        axes = (
-            fold.origin,
-            fold.start,
-            range(len(plan.data.labels)),
-            plan.scored_ages,
-            plan.scored_years[fold.origin],
-        )
+        axes = fold.origin, fold.start, populations, plan.scored_ages, plan.scored_years[fold.origin]
         parts.append(np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1)))
     frame = pd.DataFrame(np.hstack(parts).T, columns=CELL)
     return frame.assign(population=pd.Categorical.from_codes(frame["population"], pd.Index(plan.data.labels)))

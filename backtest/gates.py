@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, Ints
+from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import UnsupportedError, reason
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
-from mortlab.core.data.population import pools
+from mortlab.core.data.population import couples
 from mortlab.core.data.surface import Surface
 from mortlab.core.model.model import Model
 from mortlab.core.registry.protocol import Gates
@@ -73,14 +73,6 @@ def _rising(table: Surface, youngest: int) -> str:
     )
 
 
-def _couples(table: Surface) -> Ints:
-    """The positions [pair, 2] of the men and the women whose other keys agree."""
-    groups = [
-        {table.populations[each].sex: each for each in pool} for pool in pools(table.populations, "sex")
-    ]
-    return np.array([(each["male"], each["female"]) for each in groups if {"male", "female"} <= set(each)])
-
-
 def _lived(table: Surface) -> Floats:
     """The years lived down each column, from the table's first age to its end: [population, column]."""
     q = table.q
@@ -89,7 +81,7 @@ def _lived(table: Surface) -> Floats:
 
 
 def _sex_gap(table: Surface, least: float) -> str:
-    if not (pairs := _couples(table)).size:
+    if not (pairs := np.array(couples(table.populations))).size:
         return ""
     lived = _lived(table)
     gaps = lived[pairs[:, 1]] - lived[pairs[:, 0]]
@@ -103,7 +95,7 @@ def _sex_gap(table: Surface, least: float) -> str:
 
 
 def _crossing(table: Surface, least: float) -> str:
-    bands, pairs = _Bands.of(table), _couples(table)
+    bands, pairs = _Bands.of(table), np.array(couples(table.populations))
     if not pairs.size or not bands.names:
         return ""
     gaps = bands.logs[pairs[:, 0]] - bands.logs[pairs[:, 1]]

@@ -103,7 +103,6 @@ def flagged(flags: Sequence[Flag], plan: Plan) -> Bools:
     """[origin, population]: where any of the flags holds."""
     found = np.zeros((len(plan.origins), len(plan.data.labels)), bool)
     for flag in flags:
-        found |= np.isin(plan.origins, flag["origins"])[:, None] & np.isin(
-            plan.data.labels, flag["populations"]
-        )
+        origins = np.isin(plan.origins, flag["origins"])
+        found[origins] |= np.isin(plan.data.labels, flag["populations"])
     return found

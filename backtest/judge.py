@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import NoResultError
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.folds import Fold
@@ -26,6 +26,7 @@ from .old_ages import check_old_ages
 from .plan import Plan
 from .provenance import foreign_classes
 from .tasks import Outcome
+from .totals import mean_of_known
 
 
 class _Scored(NamedTuple):
@@ -72,10 +73,10 @@ class Judge:
         observed = scored.observed
         if len(model.fits_) > 1:
             table = model.steps.table(model.fits_, fold.end, fold.origin + 1)
+        elif self.plan.cut is None:
+            table = model.steps.future(fit, fold.end)
         else:
-            table = (
-                model.steps.future(fit, fold.end) if self.plan.cut is None else model.closed().steps.past(fit)
-            )
+            table = model.closed().steps.past(fit)
         # Most forecasts are at the very ages, and in the very years, that are scored.
         exact = (table.ages.tobytes(), table.years.tobytes()) == scored.axes
         forecast, paths = table if exact else table.on(observed), None
@@ -86,9 +87,8 @@ class Judge:
             )
         if any(self._simulated):
             paths = simulated_observations(model.simulation(self.rules.paths, self._seed(fold)), observed)
-        self._write(
-            self._losses(observed, members, forecast, paths, table), forecast.m, members, fold, outcome
-        )
+        cells = self._losses(observed, members, forecast, paths, table)
+        self._write(cells, forecast.m, members, fold, outcome)
 
     def given(
         self, m: Floats, paths: Floats | None, members: tuple[int, ...], fold: Fold, outcome: Outcome
@@ -100,9 +100,8 @@ class Judge:
         """Of given rates, as [score, population, age, year]. A score that it does not `know` is NaN."""
         observed, drawn = self._cells(members, fold).observed, None
         if paths is not None and any(self._simulated):
-            drawn = Surface.like(
-                observed, with_chance_deaths(paths, observed, np.random.default_rng(self._seed(fold)))
-            )
+            rng = np.random.default_rng(self._seed(fold))
+            drawn = Surface.like(observed, with_chance_deaths(paths, observed, rng))
         return self._losses(observed, members, Surface.like(observed, m), drawn, None)
 
     def _losses(
@@ -132,10 +131,8 @@ class Judge:
         loss = scored.sums(cells)
         if not math.isfinite(loss.sum()):
             counted = ~np.isnan(cells)
-            loss, outcome.arrays["weight"] = (
-                scored.sums(np.where(counted, cells, 0.0)),
-                scored.sums(1.0 * counted),
-            )
+            loss = scored.sums(np.where(counted, cells, 0.0))
+            outcome.arrays["weight"] = scored.sums(1.0 * counted)
             if not np.isfinite(loss).all():
                 name = self.scores[int(np.isfinite(loss).all(axis=(1, 2)).argmin())].name
                 raise NoResultError(
@@ -182,8 +179,7 @@ class Judge:
         data = self.plan.data
         whole = data.take(populations=list(members), years=np.isin(data.years, hidden.years))
         losses, first = score.cells(whole, table.on(whole)), len(whole.ages) - len(hidden.ages)
-        below = losses[:, : first + 1]
-        losses[:, first] = ratio(np.nansum(below, 1), (~np.isnan(below)).sum(1))
+        losses[:, first] = mean_of_known(losses[:, : first + 1], 1)
         return losses[:, first:]
 
 

@@ -195,10 +195,10 @@ def known_at(model: Model, year: int) -> Model:
         if not isinstance(item, Method) or not _examined(item):
             return item
         method = _cut(item, year)
-        held = mapped(held_before := dict(vars(method)), partial(_cut_held, year=year))
+        held = mapped(held_before := dict(vars(method)), cut_held)
         return method if held is held_before else rebuilt(method, held)
 
-    def _cut_held(item: Any, year: int) -> Any:
+    def cut_held(item: Any) -> Any:
         if isinstance(item, Experience) or counted_years(item) is not None:
             return as_of(item, year) if _last_observed(item) > year else item
         if isinstance(item, Method):

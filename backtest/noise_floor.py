@@ -7,6 +7,7 @@ from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.data.experience import Experience
 
 from .plan import Plan
+from .totals import mean_of_known
 
 _CHANCE = 1e-8
 _MARGIN = {True: 0.7, False: 0.25}
@@ -20,10 +21,6 @@ def _roughness(values: Floats) -> Floats:
     return np.diff(np.diff(values, 2, axis=1), 2, axis=2) ** 2 / 36
 
 
-def _mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
-    return ratio(np.nansum(values, axis), (~np.isnan(values)).sum(axis), 0.0)
-
-
 class NoiseFloor:
     """Compares squared errors with the variance of the observations: Poisson's, or else their roughness."""
 
@@ -35,11 +32,11 @@ class NoiseFloor:
             self.level = np.full(len(data.populations), float(self.counted))
         elif self.counted:  # the root of a count has a variance of 1/4
             deaths, exposure = (each / data.dispersion for each in data.counts(""))
-            roots = np.sqrt(data.m * _mean(exposure, 2)[..., None])
+            roots = np.sqrt(data.m * mean_of_known(exposure, 2, 0.0)[..., None])
             rough = np.where(deaths[:, 1:-1, 1:-1] >= 0, 4 * _roughness(roots), np.nan)
-            self.level = np.minimum(_mean(rough, (1, 2)), 1.0)
+            self.level = np.minimum(mean_of_known(rough, (1, 2), 0.0), 1.0)
         else:  # the least of three neighbouring ages, since one rough age spreads to those beside it
-            rough = _mean(_roughness(np.log(np.where(data.m > 0, data.m, np.nan))), 2)
+            rough = mean_of_known(_roughness(np.log(np.where(data.m > 0, data.m, np.nan))), 2, 0.0)
             padded = np.pad(rough, ((0, 0), (2, 2)), mode="edge")
             self.variance = np.minimum.reduce([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]])
             self.level = np.ones(len(data.populations))
@@ -70,9 +67,8 @@ class NoiseFloor:
         errors, noise, spread = groups
         share = ratio(errors, noise * self.level[:, None], np.inf)
         freedom = ratio(noise**2, spread, np.inf).clip(1e-9, np.maximum(noise, 1e-9) * 2)
-        suspect = (share < _MARGIN[self.counted]) & (
-            scipy.special.gammainc(freedom / 2, share * freedom / 2) < _CHANCE
-        )
+        chance = scipy.special.gammainc(freedom / 2, share * freedom / 2)
+        suspect = (share < _MARGIN[self.counted]) & (chance < _CHANCE)
         if not suspect.any():
             return None
         share = np.where(suspect, share, np.inf)

@@ -51,15 +51,11 @@ def check_old_ages(model: Model, data: Experience | None) -> list[Check]:
         own = seen.select(population=members)
         rates = table.take(populations=[table.labels.index(each) for each in own.labels]).on(seen).m
         if deaths := float(own.real_deaths.sum()):
-            figures = dict(
-                zip(("ratio", "lower", "upper"), own.ratio_interval(rates, own.present), strict=True)
-            )
+            ratio, lower, upper = own.ratio_interval(rates, own.present)
             _, lowest, highest = own.ratio_interval(rates, own.present, SURE)
-            figures["beyond_chance"] = not lowest <= 1 <= highest
-            checks.append(
-                {"population": label, "ages": own.age_range, "years": own.year_range, "deaths": deaths}
-                | figures
-            )
+            cells = {"population": label, "ages": own.age_range, "years": own.year_range, "deaths": deaths}
+            figures = {"ratio": ratio, "lower": lower, "upper": upper}
+            checks.append(cells | figures | {"beyond_chance": not lowest <= 1 <= highest})
     return list(checks)
 
 
@@ -71,9 +67,8 @@ def beyond(checks: Sequence[Check], most: float = FAR) -> list[Check]:
 
 
 def _ratio(check: Check) -> str:
-    few = f"on only {check['deaths']:.0f} death{'s' * (round(check['deaths']) != 1)}" * (
-        check["deaths"] < FEW
-    )
+    deaths = check["deaths"]
+    few = f"on only {deaths:.0f} death{'s' * (round(deaths) != 1)}" if deaths < FEW else ""
     about = ", ".join(filter(None, [check["population"] * (check["population"] != "all"), few]))
     return f"{check['ratio']:.0%}" + f" ({about})" * bool(about)
 

@@ -1,6 +1,6 @@
 """A protocol applied to data: the cells and folds on which every entrant is judged."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -194,6 +194,13 @@ def _ages(data: Experience, protocol: Protocol, shrink: bool) -> Experience:
     return data.take(ages=slice(held[0], held[-1] + 1)) if len(held) > 2 else data
 
 
+def plan_of(given: Experience, cells: Experience, folds: Iterable[Fold], protocol: Protocol) -> Plan:
+    """The plan of these folds on `cells`, which are a part of the data as it was `given`."""
+    training = Training.of(protocol.exclude_years, protocol.year_weights)
+    older = older_ages(given, protocol.cut or cells.last_age)
+    return Plan(cells, tuple(folds), training, protocol.cut, int(given.ages[0]), older, protocol.window)
+
+
 def older_ages(data: Experience, last: int) -> Experience | None:
     return data.take(ages=data.ages > last) if data.ages[-1] > last else None
 
@@ -227,16 +234,9 @@ def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()
     """Apply the protocol to data that is `grouped_as_asked`. It never shrinks the keys that were `stated`."""
     if not data.dated and protocol.cut is None:
         raise InputError("The table has no years, so no forecast can be tested. Add a year column.")
-    given = data
-    data = _shared_years(
-        _ages(data, protocol, protocol.shrink and "ages" not in stated).select(years=protocol.years)
-    )
-    data = without_certain_death(data)
-    if (
-        protocol.years is None
-        and protocol.last_years
-        and data.years[-1] - data.years[0] >= protocol.last_years
-    ):
+    given, data = data, _ages(data, protocol, protocol.shrink and "ages" not in stated)
+    data = without_certain_death(_shared_years(data.select(years=protocol.years)))
+    if protocol.years is None and protocol.last_years and np.ptp(data.years) >= protocol.last_years:
         data = data.take(years=data.years > data.years[-1] - protocol.last_years)
     training = Training.of(protocol.exclude_years, protocol.year_weights)
     years = data.select(exclude_years=training.excluded).years.tolist()
@@ -260,8 +260,7 @@ def make_plan(data: Experience, protocol: Protocol, stated: Collection[str] = ()
         folds = rolling_origin(
             years, horizon, min_years, protocol.origins, protocol.starts == "all", protocol.window
         )
-    older = older_ages(given, protocol.cut or data.last_age)
-    return Plan(data, tuple(folds), training, protocol.cut, int(given.ages[0]), older, protocol.window)
+    return plan_of(given, data, folds, protocol)
 
 
 def limits(data: Experience, protocol: Protocol, plan: Plan, stated: Collection[str]) -> list[str]:

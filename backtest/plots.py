@@ -94,10 +94,8 @@ def breakdown(run: "Tournament", by: By) -> tuple[pd.DataFrame, str]:
 def _lines(run: "Tournament", table: pd.DataFrame, title: str, along: str, score: str) -> Lines:
     """A line for each model. Those far worse than the coloured ones leave the frame."""
     own = {name: colour for name, colour in colours(run).items() if name in table.index}
-    x, others = (
-        table.columns.to_numpy(),
-        [name for name in ranked(run) if name in table.index and name not in own],
-    )
+    x = table.columns.to_numpy()
+    others = [name for name in ranked(run) if name in table.index and name not in own]
     series = [Series(name, x, table.loc[name].to_numpy(), GREY, "faint") for name in others[:_MOST_FAINT]]
     series += [Series(name, x, table.loc[name].to_numpy(), colour) for name, colour in own.items()]
     top = 1.5 * float(np.nanmax(table.loc[list(own)].to_numpy()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from mortlab.core.base.notes import as_notes, quiet
 from mortlab.core.base.wording import command_line
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.interfaces.score import Score
-from mortlab.core.registry.registry import Registry
 
+from .entrant_records import failure
 from .forecasts import Forecasts
 from .judge import Judge
 from .provenance import code_hashes, with_code
 from .result import Tournament
-from .scores import INTERVAL_SCORES, more_scores
+from .scores import INTERVAL_SCORES, Request, more_scores
 from .tally import Tally
 from .tasks import Outcome, Task
+from .totals import score_facts
 
 
 def score_given(
@@ -53,7 +53,7 @@ def _with_scores(run: Tournament, scores: Mapping[str, Score]) -> Tournament:
         score_given(judge, tally, position, kept, position)
     more, records = tally.close(), [dict(each) for each in run.entrants]
     for position in more.failed.keys() - totals.failed.keys():
-        records[position] |= {"status": "failed", "reason": tally.failed[position], "aic": None, "bic": None}
+        records[position] |= failure(tally.failed[position])
     totals = replace(
         totals,
         scores=[*totals.scores, *scores],
@@ -64,39 +64,30 @@ def _with_scores(run: Tournament, scores: Mapping[str, Score]) -> Tournament:
     return replace(run, totals=totals, entrants=records)
 
 
-def scored_again(
-    run: Tournament,
-    changes: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    rate: float | str | None,
-    registry: Registry,
-    objects: Mapping[str, Any],
-) -> Tournament:
+def scored_again(run: Tournament, asked: Request) -> Tournament:
     """The run with more `scores`, and another `rank_by` or `confidence`. It is still to be settled."""
-    listed, rank_by = list(changes.get("scores") or ()), changes.get("rank_by")
-    rules = registry.protocol(run.protocol, **{**changes, "scores": [*run.protocol.scores, *listed]})
-    if rules.level is None and (asked := [each for each in (*listed, rank_by) if each in INTERVAL_SCORES]):
-        raise InputError(f"{asked[0]} needs paths, which a run does not keep. Run it again with --level.")
-    scoring = more_scores(
-        rules, run.plan, listed, rank_by, run.totals.scores, settings, rate, registry, objects
+    listed, rank_by = asked.changes.get("scores", []), asked.changes.get("rank_by")
+    rules = asked.registry.protocol(
+        run.protocol, **{**asked.changes, "scores": [*run.protocol.scores, *listed]}
     )
+    if rules.level is None and (wanted := [each for each in (*listed, rank_by) if each in INTERVAL_SCORES]):
+        raise InputError(f"{wanted[0]} needs paths, which a run does not keep. Run it again with --level.")
+    scoring = more_scores(rules, run.plan, listed, rank_by, run.totals.scores, asked)
     if scoring.scores:
         run = _with_scores(run, scoring.scores)
     tables, made = dict(run.tables), dict(run.provenance)
     if "score_specifications" in made:
         made["score_specifications"] = made["score_specifications"] | describe(scoring.scores, tables)
     made["plugins"] = with_code(made["plugins"], code_hashes(scoring.scores))
+    notes = [each for each in as_notes(run.notes) if not rank_by or each.kind != "ranking"]
     return replace(
         run,
         protocol=rules,
         rank_by=rank_by or run.rank_by,
-        totals=replace(run.totals, facts={**run.totals.facts, **scoring.facts}),
+        totals=replace(run.totals, facts={**run.totals.facts, **score_facts(scoring.scores)}),
         tables=tables,
         provenance=made,
-        notes=[
-            *(each for each in as_notes(run.notes) if not rank_by or each.kind != "ranking"),
-            *scoring.notes,
-        ],
+        notes=[*notes, *scoring.notes],
         _scores={**run._scores, **scoring.scores},
     )
 
@@ -111,18 +102,12 @@ def joined(old: Tournament, new: Tournament) -> Tournament:
         weight=np.concatenate([first.weight, second.weight]),
         failed={**first.failed, **{len(first.models) + key: each for key, each in second.failed.items()}},
     )
-    kept = (
-        old.kept
-        and new.kept
-        and Forecasts.of_rows(
-            new.plan, len(old.kept.rates) + len(new.kept.rates), [*old.kept.rates, *new.kept.rates]
-        )
-    )
-    earlier = {
-        key: old.provenance[key]
-        for key in ("created", "command", "versions", "extends")
-        if key in old.provenance
-    }
+    kept = None
+    if old.kept and new.kept:
+        rows = [*old.kept.rates, *new.kept.rates]
+        kept = Forecasts.of_rows(new.plan, len(rows), rows)
+    carried = ("created", "command", "versions", "extends")
+    earlier = {key: old.provenance[key] for key in carried if key in old.provenance}
     return replace(
         new,
         totals=totals,

@@ -17,7 +17,6 @@ from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.score import Score
 from mortlab.core.io import storage
 from mortlab.core.model.model import Model
-from mortlab.core.registry.api import checked_settings
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 
@@ -26,7 +25,7 @@ from .forecasts import Forecasts
 from .gates import leaking
 from .migration import migrated
 from .plan import Plan
-from .scores import take_objects
+from .scores import Request
 from .selection import Standing, pairwise, winner_so_far
 from .totals import Totals
 
@@ -169,9 +168,8 @@ class Tournament:
         names = [name for name in self._ranked if name not in leaking(self.entrants)]
         positions = np.array([self.totals.models.index(name) for name in names], dtype=np.int64)
         # In the order of entry, so that a tie is not settled by the final ranks.
-        return winner_so_far(
-            self.totals, self.rank_by, np.sort(positions), positions[0] if len(positions) else 0
-        )
+        best = positions[0] if len(positions) else 0
+        return winner_so_far(self.totals, self.rank_by, np.sort(positions), best)
 
     def by(
         self, axis: str | Sequence[str] | None = None, *more: str, registry: Registry | None = None
@@ -204,12 +202,9 @@ class Tournament:
         from .rescoring import scored_again
         from .settling import settled
 
-        registry, changes = (
-            registry or Registry(),
-            {"scores": scores, "rank_by": rank_by, "confidence": confidence},
-        )
-        objects, rate = take_objects(changes, registry), self.provenance.get("rate") if rate is None else rate
-        run = settled(scored_again(self, changes, checked_settings(settings), rate, registry, objects))
+        changes = {"scores": scores, "rank_by": rank_by, "confidence": confidence}
+        rate = self.provenance.get("rate") if rate is None else rate
+        run = settled(scored_again(self, Request.of(changes, settings, rate, registry or Registry())))
         same = (run.rank_by, run.protocol.confidence) == (self.rank_by, self.protocol.confidence)
         return replace(run, folder=None) if same else replace(run, folder=None, champion=None, level_risk=())
 
@@ -226,11 +221,13 @@ class Tournament:
         found = {}
         for label, spec in self.provenance["score_specifications"].items():
             if (score := self._scores.get(label)) is None:
-                plugins = [each for each in self.provenance["plugins"] if f"'{each}'" in str(spec)]
-                known = (registry or Registry.shipped()).as_recorded(plugins)
+                known = (registry or Registry.shipped()).as_recorded(self._plugins_in(spec))
                 score = known.method("score", with_tables(spec, self.tables))
             found[label] = score
         return found
+
+    def _plugins_in(self, spec: Any) -> list[str]:
+        return [each for each in self.provenance["plugins"] if f"'{each}'" in str(spec)]
 
     def forecasts(self, models: str | Sequence[str] | None = None) -> pd.DataFrame:
         """What all the entrants, or these, forecast: `model, origin, start, population, age, year, m`."""
@@ -260,9 +257,7 @@ class Tournament:
             return self._models[name].weighted()
         plugins = self.record(name).get("plugins")
         if plugins is None:  # format 1 lists them for the whole run
-            plugins = [
-                each for each in self.provenance["plugins"] if f"'{each}'" in str(self.specifications[name])
-            ]
+            plugins = self._plugins_in(self.specifications[name])
         known = (registry or Registry.shipped()).as_recorded(plugins)
         spec, made = self.specifications[name], self.provenance.get("made_in_format", storage.FORMAT)
         return known.model(with_tables(migrated(spec, made, known), self.tables))

@@ -14,7 +14,7 @@ from mortlab.core.base.errors import InputError, reason
 from mortlab.core.base.notes import tagged, tags
 from mortlab.core.base.text import to_csv
 from mortlab.core.data.folds import Fold
-from mortlab.core.data.training import Training, without_certain_death
+from mortlab.core.data.training import without_certain_death
 from mortlab.core.interfaces.plugins import Plugins
 from mortlab.core.io import storage
 from mortlab.core.io.checksums import CHECKSUMS, changed_files, check_files, write_checksums
@@ -23,7 +23,7 @@ from mortlab.core.registry.protocol import Protocol
 
 from .execution.journal import UNFINISHED
 from .forecasts import Forecasts
-from .plan import Plan, older_ages
+from .plan import plan_of
 from .result import Tournament
 from .totals import ScoreFacts, Totals
 
@@ -110,9 +110,8 @@ def _check_against_leaderboard(folder: Path, totals: Totals) -> None:
     if (folder / "leaderboard.csv").exists():
         board = pd.read_csv(folder / "leaderboard.csv")
         for score, means in zip(totals.scores, totals.means()[0][..., 0].T, strict=True):
-            if not np.allclose(
-                np.sort(board[score].to_numpy(float)), np.sort(means), rtol=1e-6, equal_nan=True
-            ):
+            stored = np.sort(board[score].to_numpy(float))
+            if not np.allclose(stored, np.sort(means), rtol=1e-6, equal_nan=True):
                 raise ValueError(f"losses.parquet and leaderboard.csv differ in {score}")
 
 
@@ -151,22 +150,11 @@ def open_run(folder: str | Path) -> Tournament:
         if data.fingerprint() != record.pop("data"):
             raise ValueError("data.parquet is not the data that was scored")
         protocol = checked(Protocol, record.pop("protocol"), str(folder / RECORD))
-        folds = tuple(Fold(*fold) for fold in record.pop("folds"))
-        training = Training.of(protocol.exclude_years, protocol.year_weights)
-        cells = without_certain_death(data.select(ages=record.pop("ages")))
-        plan = Plan(
-            cells,
-            folds,
-            training,
-            protocol.cut,
-            int(data.ages[0]),
-            older_ages(data, protocol.cut or cells.last_age),
-            protocol.window,
-        )
+        folds = [Fold(*fold) for fold in record.pop("folds")]
+        plan = plan_of(data, without_certain_death(data.select(ages=record.pop("ages"))), folds, protocol)
         names = [entrant["model"] for entrant in record["entrants"]]
-        totals = Totals.from_frame(
-            pd.read_parquet(folder / "losses.parquet"), names, record.pop("scores"), plan
-        )
+        losses = pd.read_parquet(folder / "losses.parquet")
+        totals = Totals.from_frame(losses, names, record.pop("scores"), plan)
         labels = plan.data.labels
         failed = {
             position: [labels.index(label) for label in each.get("failed_in", labels)]
@@ -179,13 +167,10 @@ def open_run(folder: str | Path) -> Tournament:
         tables = {
             name: storage.read_grid(folder / "tables" / f"{name}.parquet") for name in record.pop("tables")
         }
-        fields = {
-            key: record.pop(key)
-            for key in ("protocol_name", "rank_by", "entrants", "specifications", "notes")
-        }
+        fields = {key: record.pop(key) for key in ("protocol_name", "rank_by", "entrants", "specifications")}
         if (folder / FORECASTS).exists():
             fields["kept"] = Forecasts(plan, (folder / FORECASTS).absolute())
-        fields["notes"] = list(tagged(fields["notes"], record.pop("note_tags", None)))
+        fields["notes"] = list(tagged(record.pop("notes"), record.pop("note_tags", None)))
         fields |= {key: record.pop(key) for key in ("champion", "level_risk") if key in record}
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder}: the run is damaged ({reason(error)}). Restore it from a copy.") from None

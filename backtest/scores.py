@@ -1,8 +1,8 @@
 """Which scores a tournament computes, and which it ranks by."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import parameters
 from mortlab.core.interfaces.plugins import as_file
 from mortlab.core.interfaces.score import Score
+from mortlab.core.registry.api import checked_settings
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
 from mortlab.core.toolkit.scoring import PathScore, ValueScore
 
 from .plan import NEGLIGIBLE, Plan
-from .totals import ScoreFacts
 
 STANDARD_SCORES = tuple(DEFAULTS["scores"])
 INTERVAL_SCORES = tuple(DEFAULTS["interval_scores"])
@@ -44,10 +44,6 @@ class Scoring:
     discounts: bool
     """Whether a score takes the run's rate of interest."""
 
-    @property
-    def facts(self) -> dict[str, ScoreFacts]:
-        return {name: ScoreFacts.of(each, name) for name, each in self.scores.items()}
-
 
 def _spec(value: Any) -> Spec:
     spec = dict(value) if isinstance(value, Mapping) else {"name": value}
@@ -57,24 +53,44 @@ def _spec(value: Any) -> Spec:
     return {"label": spec["name"], **spec, **given, "name": name} if given else spec
 
 
-def take_objects(changes: dict[str, Any], registry: Registry) -> dict[str, Any]:
-    """Put a name in place of each score that is given as a class, an instance or a file, and return those."""
-    objects = {}
+@dataclass(frozen=True)
+class Request:
+    """What the caller asks for, beyond the data, the protocol and the entrants.
 
-    def named(given: Any) -> Any:
-        if isinstance(given := as_file(given), str | Mapping | None):
-            return given
-        cls = registry.class_of("score", given)
-        objects[cls.name] = given if isinstance(given, Score) else cls
-        return cls.name
+    Attributes:
+        changes: the keys of the protocol that were stated, with each score as a name.
+        objects: by that name, the scores that were given as a class, an instance or a file.
+    """
 
-    if (scores := changes.get("scores")) is not None:
-        changes["scores"] = [
-            named(each) for each in (scores if isinstance(scores, list | tuple) else [scores])
-        ]
-    if "rank_by" in changes:
-        changes["rank_by"] = named(changes["rank_by"])
-    return objects
+    changes: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    rate: float | str | None
+    registry: Registry
+    objects: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, changes: dict[str, Any], settings: Any, rate: float | str | None, registry: Registry) -> Self:
+        objects = {}
+
+        def named(given: Any) -> Any:
+            if isinstance(given := as_file(given), str | Mapping | None):
+                return given
+            found = registry.class_of("score", given)
+            objects[found.name] = given if isinstance(given, Score) else found
+            return found.name
+
+        stated = {key: value for key, value in changes.items() if value is not None}
+        if (scores := stated.get("scores")) is not None:
+            stated["scores"] = list(map(named, scores if isinstance(scores, list | tuple) else [scores]))
+        if "rank_by" in stated:
+            stated["rank_by"] = named(stated["rank_by"])
+        return cls(stated, checked_settings(settings), rate, registry, objects)
+
+    def for_scores(self) -> Self:
+        """The request without the settings that change models."""
+        return replace(
+            self, settings={key: x for key, x in self.settings.items() if key.startswith(SETTINGS)}
+        )
 
 
 def _labelled(listed: Iterable[Any]) -> dict[str, Spec]:
@@ -99,19 +115,15 @@ def _labelled(listed: Iterable[Any]) -> dict[str, Spec]:
 
 
 def _named(
-    listed: Iterable[Any],
-    rank_by: str | None,
-    held: Collection[str],
-    objects: Mapping[str, Any],
-    registry: Registry,
+    listed: Iterable[Any], rank_by: str | None, held: Collection[str], asked: Request
 ) -> dict[str, Spec]:
-    specs = _labelled(listed)
+    specs, objects = _labelled(listed), asked.objects
     for label in [each for each in held if each in specs]:
         spec = specs.pop(label)
         if "label" not in spec and (own := {key: spec[key] for key in spec if key != "name"}):
             specs[variant_name(label, own)] = spec | {"label": variant_name(label, own)}
     if rank_by is not None and rank_by not in (*specs, *held):
-        known = [*registry.plugins.all("score"), *objects, *specs, *held, *IN_SAMPLE]
+        known = [*asked.registry.plugins.all("score"), *objects, *specs, *held, *IN_SAMPLE]
         if parse_variant(rank_by)[0] not in known:
             raise unknown("score", rank_by, known)
         if twins := [label for label, spec in specs.items() if spec["name"] == rank_by]:
@@ -176,18 +188,11 @@ def _tried(score: ValueScore, plan: Plan) -> list[str]:
     return [] if valued.all() else [note]
 
 
-def choose_scores(
-    protocol: Protocol,
-    plan: Plan,
-    settings: Mapping[str, Any],
-    rate: float | str | None,
-    registry: Registry,
-    objects: Mapping[str, Any],
-) -> Scoring:
-    """The protocol's scores. Each of the `settings`, and the `rate`, changes those that have it."""
+def choose_scores(protocol: Protocol, plan: Plan, asked: Request) -> Scoring:
+    """The protocol's scores. Each of the settings, and the rate, changes those that have it."""
     listed = *STANDARD_SCORES, *(INTERVAL_SCORES if protocol.level else ()), *protocol.scores
     rank_by = protocol.rank_by or plan.default_score
-    return more_scores(protocol, plan, listed, rank_by, (), settings, rate, registry, objects)
+    return more_scores(protocol, plan, listed, rank_by, (), asked)
 
 
 def _ranking_notes(protocol: Protocol, plan: Plan, rank_by: str | None) -> list[str]:
@@ -196,9 +201,8 @@ def _ranking_notes(protocol: Protocol, plan: Plan, rank_by: str | None) -> list[
         return []
     if protocol.rank_by is None:
         return [Note(f"The ranking is by {rank_by}, as {cause}.", "ranking")]
-    return [warning(f"{cause}. Compare with --rank-by {plan.default_score}.", "ranking")] * (
-        rank_by == DEFAULTS["rank_by"]
-    )
+    doubt = warning(f"{cause}. Compare with --rank-by {plan.default_score}.", "ranking")
+    return [doubt] if rank_by == DEFAULTS["rank_by"] else []
 
 
 def more_scores(
@@ -207,13 +211,11 @@ def more_scores(
     listed: Iterable[Any],
     rank_by: str | None,
     held: Collection[str],
-    settings: Mapping[str, Any],
-    rate: float | str | None,
-    registry: Registry,
-    objects: Mapping[str, Any],
+    asked: Request,
 ) -> Scoring:
     """Those `listed`, and the one to rank by, but for the columns that a run has `held` already."""
-    specs, notes = _named(listed, rank_by, held, objects, registry), _ranking_notes(protocol, plan, rank_by)
+    settings, rate, registry = asked.settings, asked.rate, asked.registry
+    specs, notes = _named(listed, rank_by, held, asked), _ranking_notes(protocol, plan, rank_by)
 
     def apply(key: str, value: Any) -> bool:
         return sum(_apply(spec, key, value, registry) for spec in specs.values()) > 0

@@ -127,14 +127,9 @@ def pairwise(totals: Totals, score: str, standing: Standing) -> pd.DataFrame:
         values = contests(totals, score)
         wins = mean_of_known(mean_of_known((1 + np.sign(values[other] - values[own])) / 2, 1), 1)
     names = np.array(totals.models, dtype=object)
-    columns = {
-        "model": names[own],
-        "other": names[other],
-        "gap": standing.scores[own] - standing.scores[other],
-    }
-    return pd.DataFrame(
-        columns | {"gap_se": standing.se[own, other], "wins": wins, "p_value": standing.pairs[own, other]}
-    )
+    frame = pd.DataFrame({"model": names[own], "other": names[other]})
+    frame["gap"] = standing.scores[own] - standing.scores[other]
+    return frame.assign(gap_se=standing.se[own, other], wins=wins, p_value=standing.pairs[own, other])
 
 
 def winner_so_far(totals: Totals, score: str, models: Ints, overall: int) -> pd.DataFrame:
@@ -152,10 +147,7 @@ def winner_so_far(totals: Totals, score: str, models: Ints, overall: int) -> pd.
             known = mean_of_known(mean_of_known(ratio((loss * seen).sum(-1), (weight * seen).sum(-1)), 1), 1)
             if not np.isnan(known).all() and not np.isnan(later[overall, position]):
                 pick = models[np.nanargmin(totals.distance(score, known ** totals.about(score).mean_power))]
-                figures = (
-                    later[pick, position],
-                    later[overall, position],
-                    np.nanmedian(later[models, position]),
-                )
+                scores = later[:, position]
+                figures = scores[pick], scores[overall], np.nanmedian(scores[models])
                 rows.append((origin, totals.models[pick], *figures))
     return pd.DataFrame(rows, columns=["origin", "model", "score", "hindsight", "median"])

@@ -8,6 +8,7 @@ import numpy as np
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.notes import Note, as_notes
 
+from .entrant_records import failure
 from .old_ages import old_age_notes
 from .result import Tournament
 from .totals import Totals
@@ -39,11 +40,8 @@ def _coverage_gate(run: Tournament, records: list[dict[str, Any]]) -> None:
     shares = run.totals.means()[0][:, run.totals.scores.index(DEFAULTS["coverage"]), 0]
     for record, share in zip(records, shares, strict=True):
         if record["status"] == "ok" and not share >= least:
-            held = (
-                "It has no intervals"
-                if np.isnan(share)
-                else f"Its intervals hold {share:.1%} of the held-out rates"
-            )
+            held = f"Its intervals hold {share:.1%} of the held-out rates"
+            held = "It has no intervals" if np.isnan(share) else held
             record["gates"] = record["gates"] | {"coverage": f"{held}; the least allowed is {least:.1%}."}
 
 
@@ -68,14 +66,7 @@ def settled(run: Tournament) -> Tournament:
     records, totals = [dict(each) for each in run.entrants], run.totals
     short = _short(totals, records)
     for position, why in short.items():
-        records[position] |= {
-            "status": "failed",
-            "reason": why,
-            "aic": None,
-            "bic": None,
-            "pool_fits": [],
-            "gates": {},
-        }
+        records[position] |= failure(why) | {"pool_fits": [], "gates": {}}
     everywhere = list(range(len(run.plan.data.labels)))
     totals = replace(totals, failed={**totals.failed, **dict.fromkeys(short, everywhere)})
     for position, members in totals.failed.items():

@@ -15,9 +15,9 @@ from .plan import Plan
 By = Literal["origin", "horizon", "population", "age"]
 
 
-def mean_of_known(values: Floats, axis: int) -> Floats:
+def mean_of_known(values: Floats, axis: int | tuple[int, ...], otherwise: float = np.nan) -> Floats:
     """The mean of what is not NaN."""
-    return ratio(np.nansum(values, axis), (~np.isnan(values)).sum(axis))
+    return ratio(np.nansum(values, axis), (~np.isnan(values)).sum(axis), otherwise)
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class ScoreFacts:
         if column not in (None, score.name):
             title, words = str(column), ""
         return cls(title or score.name, unit, words, score.summary(), score.best_at, score.mean_power)
+
+
+def score_facts(scores: Mapping[str, Score]) -> dict[str, ScoreFacts]:
+    return {column: ScoreFacts.of(each, column) for column, each in scores.items()}
 
 
 @dataclass(frozen=True)
@@ -129,14 +133,9 @@ class Totals:
         cls, frame: pd.DataFrame, models: Sequence[str], scores: Sequence[str], plan: Plan
     ) -> "Totals":
         count, origins, _, populations, along = cls.shape(models, scores, plan)
-        loss, weight = (
-            np.stack(
-                [
-                    frame[f"{score} {part}"].to_numpy().reshape(count, origins, populations, along)
-                    for score in scores
-                ],
-                2,
-            )
-            for part in ("sum", "cells")
-        )
-        return cls(models, scores, plan, loss, weight)
+
+        def part(name: str) -> Floats:
+            columns = [frame[f"{score} {name}"].to_numpy() for score in scores]
+            return np.stack([each.reshape(count, origins, populations, along) for each in columns], 2)
+
+        return cls(models, scores, plan, part("sum"), part("cells"))

@@ -19,7 +19,6 @@ from mortlab.core.data.grid import Grid
 from mortlab.core.interfaces.nesting import describe
 from mortlab.core.interfaces.plugins import KINDS, Plugins, PluginSource
 from mortlab.core.io import storage
-from mortlab.core.registry.api import checked_settings
 from mortlab.core.registry.file import parse_choices
 from mortlab.core.registry.protocol import Protocol
 from mortlab.core.registry.registry import Registry
@@ -38,19 +37,17 @@ from .provenance import code_hashes, foreign_classes, with_code
 from .rescoring import joined, score_given
 from .result import Tournament
 from .run_folder import RECORD, open_run, save_run
-from .scores import take_objects
+from .scores import Request
 from .settling import settled
 from .tally import Tally
-from .totals import ScoreFacts
+from .totals import score_facts
 
 
 def _loaded(plugins: Plugins) -> dict[str, str]:
     """The text of the plugin files that gave a method. One that failed here is not tried in a worker."""
-    used = (
-        {plugins.origin(cls) for kind in KINDS for cls in plugins.all(kind).values()}
-        if plugins.sources
-        else ()
-    )
+    if not plugins.sources:
+        return {}
+    used = {plugins.origin(cls) for kind in KINDS for cls in plugins.all(kind).values()}
     return {path: text for path, text in plugins.sources.items() if path in used}
 
 
@@ -75,11 +72,7 @@ def _check_names(design: Design, entrants: Sequence[Entrant]) -> None:
     earlier = design.base.totals.models if design.base else ()
     names = Counter([*earlier, *(each.name for each in entrants)])
     if not entrants:
-        cure = (
-            "Name some with --model or --forecasts."
-            if earlier
-            else "Name some with --model, or in the protocol."
-        )
+        cure = "Name some with --model" + (" or --forecasts." if earlier else ", or in the protocol.")
         raise InputError(f"The tournament has no {'further ' * bool(earlier)}models. {cure}")
     if twice := [name for name, count in names.items() if count > 1]:
         where = "is in the run already" if twice[0] in earlier else "is entered twice"
@@ -99,8 +92,7 @@ def _played(design: Design, entrants: Sequence[Entrant], tally: Tally, made: dic
         elif given := entrant.external:
             score_given(judge, tally, position, given.central, paths=given.paths)
             tables |= {} if given.table is None else {given.table.fingerprint(): given.table}
-    facts = {label: ScoreFacts.of(each, label) for label, each in scores.items()}
-    totals, records, models = replace(tally.close(), facts=facts), [], {}
+    totals, records, models = replace(tally.close(), facts=score_facts(scores)), [], {}
     for position, entrant in enumerate(entrants):
         records.append(
             entrant_record(entrant, position, tally, plan, judge.floor, design.rules.gates, design.spans)
@@ -181,14 +173,13 @@ def tournament(
     'lee-carter'
     """
     registry = registry if isinstance(registry, Registry) else Registry(registry, plugins)
-    objects, settings = take_objects(changes, registry), checked_settings(settings)
-    changes = {key: value for key, value in changes.items() if value is not None}
+    asked = Request.of(changes, settings, rate, registry)
     if extend is None:
-        design = new_design(data, protocol, changes, settings, rate, registry, objects)
+        design = new_design(data, protocol, asked)
     else:
         base = extend if isinstance(extend, Tournament) else open_run(extend)
         rate = base.provenance.get("rate") if rate is None else rate
-        design = extended_design(base, data, protocol, changes, settings, rate, registry, objects)
+        design = extended_design(base, data, protocol, replace(asked, rate=rate))
         champion = champion or (base.champion and base.champion["label"]) or None
         keep_forecasts &= base.kept is not None
     plan, rules = design.plan, design.rules
@@ -226,9 +217,8 @@ def tournament(
 
     with Journal(folder, made["identity"], resume) as journal:
         tally = Tally(plan, [each.name for each in entrants], list(design.scores), keep_forecasts)
-        execute(
-            Job(plan, entrants, design.scores, rules, keep_forecasts), resources, journal, tally.add, progress
-        )
+        job = Job(plan, entrants, design.scores, rules, keep_forecasts)
+        execute(job, resources, journal, tally.add, progress)
         run = _played(design, entrants, tally, made)
         run = replace(run, notes=[*design.notes, *registry.notes, *notes, *run.notes], folder=folder)
         run = settled(run if design.base is None else joined(design.base, run))

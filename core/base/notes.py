@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, Literal, ParamSpec, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Self, TypeVar, get_args
 
 from .errors import MortlabWarning, unknown
 from .wording import worded
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Level = Literal["detail", "note", "basis", "warning"]
 
@@ -79,6 +82,12 @@ def as_notes(texts: Iterable[str]) -> tuple[Note, ...]:
     """The texts as notes, each once."""
     texts = [texts] if isinstance(texts, str) else texts
     return tuple(dict.fromkeys(each if type(each) is Note else _as_note(each) for each in texts))
+
+
+def with_notes(frame: "pd.DataFrame", notes: Iterable[str]) -> "pd.DataFrame":
+    """The frame, with these notes after those in its `attrs`."""
+    frame.attrs["notes"] = as_notes((*frame.attrs.get("notes", ()), *notes))
+    return frame
 
 
 def tags(notes: Iterable[str]) -> list[tuple[str, Level]]:

@@ -9,6 +9,10 @@ from mortlab.core.data.surface import Surface
 _OLD_AGES = (60, 100)
 _LEAST_SPAN = 15
 _SLOPE_LEFT = 0.25
+RISE = 10.0
+WORSENING = 1.5
+YEARLY_FALL = 0.12
+_LEAST_YEARS = 10
 
 
 def forecast_warnings(forecast: Surface) -> tuple[str, ...]:
@@ -43,21 +47,11 @@ def stands_still(forecast: Surface) -> bool:
 
 
 def _standing_still(forecast: Surface) -> tuple[str, ...]:
-    if not stands_still(forecast):
-        return ()
-    return (
-        warning(
-            "the table has no improvement in mortality in the long term, so it is likely to understate "
-            "pensions. The projectors reference, improvement-scale and expert-target can give it a trend.",
-            "no-improvement",
-        ),
+    text = (
+        "the table has no improvement in mortality in the long term, so it is likely to understate "
+        "pensions. The projectors reference, improvement-scale and expert-target can give it a trend."
     )
-
-
-RISE = 10.0
-WORSENING = 1.5
-YEARLY_FALL = 0.12
-_LEAST_YEARS = 10
+    return (warning(text, "no-improvement"),) if stands_still(forecast) else ()
 
 
 def runaway_note(forecast: Surface) -> tuple[str, ...]:
@@ -75,11 +69,6 @@ def runaway_note(forecast: Surface) -> tuple[str, ...]:
     else:
         return ()
     population, age = np.unravel_index(position, change.shape)
-    return (
-        warning(
-            f"the forecast {verdict}: the rate of {forecast.labels[population]} at age "
-            f"{forecast.ages[age]} {what} from {first} to {last}. {advice}. "
-            "Try more years, other ages, or a smoother model.",
-            "improvement",
-        ),
-    )
+    rate = f"the rate of {forecast.labels[population]} at age {forecast.ages[age]}"
+    text = f"the forecast {verdict}: {rate} {what} from {first} to {last}. {advice}."
+    return (warning(f"{text} Try more years, other ages, or a smoother model.", "improvement"),)

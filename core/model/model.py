@@ -108,23 +108,17 @@ class Model(Estimator):
     @property
     def training(self) -> Training:
         """What the model does to data before its fitter sees it."""
-        weights = dict.fromkeys(PANDEMIC if self.keep_shock_years else (), 1.0) | parse_weights(
-            self.year_weights or {}
-        )
+        kept = dict.fromkeys(PANDEMIC if self.keep_shock_years else (), 1.0)
+        weights = kept | parse_weights(self.year_weights or {})
         if overlay := Overlay.of(self.overlay):
             weights |= dict.fromkeys(overlay.years, 0.0)
         return Training.of(self.exclude_years, weights, self.conversion)
 
     def weighted(self, exclude_years: Any = None, year_weights: Any = None) -> Self:
         """An unfitted copy, with these excluded years and year weights added to its own."""
-        own, more = (
-            Training.of(self.exclude_years, self.year_weights),
-            Training.of(exclude_years or (), year_weights),
-        )
-        weights = {**own.weights, **more.weights}
-        both = Training.of((), weights)
-        changes: dict[str, Any] = {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
-        return type(self)(**self.get_params(deep=False) | changes)
+        own = Training.of(self.exclude_years, self.year_weights).weights
+        more = Training.of(exclude_years or (), year_weights).weights
+        return type(self)(**self.get_params(deep=False) | year_parameters({**own, **more}))
 
     @property
     def is_resolved(self) -> bool:
@@ -265,10 +259,8 @@ class Model(Estimator):
         """`project` without the statement and the warnings, which cost as much as the rates."""
         first = max(int(fit.data.years[0]) for fit in self.fits_)
         check_years(to=to, start=first if start is None else start)
-        idle = self.projector_.holds_rates or self.fitter_.default_projector in (
-            self.projector_.name,
-            type(self.projector_),
-        )
+        projector = self.projector_
+        idle = projector.holds_rates or self.fitter_.default_projector in (projector.name, type(projector))
         if not self.data_.dated and (to != first or not idle):
             raise UnsupportedError(UNDATED)
         start = first if start is None else start
@@ -324,9 +316,8 @@ class Model(Estimator):
             closer = _registry().method("closer", as_file(closer))
         model = copy.copy(self) if closer else self.widened()
         last = max(fit.data.last_age for fit in model.fits_)
-        model.closer_ = closer or default_closer(
-            min(self.data_, self.fits_[0].data, key=lambda each: each.last_age)
-        )
+        shortest = min(self.data_, self.fits_[0].data, key=lambda each: each.last_age)
+        model.closer_ = closer or default_closer(shortest)
         if any(fit.data.own_ages and fit.data.own_ages[1] < last for fit in model.fits_):
             model.closer_.omega = last + 1  # where the reference ends
         return model
@@ -421,6 +412,12 @@ class Model(Estimator):
         observed, forecast = self.held_out(data)
         weights = self.training.weight_of(observed.years)
         return -losses.average(losses.deviance(observed, forecast.m), weights)
+
+
+def year_parameters(weights: Mapping[int, float]) -> dict[str, Any]:
+    """A model's `exclude_years` and `year_weights` that give the years these weights."""
+    both = Training.of((), weights)
+    return {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
 
 
 def _registry() -> "Registry":

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 from mortlab.core.base.arrays import Floats, ratio
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import MortlabError, UnsupportedError, expect, reason
-from mortlab.core.base.notes import as_notes, basis, warning, warns
+from mortlab.core.base.notes import as_notes, basis, warning, warns, with_notes
 from mortlab.core.data.overlay import Overlay
 from mortlab.core.data.shocks import PANDEMIC, THIN, pandemic_years
 from mortlab.core.data.surface import Surface
@@ -22,7 +21,7 @@ from mortlab.core.interfaces.plugins import built_in_method
 from mortlab.core.interfaces.projector import LONG_TERM_CHANGE
 from mortlab.core.interfaces.valuer import Valuer
 
-from .model import Model, as_valuer
+from .model import Model, as_valuer, year_parameters
 from .stresses import aged, improved, scaled
 from .values import SHOCK_CHOICES, value_on, with_stakes
 
@@ -80,13 +79,9 @@ class _Changes:
         frame["assumption"], frame["change"] = np.tile(assumptions, len(named)), np.tile(changes, len(named))
         frame["value"] = np.ravel(values, "F")
         frame["relative"] = ratio(frame["value"], np.repeat(values[0], len(rows))) - 1
-        frame.attrs = {
-            "notes": as_notes(
-                (*(n for n in self.base.attrs["notes"] if n.kind != "constraints"), *self.notes)
-            ),
-            "digits": self.base.attrs.get("digits", {}) | {"relative": "+.2%"},
-        }
-        return frame
+        frame.attrs = {"digits": self.base.attrs.get("digits", {}) | {"relative": "+.2%"}}
+        notes = [note for note in self.base.attrs["notes"] if note.kind != "constraints"]
+        return with_notes(frame, [*notes, *self.notes])
 
     def _say(self, text: str) -> None:
         self.notes.append(basis(text, "changes"))
@@ -101,9 +96,8 @@ class _Changes:
             if len(shorter) < len(longer) and not longer.head(len(shorter)).equals(shorter):
                 raise UnsupportedError("the valuer then gives other rows. Value the total.")
         except MortlabError as refusal:
-            self.notes.append(
-                warning(f"no sensitivity to {assumption} ({change}): {reason(refusal)}", "changes")
-            )
+            text = f"no sensitivity to {assumption} ({change}): {reason(refusal)}"
+            self.notes.append(warning(text, "changes"))
             return
         values, self.named = frame["value"].to_numpy(float), longer
         if len(values) != len(self.values) or not np.allclose(values, self.values, _SAME, 0, equal_nan=True):
@@ -116,9 +110,8 @@ class _Changes:
     def _terms(self) -> Iterator[Row]:
         valuer = self.valuer.validated()
         for assumption, change, settings in valuer.variations(self.model):
-            yield from self._row(
-                assumption, change, lambda: self.table, copy.copy(valuer).set_params(**settings)
-            )
+            changed = copy.copy(valuer).set_params(**settings)
+            yield from self._row(assumption, change, lambda: self.table, changed)
 
     def _level(self) -> Iterator[Row]:
         for change in (-MORTALITY_CHANGE, MORTALITY_CHANGE):
@@ -155,13 +148,12 @@ class _Changes:
         own = self.model and self.model.closed().closer_
         if self.table.grouped or (self.model is None and self.table.closed_from is None):
             return
-        names = [name for name in DEFAULTS["other_closers"] if not (own and own.name == name)]
-        rows = (
-            row
-            for name in names
-            for row in self._row("closing", name, partial(self._closed, built_in_method("closer", name)))
-        )
-        yield from islice(rows, 1)
+        for name in DEFAULTS["other_closers"]:
+            if not (own and own.name == name):
+                table = partial(self._closed, built_in_method("closer", name))
+                if rows := list(self._row("closing", name, table)):
+                    yield from rows
+                    return
 
     def _closed(self, closer: Closer) -> Surface:
         if self.model is None:
@@ -179,9 +171,8 @@ class _Changes:
         others = {year: weight for year, weight in given.items() if year not in PANDEMIC}
         for option, choice in SHOCK_CHOICES.items():
             own = Training.of(choice.get("exclude_years", ()), choice.get("year_weights"))
-            both = Training.of((), others | dict(own.weights))
             changes = {"overlay": None, "keep_shock_years": False} | choice
-            changes |= {"exclude_years": both.excluded, "year_weights": dict(both.partial) or None}
+            changes |= year_parameters(others | dict(own.weights))
             other = model.weighted().set_params(**changes)
             if (other.training, Overlay.of(other.overlay)) != (model.training, Overlay.of(model.overlay)):
                 yield from self._row("shock years", option.lstrip("-"), partial(self._shocked, **changes))

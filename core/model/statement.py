@@ -107,10 +107,8 @@ def fit_notes(model: "Model") -> tuple[Note, ...]:
     projector = model.projector_
     if projector.uses_fit and projector.jump_off != "observed" and not model.fitter_.crude:
         notes += [note for fit in model.fits_ for note in jump_off_warnings(fit)]
-    undecided = pandemic_note(years, chosen)
-    notes = [
-        note for note in as_notes(notes) if not (undecided and note.kind == "shock-choice")
-    ]  # a reference's
+    if undecided := pandemic_note(years, chosen):  # in place of a reference's
+        notes = [note for note in as_notes(notes) if note.kind != "shock-choice"]
     return as_notes((*notes, *idle_choices(model), *undecided, *stuck))
 
 

@@ -77,23 +77,17 @@ class Steps:
         """Rates or paths that follow the trend, with the excess of the overlay's years laid over them."""
         if self.overlay is None or not self.fitter.fits_data:
             return table
-        data = self.data.take(
-            populations=[self.data.populations.index(each) for each in fit.data.populations]
-        )
-        shocked = (
-            np.isin(data.years, self.overlay.years)
-            & data.present.any((0, 1))
-            & (data.years > fit.data.years[0])
-        )
+        data = self.data.take(populations=list(map(self.data.populations.index, fit.data.populations)))
+        later = data.years > fit.data.years[0]
+        shocked = np.isin(data.years, self.overlay.years) & data.present.any((0, 1)) & later
         if not shocked.any():
             return table
         observed = data.take(ages=np.isin(data.ages, fit.data.ages), years=shocked)
         parts, last = [self._bridged(fit)], int(observed.years[-1])
         if last > fit.data.years[-1]:
             parts.append(self.trend(fit, last))
-        trend = Surface.join([each.on(observed._with(years=each.years)) for each in parts], "year").on(
-            observed
-        )
+        parts = [each.on(observed._with(years=each.years)) for each in parts]
+        trend = Surface.join(parts, "year").on(observed)
         excess = np.nanmedian(observed.m[..., -1] / trend.m[..., -1]) - 1
         note = basis(
             f"An overlay holds the excess of {observed.year_range}. That of {last}, about "

@@ -7,14 +7,13 @@ from typing import Any, Self
 import pandas as pd
 
 from mortlab.core.base.errors import InputError, unknown
-from mortlab.core.base.notes import warns
+from mortlab.core.base.notes import warns, with_notes
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.method import Variation
 from mortlab.core.interfaces.valuer import Valuer
 
 from .model import Model
 from .simulation.capital import MEASURES, longevity_shock
-from .simulation.intervals import with_notes
 from .values import value_on, with_stakes
 
 

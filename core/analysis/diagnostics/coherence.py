@@ -5,12 +5,12 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import InputError, UnsupportedError
+from mortlab.core.base.notes import with_notes
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.population import Population, couples
 from mortlab.core.data.surface import Surface
 from mortlab.core.model.closing import default_closer
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import with_notes
 
 from .outlook import age_row, chosen_age, closed_table
 

@@ -7,8 +7,8 @@ import pandas as pd
 import scipy
 
 from mortlab.core.base.arrays import Floats, ratio
+from mortlab.core.base.notes import with_notes
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import with_notes
 
 from .cells import LEAST_EXPECTED, Cells, band_starts, fitted_cells, merged
 

@@ -5,11 +5,12 @@ import pandas as pd
 
 from mortlab.core.base.errors import InputError, UnsupportedError
 from mortlab.core.base.levels import tail_of
+from mortlab.core.base.notes import with_notes
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.noise import Noise
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import thin_tail, with_notes
+from mortlab.core.model.simulation.intervals import thin_tail
 from mortlab.core.model.steps import future_years
 from mortlab.core.toolkit.projection import IndexProjector
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mortlab.core.base.arrays import ratio
 from mortlab.core.base.errors import MortlabError, reason
+from mortlab.core.base.notes import with_notes
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.model import Model
-from mortlab.core.model.simulation.intervals import with_notes
 from mortlab.core.model.values import plain_value
 
 

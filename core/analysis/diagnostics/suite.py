@@ -6,14 +6,13 @@ import pandas as pd
 
 from mortlab.core.base.errors import NoResultError, UnsupportedError, expect, reason, unknown
 from mortlab.core.base.levels import checked_level
-from mortlab.core.base.notes import warns
+from mortlab.core.base.notes import warns, with_notes
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.plugins import default_method
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.model.model import Model, as_valuer
-from mortlab.core.model.simulation.intervals import with_notes
 
 from .coherence import national_comparison, sex_gap, sex_ratio
 from .deaths import actual_expected, crude_rates

@@ -9,13 +9,13 @@ import pandas as pd
 
 from mortlab.core.base.errors import InputError, unknown
 from mortlab.core.base.levels import checked_level
-from mortlab.core.base.notes import Note
+from mortlab.core.base.notes import basis, with_notes
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 
 from ..stresses import scaled
 from ..values import plain_value
-from .intervals import simulated_values, thin_tail, with_notes
+from .intervals import simulated_values, thin_tail
 from .one_year import one_year_values
 from .paths import Simulation
 
@@ -34,9 +34,8 @@ def longevity_shock(table: Surface, size: float = SHOCK) -> Surface:
         raise InputError(
             f"A longevity shock of {size:g} is not allowed. Give a share from 0 to 1, as in 0.2."
         )
-    return scaled(table, 1 - size).noted(
-        Note(f"shock: the value with every q lowered by {100 * size:g}%.", "paths", "basis")
-    )
+    note = basis(f"shock: the value with every q lowered by {100 * size:g}%.", "paths")
+    return scaled(table, 1 - size).noted(note)
 
 
 def capital(
@@ -60,11 +59,8 @@ def capital(
             noted, values = simulate(simulation, valuer)
             column = measure.replace("-", "_")
             frame[column] = np.quantile(values, level, axis=0)
-            said = f"{column}: the {percent} quantile of the value {meaning}."
-            with_notes(
-                frame,
-                (*noted.attrs["notes"], Note(said, "paths", "basis"), *thin_tail(len(values), 1 - level)),
-            )
+            said = basis(f"{column}: the {percent} quantile of the value {meaning}.", "paths")
+            with_notes(frame, (*noted.attrs["notes"], said, *thin_tail(len(values), 1 - level)))
     if "shock" in measures:
         shocked = longevity_shock(model.table(valuer))
         frame["shock"] = valuer.value(shocked)["value"].to_numpy()

@@ -1,7 +1,6 @@
 """Intervals for rates and for values, without holding every path."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from mortlab.core.base.arrays import Floats
 from mortlab.core.base.errors import InputError, NoResultError, UnsupportedError
 from mortlab.core.base.levels import tail_of
-from mortlab.core.base.notes import Note, as_notes, warning
+from mortlab.core.base.notes import Note, warning, with_notes
 from mortlab.core.base.progress import counted, working
 from mortlab.core.base.wording import either
 from mortlab.core.data.surface import Surface
@@ -112,11 +111,6 @@ def rate_interval(
     return with_notes(frame, notes)
 
 
-def with_notes(frame: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
-    frame.attrs["notes"] = as_notes((*frame.attrs.get("notes", ()), *notes))
-    return frame
-
-
 def values_on(valuer: Valuer, block: Surface, rows: int) -> Floats:
     """The values [path, row] on a block of paths, in the order of the central frame's `rows`."""
     frame, n = valuer.value(block), len(block.m)
@@ -125,9 +119,8 @@ def values_on(valuer: Valuer, block: Surface, rows: int) -> Floats:
             f"{valuer.name} did not give {rows} values for each of {n} paths. A valuer must broadcast over "
             "the leading axis of a simulated table, and return a `path` column."
         )
-    return (
-        frame["value"].to_numpy(float)[np.argsort(frame["path"].to_numpy(), kind="stable")].reshape(n, rows)
-    )
+    order = np.argsort(frame["path"].to_numpy(), kind="stable")
+    return frame["value"].to_numpy(float)[order].reshape(n, rows)
 
 
 def simulated_values(simulation: Simulation, valuer: Valuer) -> tuple[pd.DataFrame, Floats]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortlab.core.base.arrays import Floats, Ints, ratio
 from mortlab.core.base.errors import NoResultError
-from mortlab.core.base.notes import Note, as_notes, basis, warning
+from mortlab.core.base.notes import Note, as_notes, basis, warning, with_notes
 from mortlab.core.base.progress import working
 from mortlab.core.base.spans import parse_years
 from mortlab.core.data.experience import Experience
@@ -25,7 +25,7 @@ from mortlab.core.interfaces.valuer import Valuer
 from ..steps import Steps
 from ..values import plain_value
 from .bootstrap import refits
-from .intervals import values_on, with_notes
+from .intervals import values_on
 from .paths import BLOCK, DEATHS, PATHS, Simulation
 from .screening import Group, screened
 
@@ -58,9 +58,8 @@ def one_year_values(
             values, total = np.full((len(paths), len(frame)), np.nan), done + len(paths)
             for rows in np.split(np.arange(len(paths)), range(BLOCK, len(paths), BLOCK)):
                 if (tables := year.tables(paths[rows], to, start, failures)) is not None:
-                    values[rows[~np.isin(paths[rows], list(failures))]] = values_on(
-                        valuer, tables, len(frame)
-                    )
+                    kept = rows[~np.isin(paths[rows], list(failures))]
+                    values[kept] = values_on(valuer, tables, len(frame))
                 move(done := done + len(rows), total)
             return values
 
@@ -122,9 +121,8 @@ class _NextYear:
             parts = [self.steps.close(Surface.stack([steps.unclosed_past(fit) for steps, fit in own]))]
             if to > parts[0].years[-1]:
                 alike = groupby(own, key=itemgetter(0))  # under leaders, each path has steps of its own
-                future = Surface.stack(
-                    [steps.forecasts([fit for _, fit in each], to) for steps, each in alike]
-                )
+                forecasts = [steps.forecasts([fit for _, fit in each], to) for steps, each in alike]
+                future = Surface.stack(forecasts)
                 self.shocks |= dict.fromkeys(_shocks(future))
                 parts.append(self.steps.finish(future))
             parts = [part.take(years=(part.years >= start) & (part.years <= to)) for part in parts]
@@ -151,9 +149,8 @@ class _Pool:
         skipped = {*model.training.excluded, *parse_years(model.projector_.exclude_years)}
         self.year = year = next(each for each in count(last + 1) if each not in skipped)
         self.data, self.notes = data, list[str]()
-        self.longer = data.take(years=[*range(len(data.years)), -1])._with(
-            years=np.append(data.years, year), last_real_year=last
-        )
+        repeated = data.take(years=[*range(len(data.years)), -1])
+        self.longer = repeated._with(years=np.append(data.years, year), last_real_year=last)
         central = self._rates(model.steps.trend(fit, year))
         expected = self._sample(self._expected(central))
         self.base = fit_pool(fit.fitter or model.fitter_, expected, Training())
@@ -162,9 +159,8 @@ class _Pool:
             self.notes.append(
                 f"The one more year is {year}, so it carries all that has changed since {last}."
             )
-        if not self.leaders and any(
-            isinstance(each, Experience) for each in walk((fit.fitter, model.projector_))
-        ):
+        holds_data = any(isinstance(each, Experience) for each in walk((fit.fitter, model.projector_)))
+        if holds_data and not self.leaders:
             self.notes.append(_FIXED_REFERENCE)
         if not data.has_counts:
             self.notes.append("The data has no exposure, so the one more year has no Poisson noise.")
@@ -215,9 +211,8 @@ class _Pool:
         ]
         for own, *tables in zip(errors, *nations, strict=True):
             projector, led = model.projector_.led_by(fit, tables)
-            yield self._rates(replace(model.steps, projector=projector).trend(led, self.year)) * ratio(
-                own, central, 1.0
-            )
+            rates = self._rates(replace(model.steps, projector=projector).trend(led, self.year))
+            yield rates * ratio(own, central, 1.0)
         notes = as_notes([*self.notes, *(note for each in self.leaders for note in each.notes)])
         said = f"one_year: on {simulation.n:,} paths from seed {simulation.seed}, the national data gains"
         self.notes = [note for note in notes if (note.kind, note.level) != ("paths", "basis")]
@@ -239,9 +234,8 @@ class _Pool:
             found += [(path, steps, fit) for path, fit in zip(paths.tolist(), fits, strict=True)]
         revised = []
         for leader in self.leaders:
-            tables = leader.tables(
-                paths, max(to, self.year), self._start(leader, self.data.years[0]), failures
-            )
+            start = self._start(leader, self.data.years[0])
+            tables = leader.tables(paths, max(to, self.year), start, failures)
             kept = [path for path in paths.tolist() if path not in failures]
             if tables is not None:
                 revised.append({path: tables._with(m=m) for path, m in zip(kept, tables.m, strict=True)})

@@ -84,9 +84,8 @@ class Simulation:
         spread, notes = self._bootstrap(fit, int(years[-1]), sampler)
         if sampler.random_trend and (self.noise.process or self.noise.drift):
             notes += () if sampler.covers_fit else sampling_note(fit)
-            if not sampler.shared or any(
-                not np.array_equal(each.data.years, fit.data.years) for each in model.fits_
-            ):
+            same_years = all(np.array_equal(each.data.years, fit.data.years) for each in model.fits_)
+            if not (sampler.shared and same_years):
                 notes += (APART,) * (len(model.fits_) > 1)
 
         def blocks(position: int) -> Surface:
@@ -161,11 +160,8 @@ class Simulation:
     def _sampler(self, fit: Fit, years: Ints) -> Sampler:
         projector, close = self._projector(), self.model.steps.close
         own = type(projector).simulate is not Projector.simulate
-        if not (
-            self.noise.process
-            or self.noise.drift
-            or ((self.noise.fit or self.noise.with_residual) and not own)
-        ):
+        noise = self.noise
+        if not (noise.process or noise.drift or ((noise.fit or noise.with_residual) and not own)):
             central = self.model.steps.trend(fit, int(years[-1]))
             return Sampler(lambda n, _: central.with_rates(np.broadcast_to(central.m, (n, *central.shape))))
         if own:

@@ -33,8 +33,7 @@ def recalibrated(own: Blocks, past: Blocks, central: Surface) -> Blocks:
 
     def blocks(position: int) -> Surface:
         paths, errors = own(position), past(position)
-        return paths.with_rates(paths.m * np.exp(share * (_logs(errors) - _logs(central)))).noted(
-            *errors.notes
-        )
+        factors = np.exp(share * (_logs(errors) - _logs(central)))
+        return paths.with_rates(paths.m * factors).noted(*errors.notes)
 
     return blocks
