@@ -98,11 +98,15 @@ def _check_files(folder: Path, record: dict[str, Any]) -> None:
 
 def verify_run(folder: Path) -> pd.DataFrame:
     """One check: that the run's data, scores and forecasts are as they were saved. The report is no part."""
-    if not ((folder / CHECKSUMS).exists() or storage.read_json(folder / RECORD, "run").get("checksums")):
-        raise InputError(f"{folder}: an older mortlab saved this run without checksums. Repeat the run.")
-    return pd.DataFrame(
-        [check_files(folder, "every file of data and results")], columns=["check", "status", "detail"]
-    )
+    if (folder / CHECKSUMS).exists() or storage.read_json(folder / RECORD, "run").get("checksums"):
+        row = check_files(folder, "every file of data and results")
+    else:
+        try:
+            open_run(folder)
+            row = "contents", "ok", "data and scores match the record (format 1 has no checksums)"
+        except InputError as error:
+            row = "contents", "different", reason(error)
+    return pd.DataFrame([row], columns=["check", "status", "detail"])
 
 
 def _check_against_leaderboard(folder: Path, totals: Totals) -> None:

@@ -12,7 +12,9 @@ import pandas as pd
 import pytest
 
 import mortlab
+from mortlab.backtest.migration import migrated_method
 from mortlab.core.io import storage
+from mortlab.core.registry.registry import Registry
 
 STORED = Path(__file__).with_name("stored")
 
@@ -37,6 +39,25 @@ def test_a_run_gives_its_leaderboard_and_can_be_reported_and_promoted(here, cli)
     assert cli("report", "run").status == 0
     assert cli("promote", "run", "--as", "book").status == 0
     assert cli("history", "book", "--format", "csv").frame["version"].tolist() == [1, 2]
+
+
+def test_a_run_verifies_until_a_score_is_changed(here, cli):
+    assert cli("verify", "run").status == 0
+    board = pd.read_csv("run/leaderboard.csv")
+    board.assign(amape=board["amape"] * 1.01).to_csv("run/leaderboard.csv", index=False)
+    assert cli("verify", "run").status == 1
+
+
+@pytest.mark.parametrize("name", ["p-spline", "whittaker-henderson"])
+@pytest.mark.parametrize("over", ["age", "age-and-year"])
+def test_a_smoother_of_format_1_keeps_its_solver_which_fits_the_same_model(denmark, name, over):
+    old = migrated_method({"name": name, "over": over, "order": 3}, "fitter", 1, Registry.shipped())
+    assert old["solver"] == "sparse"
+    data = denmark.select(sex="male", ages=(60, 79), years=(2005, 2012))
+    sparse, banded = (
+        mortlab.fitter(name, over=over, order=3, solver=each).fit(data) for each in ("sparse", "banded")
+    )
+    assert sparse.m == pytest.approx(banded.m, rel=1e-5)
 
 
 def test_a_version_gives_its_table_and_its_model(here):

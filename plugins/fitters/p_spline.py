@@ -1,7 +1,7 @@
 """Penalised B-splines."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -28,6 +28,7 @@ class PSpline(Smoother):
         penalty: λ, or a pair for age and year. By default the criterion chooses it.
         criterion: `reml` (the marginal likelihood), `aic` or `bic`.
         spacing: the most years between two knots.
+        solver: `sparse` is slower, and rounds as in format 1. Production versions of that format use it.
 
     Source: Eilers and Marx (1996); Currie, Durbán and Eilers (2004).
     """
@@ -40,10 +41,16 @@ class PSpline(Smoother):
     penalty: Penalty = None
     criterion: Criterion = "reml"
     spacing: Annotated[float, Field(ge=1)] = 5
+    solver: Literal["banded", "sparse"] = "banded"
 
     def basis(self, x: Floats) -> tuple[Floats, Floats]:
         segments = max(int(np.ceil((x[-1] - x[0]) / self.spacing)), self.order - 2)
         position = (x - x[0]) / (x[-1] - x[0]) * segments
+        if self.solver == "sparse":
+            from scipy.interpolate import BSpline
+
+            knots = np.arange(-3.0, segments + 4)
+            return BSpline.design_matrix(position, knots, 3).toarray(), np.arange(segments + 3.0)
         # On even knots, every cubic B-spline is the same function of the distance from its middle.
         near = np.maximum(2 - np.abs(position[:, None] - np.arange(-1.0, segments + 2)), 0)
         return (near**3 - 4 * np.maximum(near - 1, 0) ** 3) / 6, np.arange(segments + 3.0)

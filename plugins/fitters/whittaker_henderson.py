@@ -32,6 +32,7 @@ class WhittakerHenderson(Smoother):
         method: `likelihood`, as above; or `classical`, which is least squares on ln q, with each cell's
             exposure over the mean as its weight. That needs single ages and a given penalty.
         ages: for `classical`, the ages to smooth over. Each of the others is smoothed over the years alone.
+        solver: `sparse` is slower, and rounds as in format 1. Production versions of that format use it.
 
     Source: Whittaker (1923); Henderson (1924); in this likelihood form, Verrall (1993) and Biessy (2023).
     """
@@ -45,6 +46,7 @@ class WhittakerHenderson(Smoother):
     criterion: Criterion = "reml"
     method: Literal["likelihood", "classical"] = "likelihood"
     ages: Span | None = None
+    solver: Literal["banded", "sparse"] = "banded"
 
     def fit_one(self, data: Experience) -> Fit:
         own = self.validated()

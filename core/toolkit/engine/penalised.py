@@ -194,8 +194,8 @@ class Penalised:
 
         That is the slope of ln det(s F + P) in s, which two banded factorisations give without an inverse.
         """
-        step, band = 2e-3, self._band(smooth.point.weight)
-        up, down = (self._factor(band * s, smooth.penalties) for s in (1 + step, 1 - step))
+        step, weight = 2e-3, smooth.point.weight
+        up, down = (self._factor(self._band(weight * s), smooth.penalties) for s in (1 + step, 1 - step))
         return (_log_det(up) - _log_det(down)) / float(np.log((1 + step) / (1 - step)))
 
     def _deviance(self, smooth: Smooth) -> float:
@@ -222,7 +222,14 @@ class Penalised:
         """The smooth at the best penalties. Entrants that smooth the same table share one search."""
         data = self.data
         tables = (data.values, data.weights) if isinstance(data, LogRates) else (data.deaths, data.exposure)
-        key = self.margins, name, isinstance(data, LogRates), tables[0].tobytes(), tables[1].tobytes()
+        key = (
+            self.margins,
+            name,
+            type(self).__name__,
+            type(data).__name__,
+            tables[0].tobytes(),
+            tables[1].tobytes(),
+        )
         return once(key, lambda: self._search(name))
 
     def _search(self, name: Criterion) -> Smooth:

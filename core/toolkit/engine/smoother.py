@@ -1,7 +1,7 @@
 """What the penalised smoothers share: all but their basis."""
 
 from abc import abstractmethod
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Smoother(SeparateFitter):
     order: int = 2
     penalty: float | tuple[float, float] | None = None
     criterion: Criterion = "reml"
+    solver: Literal["banded", "sparse"] = "banded"
+    in_format: ClassVar = {1: {"solver": "sparse"}}
 
     @abstractmethod
     def basis(self, x: Floats) -> tuple[Floats, Floats]:
@@ -57,7 +59,7 @@ class Smoother(SeparateFitter):
         by_age = self._margin(data.mid_ages)
         by_year = Margin.unsmoothed(len(years)) if self.over == "age" else self._margin(years)
         table, notes = self._counts(data) if data.has_counts else self._rates(data)
-        problem = Penalised(table, by_age, by_year)
+        problem = self._solver()(table, by_age, by_year)
         smooth = self._smooth(problem)
 
         penalties = " and ".join(f"{penalty:.4g}" for penalty in smooth.penalties)
@@ -75,6 +77,13 @@ class Smoother(SeparateFitter):
             params={"theta": np.array([smooth.theta]), "penalty": np.array([smooth.penalties])},
             notes=notes,
         )
+
+    def _solver(self) -> type[Penalised]:
+        if self.solver == "banded":
+            return Penalised
+        from .sparse_penalised import SparsePenalised  # scipy.sparse is slow to import
+
+        return SparsePenalised
 
     def _smooth(self, problem: Penalised) -> Smooth:
         try:
