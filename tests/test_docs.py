@@ -123,8 +123,6 @@ def unproven(text, printed, benchmarks):
 @pytest.mark.parametrize("page", [page for page in PAGES if page.name not in GENERATED], ids=name)
 def test_a_page_runs_and_says_what_its_code_prints(page, cli, request):
     text = page.read_text(encoding="utf-8")
-    if "<!-- not yet traced -->" in text:
-        pytest.skip("its figures are not yet traced")
     names, printed, code, wrong = {"__name__": "__docs__"}, "", "", []
     for kind, block in BLOCK.findall(text):
         assert "../shared" not in block, "users do not have this folder"
