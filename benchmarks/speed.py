@@ -161,8 +161,8 @@ def jobs() -> None:
     """Two commands on half the countries each, side by side, show what two cores can give."""
     countries = sorted(str(each) for each in (need_data() / "hmd").iterdir() if each.is_dir())
 
-    def wait(*parts: tuple[list[str], int]) -> float:
-        start, options = time.perf_counter(), f"{models(FITTERS)} --years 1971-2019 --no-report"
+    def wait(folds: str, *parts: tuple[list[str], int]) -> float:
+        start, options = time.perf_counter(), f"{models(FITTERS)} {folds} --no-report"
         lines = [
             f"tournament {' '.join(own)} {options} --jobs {count} --out {start}-{i}"
             for i, (own, count) in enumerate(parts)
@@ -173,8 +173,10 @@ def jobs() -> None:
             sys.exit("A tournament failed.")
         return time.perf_counter() - start
 
-    apart, together = wait((countries[::2], 1), (countries[1::2], 1)), wait((countries, 2))
-    report(f"--jobs 2: {together:.3g} s, over two processes' {apart:.3g} s", together / apart, "×", most=1.1)
+    for origins, folds in (10, "--years 1971-2019"), (35, "--years 1951-2019 --origins 1975-2009"):
+        apart, both = wait(folds, (countries[::2], 1), (countries[1::2], 1)), wait(folds, (countries, 2))
+        what = f"--jobs 2, {origins} origins: {both:.3g} s, over two processes' {apart:.3g} s"
+        report(what, both / apart, "×", most=1.1)
 
 
 WORK = {each.__name__: each for each in (value, history, default, rolling, catalogue, capital, jobs)}

@@ -4,6 +4,7 @@ Run `uv run python benchmarks/study.py`. Times are of the whole command, start-u
 """
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -67,4 +68,5 @@ if __name__ == "__main__":
         report("1,000,000 records by three columns", studying[0], "s")
         report("time over that of reading them", studying[0] / reading[0], "x", most=2)
         report("peak memory", studying[1], "MB", most=1536)
+        warnings.filterwarnings("ignore", ".*on the revision of")  # only the intervals are read
         coverage(folder / "registry.toml")
