@@ -5,12 +5,14 @@ Files that start with an underscore hold what several methods share.
 """
 
 import pkgutil
+from functools import cache
 from importlib import import_module
 
 from mortlab.core.interfaces.method import Method
 from mortlab.core.interfaces.plugins import hookimpl, methods_in
 
 
+@cache
 def _folder(name: str) -> list[type[Method]]:
     package = import_module(f".{name}", __name__)
     files = [file.name for file in pkgutil.iter_modules(package.__path__) if not file.name.startswith("_")]

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from mortlab.core.base.process import spare_memory_work
 from mortlab.core.base.wording import command_line
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.frames import as_experience
@@ -46,7 +47,7 @@ def pytest_xdist_auto_num_workers():
 def pytest_collection_finish():
     """Spare every later garbage collection a walk through the libraries and the tests."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    spare_memory_work()
 
 
 @pytest.fixture(scope="session")

@@ -26,6 +26,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -87,15 +88,17 @@ def not_printed(shown, printed):
     return [piece for piece in pieces if piece not in printed]
 
 
-def not_found(figures, text):
-    """The figures to which no number in the text rounds, as it stands or as a percentage."""
-    numbers = {float(each) for each in NUMBER.findall(f"{text} {re.sub(r'(?<=[0-9])[,_]', '', text)}")}
+@functools.lru_cache(maxsize=8)
+def numbers_in(text):
+    """As they stand, and as percentages."""
+    joined = re.sub(r"[,_](?=\d{3}(?!\d))", "", text)
+    return np.outer(np.array([*{*NUMBER.findall(f"{text} {joined}")}], float), [1, 100])
 
-    def found(figure):
-        value, half = float(figure.replace(",", "")), 0.50001 / 10 ** len(figure.partition(".")[2])
-        return any(abs(number * scale - value) <= half for number in numbers for scale in (1, 100))
 
-    return [figure for figure in figures if not found(figure)]
+def is_in(figure, text):
+    """Whether a number in the text rounds to the figure."""
+    value, half = float(figure.replace(",", "")), 0.50001 / 10 ** len(figure.partition(".")[2])
+    return (np.abs(numbers_in(text) - value) <= half).any()
 
 
 @functools.cache
@@ -116,8 +119,9 @@ def unproven(text, printed, benchmarks):
         files = [file for _, origin in origins if origin not in commands for file in origin.split()]
         known = [*map(benchmark, commands), *((ROOT / file).read_text(encoding="utf-8") for file in files)]
         prose = re.sub(r"`[^`]*`|\]\([^)]*\)|Python 3\.\d+", "", ORIGIN.sub("", part))
-        for figure in not_found(FIGURE.findall(prose), " ".join([printed, *known])):
-            yield f"{part.splitlines()[0]}: {figure}"
+        for figure in FIGURE.findall(prose):
+            if not any(is_in(figure, each) for each in (*known, printed)):
+                yield f"{part.splitlines()[0]}: {figure}"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page.name not in GENERATED], ids=name)
