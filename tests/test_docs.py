@@ -4,6 +4,7 @@ Each page runs from top to bottom in an empty folder.
 
 - `sh` and `python` blocks run, and so do the mortlab commands in a `console` block. A command with the
   comment `# fails` must end in an error.
+- A plain block of commands on the folder `hmd/` runs on the reference data, with `pytest --benchmarks`.
 - A block that starts with `# file: NAME` is saved under that name.
 - Each line of a `text` block must have been printed by the code above it. `…` stands for what is cut.
 - A figure in the prose is a number with a decimal point, a thousands comma or a percent sign. The code on
@@ -35,6 +36,7 @@ GENERATED = {"catalogue.md", "combinations.md"}  # other tests compare these wit
 WITH_REPORTS = {"report.md", "compare-models.md"}  # elsewhere a report would be most of the time
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FILE = re.compile(r"# file: (\S+)\n")
+ON_HMD = re.compile(r"^```\n(mortlab \w+ hmd/.*?)^```", re.MULTILINE | re.DOTALL)
 FIGURE = re.compile(r"(?<![\w.,])(?:\d+(?:,\d{3})*\.\d+|\d+(?:,\d{3})+|\d+(?=%))(?!\.?\w)")
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e-?\d+)?")
 ORIGIN = re.compile(r"<!-- figures( not checked)?: (.*?) -->", re.DOTALL)
@@ -137,6 +139,15 @@ def test_a_page_runs_and_says_what_its_code_prints(page, cli, request):
             code += block * (kind in ("sh", "python") or bool(FILE.match(block)))
     wrong += unproven(text, printed + code, request.config.getoption("--benchmarks"))
     assert wrong == [], f"The page printed:\n{printed}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if ON_HMD.search(page.read_text("utf-8"))], ids=name)
+def test_the_commands_for_downloaded_data_run(page, cli, shared, request):
+    if not request.config.getoption("--benchmarks"):
+        pytest.skip("these take minutes, and run with --benchmarks")
+    Path("hmd").symlink_to(shared / "hmd")
+    for block in ON_HMD.findall(page.read_text("utf-8")):
+        assert run_block(cli, page, "sh", block, {})
 
 
 def test_a_wrong_line_or_figure_is_noticed():
