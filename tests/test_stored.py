@@ -13,6 +13,7 @@ import pytest
 
 import mortlab
 from mortlab.backtest.migration import migrated_method
+from mortlab.backtest.production.version import TOLERANCE, difference
 from mortlab.core.io import storage
 from mortlab.core.registry.registry import Registry
 
@@ -129,3 +130,12 @@ def test_a_stated_basis_of_format_2_gives_the_annuity_of_its_table(cli, tmp_path
         valued = cli("value", *source, *terms, "--format", "csv").frame
         assert valued["value"].item() == pytest.approx(expected)
     assert cli("verify", "adopted").status == 0
+
+
+def test_rounding_in_a_q_of_nearly_1_is_no_difference_but_a_millionth_of_a_rate_is():
+    def table(young, old):
+        return mortlab.Surface(ages=[60, 61], years=[2020], m=-np.log1p(-np.array([[young], [old]])))
+
+    stored = table(0.01, 1 - 2e-7)
+    assert difference(stored, table(0.01, 1 - 2e-7 - 1e-10)) < TOLERANCE
+    assert difference(stored, table(0.01000001, 1 - 2e-7)) == pytest.approx(1e-6, rel=1e-3)

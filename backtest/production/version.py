@@ -30,13 +30,16 @@ TOLERANCE = 1e-7
 
 
 def difference(stored: Surface, again: Surface) -> float:
-    """The largest relative difference between two tables' rates; infinite if their cells differ."""
+    """The largest relative difference between two tables' rates; infinite if their cells differ.
+
+    Rates are compared as probabilities of death. Where q is nearly 1, m magnifies its rounding without limit.
+    """
     same = stored.labels == again.labels and stored.closed == again.closed
     if not (same and np.array_equal(stored.ages, again.ages) and np.array_equal(stored.years, again.years)):
         return np.inf
     if not np.array_equal(np.isnan(stored.m), np.isnan(again.m)):
         return np.inf
-    one, other = np.nan_to_num(stored.m), np.nan_to_num(again.m)
+    one, other = (-np.expm1(-np.nan_to_num(each.m)) for each in (stored, again))
     return float(ratio(np.abs(one - other), np.maximum(one, other), 0.0).max())
 
 

@@ -135,3 +135,8 @@ def test_one_old_age_in_all_populations_reads_plainly():
 @pytest.mark.parametrize("low", [55, 70])
 def test_a_narrow_chart_labels_its_rule(low):
     assert re.search('class="x" [^>]*>100<', svg.draw(Dots("", "", [Row("a", low), Row("b", 140)], rule=100)))
+
+
+def test_a_rate_that_rises_is_not_said_to_fall(cli):
+    valued = cli("value", "--ages", "55-89", "--model", "m6", "--valuer", "life-expectancy", "--age", 65)
+    assert re.search(r"changes by \+\d", said(valued)) and "falls by -" not in said(valued)
