@@ -40,8 +40,8 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """One more than the cores, since some tests wait for a timeout or for another process."""
-    return (os.cpu_count() or 1) + 1
+    """The logical cores. More would each repeat the imports and the shared fixtures."""
+    return os.cpu_count() or 1
 
 
 def pytest_collection_finish():
