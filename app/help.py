@@ -7,8 +7,6 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from mortlab.core.base.notes import warning
-
 from . import output
 from .simulating import Simulating
 from .sources import DataOptions
@@ -54,7 +52,7 @@ def _overruled(option: Any, texts: list[str]) -> Iterator[str]:
     for *earlier, last in by_key.values():
         if lost := ", ".join(dict.fromkeys(each for each in earlier if each != last)):
             text = f"{name} is given more than once. {last} is used, and not {lost}."
-            yield warning(text + cure * (name in ("--model", "--basis")), "no-effect")
+            yield text + cure * (name in ("--model", "--basis"))
 
 
 class GroupedHelp(TyperCommand):
@@ -66,8 +64,8 @@ class GroupedHelp(TyperCommand):
         for each in probe.params:
             each.multiple = each.name in valued
         given = probe.make_parser(ctx).parse_args(list(args))[0]
-        lost = [note for name, each in valued.items() for note in _overruled(each, given.get(name, []))]
-        ctx.call_on_close(lambda: output.notes(lost))
+        lost = [text for name, each in valued.items() for text in _overruled(each, given.get(name, []))]
+        ctx.call_on_close(lambda: output.no_effect(*lost))
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

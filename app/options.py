@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from mortlab.core.base.errors import InputError
-from mortlab.core.base.notes import warning
 from mortlab.core.base.variants import parse_value
 
 from . import output
@@ -97,7 +96,7 @@ class Setting(Catalogue):
     def warn_if_set(self, *parts: str) -> None:
         """For a command that has no such part: warn of each setting for one."""
         idle = [key for key in self.assignments() if key.partition(".")[0] in parts]
-        output.notes(warning(f"--set {key} has no effect in this command.", "no-effect") for key in idle)
+        output.no_effect(*(f"--set {key} has no effect in this command." for key in idle))
 
 
 @dataclass

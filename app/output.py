@@ -67,9 +67,9 @@ def notes(texts: Iterable[str]) -> None:
                 _line(note if note.level == "warning" else f"Note: {note}")
 
 
-def no_effect(text: str) -> None:
-    """Warn of an option that did nothing."""
-    notes([warning(text, "no-effect")])
+def no_effect(*texts: str) -> None:
+    """Warn of options that did nothing."""
+    notes([warning(text, "no-effect") for text in texts])
 
 
 @contextmanager

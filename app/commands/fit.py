@@ -5,7 +5,6 @@ import typer
 
 from mortlab.core.base.defaults import DEFAULTS
 from mortlab.core.base.errors import InputError, UnsupportedError
-from mortlab.core.base.notes import warning
 
 from .. import output
 from ..options import MODEL_HELP, Format, Modelling, option
@@ -136,7 +135,7 @@ def fit(
         raise InputError("--table prints that table alone. Leave out --parameters and --diagnostics.")
     valued = diagnosed and "sensitivity" in (diagnosing.only or ["sensitivity"])
     modelling.warn_if_set("score", *["valuer"] * (not valued))
-    output.notes(warning(text, "no-effect") for text in diagnosing.idle())
+    output.no_effect(*diagnosing.idle())
     fitted = modelling.model(model).fit(source.read(modelling.registry))
     output.notes(fitted.notes)
     if plot is not None:

@@ -153,14 +153,16 @@ def _dropped(incumbent: Version | None, table: Surface) -> list[Note]:
         gone = [each for each in incumbent.table.populations if each.label not in table.labels]
     except MortlabError:  # a damaged version can still be replaced
         return []
+    if not gone:
+        return []
     lost = [old.label for old in gone if not any({*old.keys} < {*new.keys} for new in table.populations)]
-    if gone and not lost:
+    if not lost:
         return [Note(f"This version splits the populations of {incumbent.label} more finely.", "choice")]
     text = (
         f"this version lacks {', '.join(lost)}, which {incumbent.label} has. "
         "If that is not meant, roll back, and promote a run that has every population."
     )
-    return [warning(text, "choice")] if lost else []
+    return [warning(text, "choice")]
 
 
 @warns
@@ -208,9 +210,11 @@ def promote(
     )
     table = table.noted(*missed, *choice.notes, *_dropped(incumbent, table))
     data = run.plan.windowed(run.data)
-    refreshed = incumbent is not None and choice.name == incumbent.label  # it entered as --champion
+    model_name = choice.name
+    if incumbent is not None and choice.name == incumbent.label:  # it entered as --champion
+        model_name = incumbent.record["model"]
     record = {
-        "model": incumbent.record["model"] if incumbent and refreshed else choice.name,
+        "model": model_name,
         "choice": choice.rule,
         "verdict": choice.verdict,
         "reason": reason.strip(),

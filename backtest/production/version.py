@@ -11,6 +11,7 @@ from mortlab.core.base.errors import InputError, MortlabError, NoResultError, Un
 from mortlab.core.base.notes import Note, basis, warning, warns
 from mortlab.core.data.experience import Experience
 from mortlab.core.data.grid import Grid
+from mortlab.core.data.rates import to_q
 from mortlab.core.data.surface import Surface
 from mortlab.core.interfaces.valuer import Valuer
 from mortlab.core.io import storage
@@ -39,7 +40,7 @@ def difference(stored: Surface, again: Surface) -> float:
         return np.inf
     if not np.array_equal(np.isnan(stored.m), np.isnan(again.m)):
         return np.inf
-    one, other = (-np.expm1(-np.nan_to_num(each.m)) for each in (stored, again))
+    one, other = (to_q(np.nan_to_num(each.m)) for each in (stored, again))
     return float(ratio(np.abs(one - other), np.maximum(one, other), 0.0).max())
 
 

@@ -294,7 +294,7 @@ class Grid:
         if self.grouped or self.open_ended:
             widths = np.append(self.widths[:-1], np.inf if self.open_ended else self.widths[-1])
             columns["width"] = widths[where[2]]
-        for key in dict.fromkeys(key for population in self.populations for key, _ in population.keys):
+        for key in Population.key_names(self.populations):
             values = np.array([population.get(key) for population in self.populations], dtype=object)
             columns.setdefault(key, values[where[0]])
         return pd.DataFrame(columns)

@@ -89,7 +89,7 @@ def pool_keys(pool: Any) -> str | tuple[str, ...]:
 
 def absent_keys(populations: Sequence[Population], pool: Pool) -> list[Note]:
     """A warning for each pooled key that the data lacks. A model that pools the sexes is let pass."""
-    pooled, known = pool_keys(pool), {key.casefold() for each in populations for key, _ in each.keys}
+    pooled, known = pool_keys(pool), {key.casefold() for key in Population.key_names(populations)}
     absent = [] if pooled == "all" else [key for key in pooled if key not in known]
     notes = []
     for key in absent:

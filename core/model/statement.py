@@ -82,9 +82,11 @@ def _pace(table: Surface, origin: int) -> Iterator[Note]:
         if table.years[0] <= first < last <= end:
             before, after = table.m[:, row, table.years.searchsorted([first, last])].T
             falls = 1 - ratio(after, before) ** (1 / (last - first))
-            verb, said = ("changes", "{:+z.2%}") if (falls < -5e-5).any() else ("falls", "{:z.2%}")
-            shown = zip(falls if verb == "falls" else -falls, table.labels, strict=True)
-            each = first_few([f"{said.format(x)} ({label})" for x, label in shown])
+            if (falls < -5e-5).any():  # a rise that shows in two decimals
+                verb, figures = "changes", [f"{-x:+z.2%}" for x in falls]
+            else:
+                verb, figures = "falls", [f"{x:z.2%}" for x in falls]
+            each = first_few([f"{x} ({label})" for x, label in zip(figures, table.labels, strict=True)])
             if np.isfinite(falls).all():
                 text = f"In {first}-{last} the rate at age {table.ages[row]} {verb} by {each} a year."
                 yield basis(text, "pace")
